@@ -8,7 +8,7 @@ INSTALLED := $(VENV)/.installed
 PYARROW := $(VENV)/pyarrow
 VALIDATOR := $(VENV)-validator
 
-.PHONY: run test test-lowest test-slurm test-parquet fuzz test-sanitized test-arm docs dist bench lint generated install
+.PHONY: run test test-lowest test-slurm test-grid-engine test-parquet fuzz test-sanitized test-arm docs dist bench lint generated install
 
 run: install
 	$(BIN)/fracpipe run $(CONFIG) --cores $(CORES)
@@ -25,6 +25,9 @@ test-lowest:
 
 test-slurm: install
 	bash tests/slurm/with-slurm.sh $(BIN)/python -m pytest tests/slurm
+
+test-grid-engine: install
+	bash tests/grid_engine/with-grid-engine.sh $(BIN)/python -m pytest tests/grid_engine
 
 test-sanitized: install
 	bash tests/linalg/with-sanitizers.sh $(BIN)/python tests/linalg

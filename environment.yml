@@ -29,7 +29,7 @@ dependencies:
   - rocrate>=0.15
   - scipy>=1.15
   - snakemake>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.0
+  - snakemake-executor-plugin-slurm>=2.2
   - threadpoolctl>=3.5
   - typer>=0.16
   - urllib3>=2.2

@@ -44,7 +44,10 @@ def verify(
     """
     from fracpipe.study.archive.agreement import TOLERANCES
     from fracpipe.study.archive.verifying import verify_archive
+    from fracpipe.study.launch import refuse_windows
 
+    if rerun:
+        refuse_windows()
     verdict = verify_archive(path, rerun_cores=(cores or os.cpu_count() or 1) if rerun else None)
     lines = list(verdict.problems)
     if verdict.agreement and verdict.agreement.runs:

@@ -53,8 +53,9 @@ def run(
       fracpipe run --profile workflow/profiles/slurm
     """
     from fracpipe.study.config.loading import read_settings
-    from fracpipe.study.launch import DISPLAY_VARIABLE, snakemake_command
+    from fracpipe.study.launch import DISPLAY_VARIABLE, refuse_windows, snakemake_command
 
+    refuse_windows()
     if cores not in (None, "all") and not (cores and cores.isdecimal() and int(cores) > 0):
         raise FracpipeError(f"--cores takes a whole number from 1, or all, not {cores!r}")
     config, flags = _config_and_flags(arguments or [])

@@ -1,5 +1,6 @@
 """Where the installed workflow is, and the Snakemake command that runs it."""
 
+import platform
 import shutil
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,15 @@ rule study:
     localrule: True
     default_target: True
 '''
+
+
+def refuse_windows() -> None:
+    """A study needs bash, signals and private files as POSIX has them."""
+    if platform.system() == "Windows":
+        raise FracpipeError(
+            "a study cannot run on Windows itself; install fracpipe in WSL (`wsl --install`), and run it "
+            "there. The library and the other commands need no WSL"
+        )
 
 
 def workflow_root() -> Path:

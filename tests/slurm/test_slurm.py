@@ -142,7 +142,7 @@ def a_task_runs_for_a_minute_beside_an_idle_worker_behind_a_key_and_a_lock(folde
         second = subprocess.run(["srun", *command("tables")], cwd=folder, capture_output=True, text=True)
         assert second.returncode == 2 and f"process {process.pid} on login" in second.stderr
         finish(folder, process)
-    assert jobs(folder, "%j").count("fracpipe-worker") == 1
+    assert sum(name.startswith("fracpipe-worker") for name in jobs(folder, "%j")) == 1
     assert not list(folder.rglob(".key-*"))
 
 

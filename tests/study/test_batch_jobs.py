@@ -1,6 +1,11 @@
 """Job scripts for each batch system, and the pool's decisions over hours of made-up time."""
 
+import json
 import os
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import dask
 import pytest
@@ -9,6 +14,8 @@ import yaml
 from fracpipe import FracpipeError
 from fracpipe.study.cluster.batch_system import BatchSystem
 from fracpipe.study.cluster.job_script import JobScripts
+from fracpipe.study.cluster.leftovers import leaving_nothing, recorded
+from fracpipe.study.cluster.listings import ListedJob, MarkedJobs
 from fracpipe.study.cluster.pool import JobPool
 from fracpipe.study.config.model import Dask
 from fracpipe.study.failures import ClusterError
@@ -81,57 +88,187 @@ def test_an_interface_that_this_machine_lacks_is_named(tmp_path):
         JobScripts(Dask(cluster="slurm", interface="ib77"), tmp_path).scheduler_options()
 
 
+@pytest.fixture
+def commands(tmp_path, monkeypatch):
+    """Imitates a batch system. In what a command prints, NAME stands for the last job's name."""
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+
+    def imitate(command, text, status=0):
+        (tmp_path / f"{command}.says").write_text(f"Welcome to Stampede3\n{text}\n")
+        (tmp_path / command).write_text(
+            f'#!/bin/sh\ncd {tmp_path}\necho "$@" >{command}.arguments\ncat >{command}.input\n'
+            'case $1 in -J|-N) echo "$2" >name;; esac\n'
+            f'sed "s/NAME/$(cat name)/" {command}.says\nexit {status}\n'
+        )
+        (tmp_path / command).chmod(0o755)
+
+    return imitate
+
+
+def submitted(folder, system, **settings):
+    places = []
+    batch = BatchSystem(JobScripts(Dask(cluster=system, **settings), folder), places.append)
+    return batch, batch.submit(lambda _: "the script"), places
+
+
+SGE_JOBS = """      3 0.5 fracpipe-w me r 1
+       Full jobname:     fracpipe-worker
+    412 0.5 fracpipe-w me {} 1
+       Full jobname:     NAME"""
+# The commands that submit, list and cancel, the answer to the first, and a listing with the user's job 3.
+SYSTEMS = {
+    "slurm": ("sbatch squeue scancel", "Submitted batch job 412", "3|fracpipe-worker|RUNNING|n\n412|NAME|{}"),
+    "pbs": ("qsub qstat qdel", "412.head", "3.head  fracpipe-worker me 0 R q\n412.head  NAME  me 0 {} q"),
+    "sge": ("qsub qstat qdel", 'Your job 412 ("NAME") has been submitted', SGE_JOBS),
+    "lsf": ("bsub bjobs bkill", "Job <412> is submitted", "3 me RUN q a b w May 9\n412 me {} q a NAME May 9"),
+}
+
+
 @pytest.mark.parametrize(
-    ("system", "submit", "answer", "status", "listing", "log"),
+    ("system", "state", "verdict"),
     [
-        ("pbs", "qsub", "412.head", "qstat", "Job id Name\n----\n412.head  w  me 0 Q short", "412.head.ER"),
-        (
-            "sge",
-            "qsub",
-            'Your job 412 ("w") has been submitted',
-            "qstat",
-            "job-ID\n  412 0.5 w me Q",
-            "w.o412",
-        ),
-        ("lsf", "bsub", "Job <412> is submitted", "bjobs", "JOBID USER\n412  me  Q short", "job0-412.err"),
+        ("slurm", "PENDING|(Priority)", "waits"),
+        ("slurm", "PENDING|(JobHeldUser)", "waits"),
+        ("slurm", "PENDING|(launch failed requeued held)", "stuck"),
+        ("slurm", "FAILED|node1", "ended"),
+        ("pbs", "Q", "waits"),
+        ("pbs", "C", "ended"),
+        ("sge", "hqw", "waits"),
+        ("sge", "Eqw", "stuck"),
+        ("lsf", "PEND", "waits"),
+        ("lsf", "EXIT", "ended"),
     ],
 )
-def test_the_answers_of_other_batch_systems_are_understood(
-    tmp_path, monkeypatch, system, submit, answer, status, listing, log
-):
-    for name, text in {submit: answer, status: listing}.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\ncat $1 >{tmp_path}/{name}.got\necho '{text}'\n")
-        (tmp_path / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    batch = BatchSystem(JobScripts(Dask(cluster=system), tmp_path))
-    assert batch.submit("the script", name="job412") == "412"
-    assert (tmp_path / f"{submit}.got").read_text() == "the script"
-    assert " Q" in batch.listing()["412"]
-    (tmp_path / log.replace("412", "4120")).write_text("another job")
-    assert batch.last_words("412") is None
-    (tmp_path / log).write_text("module: command not found\n")
-    assert batch.last_words("412").endswith("module: command not found")
+def test_a_job_is_known_by_its_name_and_no_other_is_cancelled(tmp_path, commands, system, state, verdict):
+    names, answer, listing = SYSTEMS[system]
+    submit, status, cancel = names.split()
+    for command, text in {submit: answer, status: listing.format(state), cancel: ""}.items():
+        commands(command, text)
+    batch, name, _ = submitted(tmp_path, system)
+    ((listed_name, job),) = batch.listing().items()
+    assert (listed_name, job.number) == (name, "412")
+    assert (job.ended, job.stuck) == (verdict == "ended", verdict == "stuck")
+    batch.cancel(name)
+    cancelled = [path.read_text() for path in tmp_path.glob(f"{cancel}.arguments")]
+    assert cancelled == ([] if verdict == "ended" else ["412\n"])
+
+
+@pytest.mark.parametrize("answer", ["Submitted batch job 412 on cluster far", "412;far"])
+def test_a_job_is_listed_and_cancelled_on_the_cluster_that_took_it(tmp_path, commands, answer):
+    for command, text in {
+        "sbatch": answer,
+        "squeue": "CLUSTER: far\n412|NAME|PENDING|",
+        "scancel": "",
+    }.items():
+        commands(command, text)
+    batch, name, places = submitted(tmp_path, "slurm", directives=["--clusters=near,far"])
+    assert name in batch.listing() and "--clusters=far" in (tmp_path / "squeue.arguments").read_text()
+    assert places[-1].cancel() == 1
+    assert (tmp_path / "scancel.arguments").read_text() == "--clusters=far 412\n"
+
+
+@pytest.mark.parametrize(("site", "from_stdin"), [("{}", True), ("{use-stdin: false}", False)])
+def test_lsf_gets_the_script_as_its_site_wants_it(tmp_path, commands, jobqueue_yaml, site, from_stdin):
+    jobqueue_yaml(f"jobqueue: {{lsf: {site}}}")
+    commands("bsub", "Job <412> is submitted")
+    _, name, _ = submitted(tmp_path, "lsf")
+    assert (tmp_path / "bsub.input").read_text() == ("the script" if from_stdin else "")
+    assert (f"{name}.sh" in (tmp_path / "bsub.arguments").read_text()) != from_stdin
+
+
+@pytest.mark.parametrize(("text", "listing"), [("No unfinished job found", {}), ("LSF is down", None)])
+def test_an_empty_listing_is_told_from_no_answer(tmp_path, commands, text, listing):
+    commands("bsub", "Job <412> is submitted")
+    commands("bjobs", text, status=255)
+    assert submitted(tmp_path, "lsf")[0].listing() == listing
+
+
+@pytest.mark.parametrize(
+    ("system", "directives", "name"),
+    [
+        ("slurm", ["-N 1"], "fracpipe-worker-abcdefgh0"),
+        ("slurm", ["--job-name=mine"], "mine-abcdefgh0"),
+        ("lsf", ['-J "mine"'], "mine-abcdefgh0"),
+        ("pbs", [], "fracp-abcdefgh0"),
+    ],
+)
+def test_a_job_keeps_the_users_name_before_its_own(tmp_path, system, directives, name):
+    assert JobScripts(Dask(cluster=system, directives=directives), tmp_path).job_name("abcdefgh0") == name
+
+
+@pytest.mark.parametrize("system", ["slurm", "pbs", "lsf"])
+def test_the_log_that_a_script_asks_for_is_found(tmp_path, commands, system):
+    commands(SYSTEMS[system][0].split()[0], "412")
+    batch, name, _ = submitted(tmp_path, system)
+    text = JobScripts(Dask(cluster=system), tmp_path).script("tls://127.0.0.1:1", name=name, key="key")
+    log = re.search(r" -e (\S+)", text)[1].replace("%J", "412")
+    Path(log.replace(name, f"{name}0")).write_text("another job")
+    assert batch.last_words(name) is None
+    Path(log).write_text("module: command not found\n")
+    assert batch.last_words(name).endswith("module: command not found")
+
+
+def next_run(logs):
+    with leaving_nothing(logs, None, waits_for_jobs=True):
+        return list(logs.glob(".*"))
+
+
+def test_jobs_that_cannot_be_cancelled_now_are_cancelled_by_a_later_run(tmp_path, commands, capsys):
+    (tmp_path / "name").write_text("w-abcdefgh0")
+    commands("squeue", "412|NAME|PENDING|")
+    commands("scancel", "Unable to contact slurm controller", status=1)
+    with recorded(MarkedJobs("slurm", "abcdefgh"), tmp_path / "logs"):
+        pass
+    assert "may be left, since scancel failed" in capsys.readouterr().err
+    commands("scancel", "")
+    assert not next_run((tmp_path / "logs").rename(tmp_path / "moved"))
+    assert "cancelled 1 job" in capsys.readouterr().err
+
+
+def test_the_next_run_deletes_the_key_of_a_killed_run_wherever_it_lies(tmp_path):
+    killed = (
+        "import os, pathlib; from fracpipe.study.cluster.keys import throwaway_key\n"
+        "with throwaway_key(pathlib.Path(), logs=pathlib.Path('logs')): os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", killed], cwd=tmp_path, check=True)
+    (key,) = tmp_path.glob(".key-*")
+    assert not next_run(tmp_path / "logs") and not key.exists()
+
+
+@pytest.mark.parametrize("facts", [{}, {"jobs": {"system": "slurm", "mark": ""}}, {"key": "name"}])
+def test_a_damaged_record_costs_no_job_and_no_file(tmp_path, commands, monkeypatch, facts):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "name").write_text("mine")
+    commands("squeue", "3|NAME|RUNNING|")
+    commands("scancel", "")
+    (tmp_path / ".held-a.json").write_text(json.dumps(facts | {"record": "gone"}))
+    assert not next_run(tmp_path)
+    assert (tmp_path / "name").exists() and not (tmp_path / "scancel.arguments").exists()
 
 
 class Queue:
     name = "the queue"
 
-    def __init__(self, room=100):
-        self.jobs, self.cancelled, self.room = {}, [], room
+    def __init__(self, room=100, state="PENDING", **verdict):
+        self.jobs, self.cancelled, self.room, self.state, self.verdict = {}, [], room, state, verdict
 
-    def submit(self, script, *, name):
-        if len(self.jobs) >= self.room:
+    def submit(self, script):
+        if (number := len(self.jobs)) >= self.room:
             raise ClusterError("too many jobs")
-        self.jobs[name] = "PENDING"
+        name = f"job{number}"
+        self.jobs[name] = ListedJob(str(number), name, self.state, **self.verdict)
         return name
 
     def listing(self):
         return self.jobs
 
-    def cancel(self, numbers):
-        self.cancelled += numbers
+    def cancel(self, name):
+        self.cancelled.append(name)
 
-    def last_words(self, number):
+    def fault(self, name, number):
+        return "no such folder"
+
+    def last_words(self, name):
         return None
 
 
@@ -155,5 +292,15 @@ def test_a_limit_on_submissions_leaves_the_accepted_jobs_to_do_the_work():
 
 
 def test_a_wait_beyond_the_limit_ends_with_the_state_of_the_job():
-    with pytest.raises(ClusterError, match="within 100 s: job job0 is PENDING"):
+    with pytest.raises(ClusterError, match="within 100 s: job 0 is PENDING"):
         simulate(Queue(), [(102, 1, {})], wait=100)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "message"),
+    [("stuck", "is Eqw: no such folder"), ("ended", "ended before a worker connected")],
+)
+def test_dead_jobs_that_stay_listed_are_not_waited_for(verdict, message):
+    with pytest.raises(ClusterError, match=f"3 jobs in a row gave no worker: job 2 {message}"):
+        simulate(queue := Queue(state="Eqw", **{verdict: True}), [(100, 1, {})])
+    assert queue.cancelled == ["job0", "job1", "job2"]

@@ -1,62 +1,66 @@
-"""The commands of Slurm, PBS, SGE and LSF: submitting, listing and cancelling jobs."""
+"""Submits a run's jobs of workers to Slurm, PBS, SGE or LSF, and follows each by its name."""
 
-import os
+import itertools
 import re
 import shlex
 import shutil
-import subprocess
-from collections.abc import Collection
+from collections.abc import Callable
 from contextlib import suppress
 
 from fracpipe.errors import FracpipeError
 from fracpipe.study.cluster.job_script import JobScripts
+from fracpipe.study.cluster.listings import ListedJob, MarkedJobs, call, new_mark
 from fracpipe.study.failures import ClusterError
 
-# Each prints a line for every unfinished job, beginning with its number.
-_LISTINGS = {
-    "slurm": ["squeue", "--all", "--noheader", f"--user={os.getuid()}", "--format=%i %T %R"],
-    "pbs": ["qstat"],
-    "sge": ["qstat"],
-    "lsf": ["bjobs", "-w"],
-}
-_SECONDS_FOR_A_COMMAND = 120
+# How sbatch names the cluster that took the job, without and with --parsable.
+_CLUSTER = re.compile(r"^(?:Submitted batch job \d+ on cluster |\d+;)(\S+)$", re.MULTILINE)
 _LAST_LINES = 3
 
 
 class BatchSystem:
-    def __init__(self, scripts: JobScripts) -> None:
-        self.name, self._job_class, self._logs = scripts.system, scripts.job_class, scripts.logs
-        if not shutil.which(submit := self._job_class.submit_command):
+    def __init__(self, scripts: JobScripts, hold: Callable[[MarkedJobs], None]) -> None:
+        """`hold` is told once of each place where jobs may be, and must cancel them in the end."""
+        self.name, self._scripts, self._hold = scripts.system, scripts, hold
+        if not shutil.which(submit := scripts.job_class.submit_command):
             raise FracpipeError(f"dask.cluster is {self.name}, but this machine has no `{submit}` command")
+        self._mark, self._count = new_mark(), itertools.count()
+        self._held: set[MarkedJobs] = set()
+        self._places: dict[str, MarkedJobs] = {}
 
-    def submit(self, script: str, *, name: str) -> str:
-        """The new job's number. The script stays beside the logs, for whoever has to find a fault in it."""
-        path = self._logs / f"{name}.sh"
-        path.write_text(script, encoding="utf-8")
-        command = shlex.split(self._job_class.submit_command)
-        # LSF reads directives only from standard input.
-        answer = _call(command, script) if self.name == "lsf" else _call([*command, str(path)])
-        if not (number := re.search(self._job_class.job_id_regexp, answer)):
+    def submit(self, script: Callable[[str], str]) -> str:
+        """The name of a new job, whose script is written for that name and stays beside the logs."""
+        name, scripts = f"{self._mark}{next(self._count)}", self._scripts
+        text, path = script(name), scripts.logs / f"{name}.sh"
+        path.write_text(text, encoding="utf-8")
+        command = [*shlex.split(scripts.job_class.submit_command), scripts.name_flag, scripts.job_name(name)]
+        # A command that fails or is cut off may yet have queued the job.
+        self._place(None)
+        arguments, given = (command, text) if scripts.uses_stdin else ([*command, str(path)], "")
+        answer = call(arguments, given, failure="refused the job")
+        if not re.search(r"\d", answer):
             raise ClusterError(f"{command[0]} named no job: {answer}")
-        return number["job_id"]
+        cluster = _CLUSTER.search(answer) if self.name == "slurm" else None
+        self._places[name] = self._place(cluster[1] if cluster else None)
+        return name
 
-    def listing(self) -> dict[str, str] | None:
-        """What is said of each unfinished job, or None while the batch system does not answer."""
+    def listing(self) -> dict[str, ListedJob] | None:
+        """The listed jobs by name, or None while the batch system does not answer."""
         with suppress(ClusterError):
-            lines = re.findall(r"^ *(\d+)\S* +(.*)$", _call(_LISTINGS[self.name]), re.MULTILINE)
-            return {number: " ".join(state.split()) for number, state in lines}
+            jobs = [job for place in set(self._places.values()) for job in place.listing()]
+            return {name: job for job in jobs for name in re.findall(rf"{self._mark}\d+", job.name)}
         return None
 
-    def cancel(self, numbers: Collection[str]) -> None:
-        # It fails for a job that has already ended.
+    def cancel(self, name: str) -> None:
+        # If this fails, the job goes with all others at the end.
         with suppress(ClusterError):
-            if numbers:
-                _call([*shlex.split(self._job_class.cancel_command), *numbers])
+            self._places.pop(name).cancel(name)
 
-    def last_words(self, number: str) -> str | None:
+    def fault(self, name: str, number: str) -> str | None:
+        return self._places[name].fault(number)
+
+    def last_words(self, name: str) -> str | None:
         """The end of a job's log without the frames of tracebacks, if it has a log."""
-        own = re.compile(rf"[^.].*(?<!\d){number}(\D.*)?(?<!\.sh)|{number}\..*")
-        if not (logs := [log for log in self._logs.glob(f"*{number}*") if own.fullmatch(log.name)]):
+        if not (logs := [log for log in self._scripts.logs.glob(f"*{name}[-.]*") if log.suffix != ".sh"]):
             return None
         log = max(logs, key=lambda log: (log.stat().st_size > 0, log.suffix != ".out", log.stat().st_mtime))
         lines = re.findall(
@@ -64,20 +68,9 @@ class BatchSystem:
         )
         return f"{log} ends with: {' | '.join(lines[-_LAST_LINES:]) or 'nothing'}"
 
-
-def _call(command: list[str], script: str = "") -> str:
-    try:
-        # In a session of its own, so that Ctrl-C cannot lose the number of a job that was just accepted.
-        done = subprocess.run(
-            command,
-            input=script,
-            capture_output=True,
-            errors="replace",
-            timeout=_SECONDS_FOR_A_COMMAND,
-            start_new_session=True,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise ClusterError(f"{command[0]} did not answer: {error}") from None
-    if done.returncode:
-        raise ClusterError(f"{command[0]} refused the job: {' '.join((done.stderr or done.stdout).split())}")
-    return done.stdout
+    def _place(self, cluster: str | None) -> MarkedJobs:
+        place = MarkedJobs(self.name, self._mark, cluster)
+        if place not in self._held:
+            self._hold(place)
+            self._held.add(place)
+        return place

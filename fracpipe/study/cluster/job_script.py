@@ -24,6 +24,8 @@ _ENVIRONMENT = ONE_THREAD | {
     # A paused worker waits for memory that nothing will free. At its limit it is restarted instead.
     "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
 }
+# Some versions of PBS refuse a longer name, and their listings cut it short.
+_LONGEST_PBS_NAME = 15
 
 
 class JobScripts:
@@ -39,6 +41,21 @@ class JobScripts:
         self.cores = int(self._setting("cores"))
         self.workers = self.cores if "cores" in settings.model_fields_set else self._processes_of_site()
         self._memory = dask.utils.parse_bytes(self._setting("memory"))
+        site = self._site
+        self._directives = [
+            *site.get("job_extra_directives", site.get("job_extra", [])),
+            *settings.directives,
+        ]
+        self.name_flag = "-J" if self.system in ("slurm", "lsf") else "-N"
+        # Unless its site has set it up otherwise, LSF reads directives only from standard input.
+        self.uses_stdin = self.system == "lsf" and site.get("use_stdin", True)
+
+    def job_name(self, name: str) -> str:
+        """The name that the user gives to the jobs, followed by this job's own."""
+        naming = rf"(?:^|\s)(?:{self.name_flag}|--job-name)[ =]*[\"']?([\w.-]+)"
+        given = [self._site.get("name", "fracpipe-worker"), *re.findall(naming, " ".join(self._directives))]
+        room = _LONGEST_PBS_NAME - len(name) - 1 if self.system == "pbs" else None
+        return f"{str(given[-1])[:room]}-{name}"
 
     def scheduler_options(self) -> dict[str, Any]:
         given = self._site.get("scheduler_options", {})
@@ -61,12 +78,11 @@ class JobScripts:
         arguments = ["--resources", f"{MEMORY}={self._memory // self.workers}", "--protocol", "tls"]
         arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
         arguments += ["--tls-ca-file", key, "--tls-cert", key, "--tls-key", key]
-        directives = [*site.get("job_extra_directives", site.get("job_extra", [])), *settings.directives]
         prologue = [*site.get("job_script_prologue", site.get("env_extra", [])), *settings.prologue]
         job = self.job_class(
             address,
             name=name,
-            job_name=site.get("name", "fracpipe-worker"),
+            job_name=self.job_name(name),
             cores=self.cores,
             processes=self.workers,
             memory=self._memory,
@@ -79,13 +95,17 @@ class JobScripts:
             death_timeout=site.get("death_timeout", 300),
             log_directory=str(self.logs),
             python=site.get("python", shlex.quote(sys.executable)),
-            job_extra_directives=[*self._omitted_directives(directives), *directives],
+            job_extra_directives=[*self._omitted_directives(), *self._directives],
             job_script_prologue=[
                 *prologue,
                 *(f"export {k}={shlex.quote(v)}" for k, v in _ENVIRONMENT.items()),
             ],
             worker_extra_args=[*site.get("worker_extra_args", site.get("extra", [])), shlex.join(arguments)],
         )
+        # Given only a folder, PBS Pro would leave the job's name out of its logs' names.
+        for flag, suffix in (("-e", "err"), ("-o", "out")):
+            folder = f"#PBS {flag} {self.logs}/"
+            job.job_header = job.job_header.replace(folder, f"{folder}{name}.{suffix}")
         # dask-jobqueue writes the logs' paths without quotes.
         if shlex.quote(str(self.logs)) != str(self.logs):
             job.job_header = re.sub(rf"{re.escape(str(self.logs))}/\S*", r'"\g<0>"', job.job_header)
@@ -116,9 +136,9 @@ class JobScripts:
             return "{:02}:{:02}".format(*divmod((24 * days + hours) * 60 + minutes + bool(seconds), 60))
         return f"{24 * days + hours:02}:{minutes:02}:{seconds:02}"
 
-    def _omitted_directives(self, directives: list[str]) -> list[str]:
+    def _omitted_directives(self) -> list[str]:
         """What dask-jobqueue does not ask for, unless the user does."""
-        given = " ".join([*directives, self._site.get("resource_spec", "")])
+        given = " ".join([*self._directives, self._site.get("resource_spec", "")])
         wanted = {}
         if self.system == "sge":
             # SGE would run the script in csh, and it counts memory by the slot.

@@ -3,7 +3,7 @@
 import datetime
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from cryptography import x509
@@ -12,24 +12,32 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Security
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.cluster.leftovers import KEY_FILES, recorded
 
 _ROLES = ("client", "scheduler", "worker")
 _READABLE_BY_OTHERS = 0o044
 
 
 @contextmanager
-def throwaway_key(folder: Path | None = None) -> Iterator[str]:
-    """A PEM file with a new key and its certificate, which is also the only authority that it trusts."""
-    with tempfile.NamedTemporaryFile(prefix=".key-", suffix=".pem", dir=folder) as file:
+def throwaway_key(folder: Path | None = None, *, logs: Path | None = None) -> Iterator[str]:
+    """A PEM file with a new key and its certificate, which is also the only authority that it trusts.
+
+    With `logs`, it is recorded there, so that the next run can delete it if this one is killed.
+    """
+    prefix, suffix = KEY_FILES.split("*")
+    with tempfile.NamedTemporaryFile(prefix=prefix, suffix=suffix, dir=folder, delete=False) as file:
         path = Path(file.name).absolute()
+    try:
         if path.stat().st_mode & _READABLE_BY_OTHERS:
             raise FracpipeError(
                 f"other users could read the cluster's key in {path.parent}; "
                 "set shared-temp-directory in jobqueue.yaml, or TMPDIR for local workers, to a private folder"
             )
-        file.write(_key_and_certificate())
-        file.flush()
-        yield str(path)
+        with recorded(path, logs) if logs else nullcontext():
+            path.write_bytes(_key_and_certificate())
+            yield str(path)
+    finally:
+        path.unlink(missing_ok=True)
 
 
 def security_for_all_roles(key: str) -> Security:

@@ -4,7 +4,6 @@ Dask's adaptive scaling counts workers but cancels whole jobs, also those that a
 partly busy. Here a job is the unit, and one in the queue is cancelled only when the run ends.
 """
 
-import itertools
 import math
 import threading
 import time
@@ -17,6 +16,7 @@ from distributed.scheduler import WorkerState
 
 from fracpipe.study.cluster.batch_system import BatchSystem
 from fracpipe.study.cluster.client import NEWS
+from fracpipe.study.cluster.listings import ListedJob
 from fracpipe.study.config.model import Dask
 from fracpipe.study.failures import ClusterError
 from fracpipe.study.progress import say
@@ -32,10 +32,9 @@ _SECONDS_AFTER_A_FAILURE = 5
 
 @dataclass
 class BatchJob:
-    number: str
     needed: float
     """When it last had a task, or a result that no other job had."""
-    state: str | None = None
+    listed: ListedJob | None = None
     """What the batch system last said of it."""
     connected: float | None = None
     """When it last had a worker."""
@@ -48,7 +47,6 @@ class JobPool:
         """`script` writes the job of a given name, which has `cores` threads."""
         self._system, self._script, self._settings, self._cores = system, script, settings, cores
         self._jobs: dict[str, BatchJob] = {}
-        self._names = (f"job{index}" for index in itertools.count())
         self._failures: list[str] = []
         self._next_listing = self._next_submission = 0.0
         self._waiting_since: float | None = None
@@ -80,7 +78,12 @@ class JobPool:
         self._waiting_since = self._waiting_since or now
         if not hopeful and not self._jobs:
             raise ClusterError(f"{len(self._failures)} jobs in a row gave no worker: {self._failures[-1]}")
-        states = [f"job {job.number} is {job.state or 'submitted'}" for job in self._jobs.values()]
+        states = [
+            f"job {job.listed.number} is {job.listed.state}"
+            if job.listed
+            else f"job {name} is not yet listed"
+            for name, job in self._jobs.items()
+        ]
         news = states[-1] if states else "a job is about to be submitted"
         if now - self._waiting_since > self._settings.wait:
             raise ClusterError(
@@ -88,13 +91,9 @@ class JobPool:
             )
         return f"Waiting for {self._system.name}: {news}"
 
-    def cancel_all(self) -> None:
-        self._system.cancel([job.number for job in self._jobs.values()])
-
     def _submit(self, now: float) -> None:
-        name = next(self._names)
         try:
-            self._jobs[name] = BatchJob(self._system.submit(self._script(name), name=name), needed=now)
+            self._jobs[self._system.submit(self._script)] = BatchJob(needed=now)
         except ClusterError as refusal:
             self._note_failure(str(refusal), now)
         # So that a job which is cancelled early on has been seen in the queue.
@@ -104,15 +103,22 @@ class JobPool:
         self._next_listing = now + _SECONDS_BETWEEN_LISTINGS
         listing = self._system.listing()
         for name, job in absent.items():
-            # A job that was never listed and has no log may be waiting where the listing does not reach.
-            unlisted = listing is not None and job.number not in listing
-            ended = unlisted and (job.state or self._system.last_words(job.number))
-            job.state = (listing or {}).get(job.number, job.state)
-            if job.connected is None and ended:
-                log = self._system.last_words(job.number) or "it left no log"
-                self._note_failure(f"job {job.number} ended before a worker connected; {log}", now)
-            elif job.connected is not None and (ended or now - job.connected > _SECONDS_TO_RESTART_A_WORKER):
-                say(f"notice: job {job.number} has ended or lost its node; another takes over what is left")
+            listed = (listing or {}).get(name)
+            job.listed = listed or job.listed
+            if listed:
+                dead = listed.ended or listed.stuck
+            else:
+                # A job that was never listed and has no log may be waiting where the listing does not reach.
+                dead = listing is not None and bool(job.listed or self._system.last_words(name))
+            label = f"job {job.listed.number if job.listed else name}"
+            if job.connected is None and listed and listed.stuck:
+                fault = self._system.fault(name, listed.number) or "it will never start"
+                self._note_failure(f"{label} is {listed.state}: {fault}", now)
+            elif job.connected is None and dead:
+                log = self._system.last_words(name) or "it left no log"
+                self._note_failure(f"{label} ended before a worker connected; {log}", now)
+            elif job.connected is not None and (dead or now - job.connected > _SECONDS_TO_RESTART_A_WORKER):
+                say(f"notice: {label} has ended or lost its node; another takes over what is left")
             else:
                 continue
             self._drop(name)
@@ -124,7 +130,8 @@ class JobPool:
                 self._drop(name)
 
     def _drop(self, name: str) -> None:
-        self._system.cancel([self._jobs.pop(name).number])
+        del self._jobs[name]
+        self._system.cancel(name)
 
     def _note_failure(self, cause: str, now: float) -> None:
         if not self._failures:
@@ -150,9 +157,6 @@ def supervised(pool: JobPool, cluster: SpecCluster, on_failure: Callable[[], Non
         except Exception as error:
             on_failure()
             tell(failure=str(error))
-        finally:
-            stop.wait()
-            pool.cancel_all()
 
     thread = threading.Thread(target=supervise)
     thread.start()

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from distributed import Nanny
@@ -10,6 +10,7 @@ from distributed.system import MEMORY_LIMIT
 
 from fracpipe.study.cluster.client import MEMORY, WorkerSetup, connect
 from fracpipe.study.cluster.keys import throwaway_key
+from fracpipe.study.cluster.leftovers import recorded
 from fracpipe.study.cluster.scheduler import LOOPBACK, NO_DASHBOARD, ONE_THREAD, scheduler
 from fracpipe.study.config.model import Dask, Tls
 
@@ -34,7 +35,7 @@ def workers(
     if settings.address:
         cluster = _running_cluster(settings)
     elif settings.cluster == "local":
-        cluster = _local_cluster(settings, cores, memory or MEMORY_LIMIT)
+        cluster = _local_cluster(settings, cores, memory or MEMORY_LIMIT, logs)
     else:
         cluster = _batch_cluster(settings, logs, on_failure)
     with cluster as reachable:
@@ -57,8 +58,8 @@ def _running_cluster(settings: Dask) -> Iterator[Dask]:
 
 
 @contextmanager
-def _local_cluster(settings: Dask, cores: int, memory: float) -> Iterator[Dask]:
-    with throwaway_key() as key, scheduler(key, {"host": LOOPBACK}) as cluster:
+def _local_cluster(settings: Dask, cores: int, memory: float, logs: Path) -> Iterator[Dask]:
+    with throwaway_key(logs=logs) as key, scheduler(key, {"host": LOOPBACK}) as cluster:
         options = {
             "nthreads": 1,
             "memory_limit": 0,
@@ -84,11 +85,12 @@ def _batch_cluster(settings: Dask, logs: Path, on_failure: Callable[[], None]) -
     from fracpipe.study.cluster.job_script import JobScripts
     from fracpipe.study.cluster.pool import JobPool, supervised
 
-    scripts = JobScripts(settings, logs)
-    system, options = BatchSystem(scripts), scripts.scheduler_options()
+    scripts, jobs = JobScripts(settings, logs), ExitStack()
+    system = BatchSystem(scripts, hold=lambda place: jobs.enter_context(recorded(place, logs)))
+    options = scripts.scheduler_options()
     for folder in (scripts.logs, scripts.key_folder):
         folder.mkdir(parents=True, exist_ok=True)
-    with throwaway_key(scripts.key_folder) as key, scheduler(key, options) as cluster:
+    with throwaway_key(scripts.key_folder, logs=logs) as key, scheduler(key, options) as cluster, jobs:
         address = cluster.scheduler.contact_address or cluster.scheduler_address
         pool = JobPool(
             system, lambda name: scripts.script(address, name=name, key=key), settings, cores=scripts.cores

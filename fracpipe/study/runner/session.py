@@ -14,12 +14,14 @@ from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.cluster.leftovers import leaving_nothing
 from fracpipe.study.config.globs import expand_globs
 from fracpipe.study.config.loading import check_files, load_study
-from fracpipe.study.launch import DISPLAY_VARIABLE, default_config
+from fracpipe.study.launch import DISPLAY_VARIABLE, default_config, refuse_windows
 from fracpipe.study.progress import say
 from fracpipe.study.runner import display, recovery
 from fracpipe.study.runner.lock import locked
+from fracpipe.study.runner.signals import interruptible
 from fracpipe.study.runner.summary import sum_up_run
 from fracpipe.study.storage.layout import TASK_STAGES, Layout
 
@@ -40,6 +42,7 @@ class Session:
             display.silence_greeting()
         _allow_spaces_in_python_path()
         with _refusing():
+            refuse_windows()
             _check_deployment(workflow)
             files, overrides = _configuration(workflow)
             self.study = expand_globs(load_study(*files, overrides=overrides))
@@ -73,10 +76,14 @@ class Session:
         workflow = self._workflow
         if options["executor_plugin"].common_settings.dryrun_exec:
             return execute(**options)
-        with _refusing(), ExitStack() as held:
+        with _refusing(), interruptible(), ExitStack() as held:
             held.enter_context(locked(self.layout))
             if self._has_display:
                 held.enter_context(display.displayed(self.layout.logs / "run.log"))
+            waits = not workflow.remote_execution_settings.immediate_submit
+            held.enter_context(
+                leaving_nothing(self.layout.logs, options["executor_settings"], waits_for_jobs=waits)
+            )
             recovery.clear_stale_locks(self.layout)
             recovery.clear_partial_files(self.layout, self._folders)
             workflow._onstart = partial(self._start, held, workflow._onstart)
