@@ -22,7 +22,6 @@ dependencies:
   - psutil>=6.0
   - pydantic>=2.11
   - pygsp>=0.6.1
-  - pymittagleffler>=0.2
   - pyyaml>=6.0.1
   - requests>=2.32.2
   - rich>=13.8

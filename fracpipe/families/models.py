@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fracpipe.families.family import FractionalFamily, Kind
+from fracpipe.families.mittag_leffler import mittag_leffler
 from fracpipe.families.triangular import triangular_expm1, triangular_power
 from fracpipe.linalg.arrays import Array
 
@@ -28,7 +29,7 @@ class Diffusion(FractionalFamily):
         values = -z
         np.exp(values, out=values)
         for case in (self.beta < 1).nonzero()[0]:
-            values[case] = _mittag_leffler(z[case], self.beta[case])
+            values[case] = mittag_leffler(-z[case], float(self.beta[case]))
         return values
 
     def sector(self) -> float:
@@ -105,11 +106,3 @@ class Power(FractionalFamily):
 
     def turning_points(self) -> Array:
         return np.full((1, len(self)), math.inf)
-
-
-def _mittag_leffler(z: Array, beta: float) -> Array:
-    """E_beta(-z)"""
-    from pymittagleffler import mittag_leffler
-
-    values = np.asarray(mittag_leffler(-z.astype(complex), float(beta), 1.0))
-    return values if np.iscomplexobj(z) else values.real
