@@ -1,4 +1,4 @@
-"""Writes the files that follow from the configuration model and from pyproject.toml: `make generated`."""
+"""Writes the files that follow from other files of the project: `make generated`."""
 
 import json
 import tomllib
@@ -44,6 +44,7 @@ def generated_files() -> dict[str, str]:
         "config/README.md": "\n".join([INTRODUCTION, *_sections(Study, "Top level", set())]),
         "config/schema.json": json.dumps(Study.model_json_schema(), indent=1) + "\n",
         "environment.yml": _environment(),
+        "profiles/slurm/config.yaml": _deployed_profile(),
     }
 
 
@@ -74,7 +75,7 @@ def _default(field: FieldInfo) -> str:
 
 def _environment() -> str:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    packages = [f"python{project['requires-python']}", "pip", {"pip": [*project["dependencies"], "."]}]
+    packages = [f"python{project['requires-python']}", "pip", {"pip": ["--prefer-binary", "."]}]
     environment = {
         "name": project["name"],
         "channels": ["conda-forge", "nodefaults"],
@@ -82,6 +83,14 @@ def _environment() -> str:
     }
     header = "# conda env create --file environment.yml. Written by `make generated` from pyproject.toml.\n"
     return header + yaml.safe_dump(environment, sort_keys=False)
+
+
+def _deployed_profile() -> str:
+    profile = (ROOT / "workflow/profiles/slurm/config.yaml").read_text(encoding="utf-8")
+    header = (
+        "# `make generated` copies this from workflow/profiles/, since snakedeploy takes only profiles/.\n"
+    )
+    return header + profile.replace("fracpipe run --profile workflow/", "snakemake --profile ")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from packaging.utils import canonicalize_name
 from docs.generate import ROOT, generated_files
 
 
-@pytest.mark.parametrize("name", ["environment.yml", "config/README.md", "config/schema.json"])
+@pytest.mark.parametrize("name", generated_files())
 def test_a_generated_file_is_in_step_with_its_source(name):
     assert (ROOT / name).read_text(encoding="utf-8") == generated_files()[name], "run `make generated`"
 

@@ -14,7 +14,7 @@ _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")]) -> None:
-    """Make a study folder: a Snakefile and config/, ready to run.
+    """Make a study folder: a Snakefile, config/ and an environment.yml for conda, ready to run.
 
     \b
     Example:

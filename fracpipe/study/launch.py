@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.environment import environment_file
 
 DISPLAY_VARIABLE = "FRACPIPE_DISPLAY"
 """Set in Snakemake's environment, it puts one progress display in place of Snakemake's output."""
@@ -74,6 +75,9 @@ def create_study_folder(folder: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, target)
     (folder / "Snakefile").write_text(_SNAKEFILE, encoding="utf-8")
+    # A folder that has one already is someone's project, with an environment of its own.
+    if not (environment := folder / "environment.yml").exists():
+        environment.write_text(environment_file(root), encoding="utf-8")
 
 
 def snakemake_command(config: Path | None, *, cores: str | None, arguments: Sequence[str]) -> list[str]:
