@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import dask
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster, Security, wait
 from distributed.comm import get_address_host_port
@@ -23,6 +25,7 @@ from tests.study.harness import (
     SMALL,
     assert_needs_the_key,
     assert_same_numbers,
+    command,
     run,
     running,
     wait_until,
@@ -65,6 +68,27 @@ def test_a_running_scheduler_with_tls_gives_the_local_numbers_and_gets_each_grap
     for transfers in logs.values():
         graphs = [key for keys in transfers for key in keys if key.startswith("add_references")]
         assert len(graphs) == len(set(graphs))
+
+
+@pytest.mark.parametrize(
+    ("start", "number", "status"),
+    [([], signal.SIGTERM, 1), ([], signal.SIGHUP, 1), (["nohup"], signal.SIGHUP, 0)],
+)
+def test_a_signal_to_the_run_alone_ends_its_workers_too_unless_nohup_holds_it_off(
+    tmp_path, monkeypatch, start, number, status
+):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    # A run that is to be stopped has far more tasks than it can finish meanwhile.
+    times = list(range(1, 1000 if status else 30))
+    write_study(tmp_path, graphs=SMALL["graphs"][:1], times=times)
+    with running(tmp_path, [*start, *command("tables")]) as process:
+        wait_until(lambda: list(tmp_path.glob("results/iterates/a/alpha*.h5")))
+        family, (key,) = process.children(recursive=True), tmp_path.glob(".key-*")
+        process.send_signal(number)
+        assert process.wait(200) == status
+        assert not psutil.wait_procs(family, timeout=30)[1]
+    assert not key.exists() and "Traceback" not in (tmp_path / "running.log").read_text()
+    assert (len(list(tmp_path.glob("results/iterates/a/alpha*.h5"))) == 2 * len(times)) == (status == 0)
 
 
 @pytest.fixture
