@@ -19,6 +19,7 @@ from tests.study.harness import (
     assert_exact,
     assert_needs_the_key,
     command,
+    contents,
     exact,
     running,
     wait_until,
@@ -166,6 +167,41 @@ def rules_run_as_slurm_jobs_and_fetch_on_the_login_node(folder):
     assert (folder / "results/report.html").is_file()
     comments = " ".join(jobs(folder, "%k", "COMPLETED"))
     assert [rule in comments for rule in ("fetch", "component", "spectrum", "solve")] == [False, *[True] * 3]
+
+
+def outlive_a_killed_run(folder, flags, pause, resume):
+    """Lets the job of a killed run go on after another run has finished with another alpha."""
+    write_study(folder, **COMPUTE)
+    with running(folder, command("tables", *PROFILE, *flags, "--config", "alphas=[0.9]")):
+        [job] = wait_until(lambda: jobs(folder, "%i"))
+        pause(job)
+    # Without its record the job is not cancelled, as under another executor.
+    for record in folder.glob("results/.logs/.held-*"):
+        record.unlink()
+    with running(folder, command("tables")) as process:
+        assert process.wait(600) == 0
+    before = contents(folder)
+    subprocess.run(["scontrol", resume, job], check=True)
+    wait_until(lambda: jobs(folder) in (["FAILED"], ["COMPLETED"]))
+    assert_exact_diffusion(folder)
+    assert contents(folder) == before
+    assert "taken over by another run" in next(folder.glob(f".snakemake/slurm_logs/*/{job}.log")).read_text()
+
+
+@scenario
+def a_queued_job_of_a_killed_run_changes_no_result(folder):
+    outlive_a_killed_run(
+        folder, ["--set-resources", "compute:slurm_extra='--hold'"], lambda job: None, "release"
+    )
+
+
+@scenario
+def a_running_job_of_a_killed_run_changes_no_result(folder):
+    def suspend(job):
+        wait_until((folder / "results/graphs/a/source.json").exists)
+        subprocess.run(["scontrol", "suspend", job], check=True)
+
+    outlive_a_killed_run(folder, [], suspend, "resume")
 
 
 @scenario

@@ -96,6 +96,12 @@ def rows(folder, table="summary.csv"):
         return list(csv.DictReader(file))
 
 
+def contents(folder):
+    """Of every result and receipt."""
+    files = (path for path in (folder / "results").rglob("*") if path.is_file())
+    return {path.relative_to(folder): path.read_bytes() for path in files if ".logs" not in path.parts}
+
+
 def solutions(folder):
     """The last iterate of every run, read with plain h5py."""
     found = {}

@@ -5,11 +5,9 @@ import shutil
 
 import pytest
 
-from fracpipe.study.launch import workflow_files
+from fracpipe.study.runner.stage_keys import CODE
 from fracpipe.study.storage import code
 
-RULES = "".join(path.read_text() for name, path in workflow_files().items() if name.endswith(".smk"))
-HASHED = dict(re.findall(r'^rule (\w+):(?:\n .*)*?code_hash\("(.*?)"\)', RULES, re.MULTILINE))
 SOLVING = {"spectrum", "solve", "compute"}
 
 
@@ -27,7 +25,7 @@ def rerun_after(package, monkeypatch):
     monkeypatch.setattr(code, "_parse", lambda file: (parse.__wrapped__ if file in edited else parse)(file))
 
     def hashes():
-        return {(rule, code.code_hash.__wrapped__(part)) for rule, part in HASHED.items()}
+        return {(rule, code.code_hash.__wrapped__(part)) for rule, part in CODE.items()}
 
     def rules(name, edit):
         path, before = package / name, hashes()

@@ -1,7 +1,6 @@
 """The lock against runs on other machines, of which only the claim's file can be seen."""
 
 import os
-import signal
 import threading
 import time
 
@@ -34,10 +33,8 @@ def test_a_run_that_has_been_silent_for_a_minute_loses_the_folder(tmp_path, fore
     assert not list(foreign_claim.parent.iterdir())
 
 
-def test_a_run_that_has_lost_the_folder_stops(tmp_path):
+def test_a_run_that_has_lost_the_folder_is_told(tmp_path):
     stopped = threading.Event()
-    before = signal.signal(signal.SIGINT, lambda *_: stopped.set())
-    with locked(Layout(tmp_path)):
+    with locked(Layout(tmp_path), on_loss=stopped.set):
         next(tmp_path.glob(".locks/*")).unlink()
         assert stopped.wait(30)
-    signal.signal(signal.SIGINT, before)

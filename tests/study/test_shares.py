@@ -46,7 +46,7 @@ def study(dask, tmp_path, monkeypatch):
         given = {"graphs": graphs, "compare": False, "alphas": [0.5, 1], "times": [0.3, 2], **changes}
         study = Study(results=str(layout.root), compute=compute, **given)
         write_receipt(layout, "compute", computing.compute(study, code="", dask=dask, cores=1, memory=0))
-        sum_up(study)
+        write_receipt(layout, "tables", sum_up(study))
         return fracpipe.load_results(layout.root)
 
     return computed

@@ -41,3 +41,15 @@ def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(FracpipeError, match=r"x\.h5 is damaged"):
         run_store.read_run(path, "implicit")
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_the_user_has_open_is_read(tmp_path, mode):
+    graph_store.write_graph(tmp_path / "g.h5", example_graph("ring"))
+    with h5py.File(tmp_path / "g.h5", mode) as file:
+        assert graph_store.read_labels(tmp_path / "g.h5") == list(file["nodes"].asstr())
+
+
+def test_a_file_that_the_system_cannot_read_is_not_called_damaged(tmp_path):
+    with pytest.raises(FracpipeError, match=r"cannot read .*: Is a directory"):
+        graph_store.read_graph(tmp_path)

@@ -1,12 +1,11 @@
 rule archive:
     input:
-        rules.tables.output,
-        page=rules.report.output.page,
+        earlier_receipts("archive"),
     output:
         zip=layout.archive,
-        receipt=touch(layout.receipt("archive")),
+        receipt=layout.receipt("archive"),
     params:
-        code=code_hash("study/archive"),
+        stage=job_stage("archive"),
     log:
         layout.logs / "archive.log",
     message:

@@ -1,24 +1,16 @@
-"""Names that the rules share. A rule's params are exactly what its result depends on."""
+"""Names that the rules share. What a rule's result depends on is in fracpipe/study/runner/stage_keys.py."""
 
-from functools import cache
-
-from fracpipe.study.config.model import Reading, Source, StartAt
-from fracpipe.study.storage.files import sha256_if_readable
-from fracpipe.study.storage.layout import STAGES, GraphFolder, folder_name
+from fracpipe.study.config.model import Reading, Source
+from fracpipe.study.storage.layout import GraphFolder, folder_name
 from fracpipe.study.config.plan import RunPlan, is_fetched_alone
 from fracpipe.study.runner.resources import compute_request, request
-from fracpipe.study.storage.receipts import fingerprint
-from fracpipe.study.storage.code import code_hash
 
 ENVIRONMENT = "../../environment.yml"
-NOT_FOR_COMPUTE = {"methods", "desingularizations", "max_steps", "keep_iterates", "dask", "download", "mirror"}
 
 study, layout = session.study, session.layout
 graphs = {folder_name(graph.name): graph for graph in study.graphs}
 positions = {name: position for position, name in enumerate(graphs)}
 each = GraphFolder(layout.root, "{graph}")
-# A checksum, since a file that is replaced may well be older than the results.
-content = cache(sha256_if_readable)
 
 
 wildcard_constraints:
@@ -29,11 +21,17 @@ def fetch_receipts():
     return [layout.graph(graph.name).receipt("fetch") for graph in study.graphs if is_fetched_alone(study, graph)]
 
 
-def last_receipts():
-    """Of all that the tables sum up."""
-    compared = study.graphs if study.compare else []
-    receipts = [layout.graph(graph.name).receipt(stage) for graph in compared for stage in STAGES]
-    return receipts + [layout.receipt("compute")] * bool(study.compute)
+def job_stage(name):
+    return lambda wildcards: session.stages[name, wildcards.get("graph")]
+
+
+def earlier_receipts(name):
+    return lambda wildcards: session.planner.inputs(job_stage(name)(wildcards))
+
+
+def study_settings(wildcards):
+    """In plain text, Snakemake would take the braces of a name or a credit for wildcards."""
+    return study.model_dump_json(exclude={"dask", "download", "mirror"})
 
 
 def settings(section):
@@ -52,23 +50,6 @@ def last_first(wildcards):
 
 def mirror(wildcards):
     return study.mirror if graphs[wildcards.graph].suitesparse else None
-
-
-def start_file(graph):
-    start = study.start_of(graph)
-    return start.file if isinstance(start, StartAt) else None
-
-
-def graph_content(wildcards):
-    return content(graphs[wildcards.graph].path)
-
-
-def start_content(wildcards):
-    return content(start_file(graphs[wildcards.graph]))
-
-
-def all_content(wildcards):
-    return fingerprint([(content(graph.path), content(start_file(graph))) for graph in study.graphs])
 
 
 def compute_needs(resource):

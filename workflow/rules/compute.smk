@@ -1,12 +1,11 @@
 rule compute:
     input:
-        rules.fetch_all.input,
+        earlier_receipts("compute"),
     output:
         receipt=layout.receipt("compute"),
     params:
-        study=lambda wildcards: study.model_dump_json(exclude=NOT_FOR_COMPUTE),
-        content=all_content,
-        code=code_hash("study/stages/computing.py"),
+        study=study_settings,
+        stage=job_stage("compute"),
     log:
         layout.logs / "compute.log",
     benchmark:

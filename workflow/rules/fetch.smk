@@ -1,11 +1,12 @@
 rule fetch:
+    input:
+        earlier_receipts("fetch"),
     output:
         receipt=each.receipt("fetch"),
     params:
         source=settings(Source),
         mirror=mirror,
-        content=graph_content,
-        code=code_hash("study/stages/fetching.py"),
+        stage=job_stage("fetch"),
     log:
         each.log("fetch"),
     benchmark:

@@ -1,11 +1,11 @@
 rule component:
     input:
-        rules.fetch.output,
+        earlier_receipts("component"),
     output:
         receipt=each.receipt("component"),
     params:
         reading=settings(Reading),
-        code=code_hash("study/stages/preparing.py"),
+        stage=job_stage("component"),
     log:
         each.log("component"),
     benchmark:
@@ -24,11 +24,11 @@ rule component:
 
 rule spectrum:
     input:
-        rules.component.output,
+        earlier_receipts("spectrum"),
     output:
         receipt=each.receipt("spectrum"),
     params:
-        code=code_hash("study/stages/spectrum.py"),
+        stage=job_stage("spectrum"),
     log:
         each.log("spectrum"),
     benchmark:

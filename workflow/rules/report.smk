@@ -1,13 +1,13 @@
 rule report:
     input:
-        rules.tables.output,
+        earlier_receipts("report"),
     output:
         page=layout.report,
         # Snakemake would empty a directory() first, but figures whose numbers have not changed are kept.
         overview=[layout.figures / "overview.png"] * study.compare,
-        receipt=touch(layout.receipt("report")),
+        receipt=layout.receipt("report"),
     params:
-        code=code_hash("study/report"),
+        stage=job_stage("report"),
     log:
         layout.logs / "report.log",
     benchmark:

@@ -1,13 +1,12 @@
 rule solve:
     input:
-        rules.spectrum.output,
+        earlier_receipts("solve"),
     output:
         receipt=each.receipt("solve"),
         table=each.table,
     params:
         plan=lambda wildcards: plan(wildcards).model_dump_json(),
-        start=start_content,
-        code=code_hash("study/stages/solving.py"),
+        stage=job_stage("solve"),
     log:
         each.log("solve"),
     benchmark:
@@ -34,7 +33,7 @@ if study.dask.is_remote:
 
 rule tables:
     input:
-        last_receipts(),
+        earlier_receipts("tables"),
     output:
         [layout.quantities, layout.computations] if study.compute else [],
         summary=layout.summary,
@@ -43,9 +42,8 @@ rule tables:
         provenance=layout.provenance,
         receipt=layout.receipt("tables"),
     params:
-        # In plain text, Snakemake would take the braces of a name or a credit for wildcards.
-        study=lambda wildcards: study.model_dump_json(exclude={"dask", "download", "mirror"}),
-        code=code_hash("study/stages/tables.py"),
+        study=study_settings,
+        stage=job_stage("tables"),
     log:
         layout.logs / "tables.log",
     message:

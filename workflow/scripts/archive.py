@@ -1,7 +1,14 @@
-from pathlib import Path
-
 from fracpipe.study.archive.writing import write_archive
-from fracpipe.study.runner.jobs import plain_errors
+from fracpipe.study.runner.jobs import run_stage
+from fracpipe.study.storage.receipts import Receipt, stamp
 
-with plain_errors():
-    write_archive(Path(snakemake.input.page).parent, Path(snakemake.output.zip))
+stage = snakemake.params.stage
+layout = stage.folder
+
+
+def archive() -> Receipt:
+    write_archive(layout.root, layout.archive)
+    return Receipt(stamp(layout, [layout.archive]))
+
+
+run_stage(stage, archive)

@@ -163,7 +163,9 @@ def _graph_input(layout: Layout, entry: GraphEntry) -> Iterator[GraphInput]:
     try:
         source = json.loads(folder.source.read_bytes())
         path = folder.input / inner_path(source["file"])
-        origin = {key: source[key] for key in ("kind", "source", "sha256")}
+        origin = {key: source[key] for key in ("kind", "source")} | {
+            "sha256": entry.sha256 or source["sha256"]
+        }
         yield GraphInput(_name(layout, path), path, entry.name, credit=entry.credit, **origin)
     except (ValueError, KeyError, TypeError):
         raise FracpipeError(f"{folder.source} is damaged: run the study again, and then archive it") from None
@@ -171,8 +173,14 @@ def _graph_input(layout: Layout, entry: GraphEntry) -> Iterator[GraphInput]:
 
 def _note_changed_files(layout: Layout, study: Study) -> None:
     """The bag's new checksums would vouch for a damaged file."""
+    tables = read_receipt(layout, "tables")
     for folder, stage in stages_of(study, layout):
         receipt, path = read_receipt(folder, stage), folder.receipt(stage)
+        # The tables of a release without keys do not say which files they describe.
+        if receipt and receipt.key and tables and not tables.key:
+            raise FracpipeError(
+                f"{path} is from a later run than the tables: run the study to its end, and then archive it"
+            )
         if changed := receipt and damaged_file(folder, receipt):
             message = f"{changed} is not as the study wrote it; run the study again to mend it"
             warnings.warn(message, FracpipeWarning, stacklevel=2)

@@ -14,6 +14,7 @@ from fracpipe.plots.overview import evenly_spaced
 from fracpipe.plots.text import as_plain_text
 from fracpipe.study.report import names
 from fracpipe.study.storage.layout import Layout
+from fracpipe.study.storage.receipts import fingerprint
 from fracpipe.study.storage.results import Results
 
 MOST_NAMED = 7
@@ -33,13 +34,18 @@ class CohortFigure:
     axes: tuple[str, ...]
     outliers: tuple[str, ...]
     values: pd.DataFrame = field(repr=False, compare=False)
+    checksum: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        # A figure's key is made from its `repr`, in which pandas would leave out most of the values.
+        object.__setattr__(self, "checksum", fingerprint(self.values.to_csv()))
 
     @property
     def name(self) -> str:
         return names.cohort_name(self.quantity)
 
     def inputs(self, layout: Layout) -> list[Path]:
-        return [layout.computations]
+        return []
 
     def draw(self, results: Results) -> Figure:
         values = self.values.where(np.isfinite(self.values))

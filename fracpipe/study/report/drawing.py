@@ -1,6 +1,5 @@
 """Brings figures/ up to date: draws in parallel what has changed, and removes what no longer belongs."""
 
-import hashlib
 import io
 import json
 import multiprocessing
@@ -19,8 +18,11 @@ from fracpipe.study.report.cohort_figure import CohortFigure
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.storage.code import code_hash
-from fracpipe.study.storage.files import write_file
+from fracpipe.study.storage.described import DescribedFiles
+from fracpipe.study.storage.fencing import Fenced
+from fracpipe.study.storage.files import remove_file, write_file
 from fracpipe.study.storage.layout import Layout
+from fracpipe.study.storage.receipts import fingerprint
 from fracpipe.study.storage.results import Results
 
 ReportFigure = OverviewFigure | ConvergenceFigure | DiffusionFigure | CohortFigure
@@ -31,16 +33,16 @@ _PDF_DPI = 160
 
 def update_figures(layout: Layout, pictures: Sequence[ReportFigure], *, processes: int) -> dict[str, str]:
     """Returns, by name, why each figure that is still missing could not be drawn."""
-    before = _drawn_before(layout)
-    wanted = {picture.name: _fingerprint(picture, layout) for picture in pictures}
+    before, files = _drawn_before(layout), DescribedFiles(layout)
+    wanted = {picture.name: _key(picture, layout, files) for picture in pictures}
     kept = {
-        name: fingerprint
-        for name, fingerprint in wanted.items()
-        if before.get(name) == fingerprint and all(path.is_file() for path in figure_files(layout, name))
+        name: key
+        for name, key in wanted.items()
+        if before.get(name) == key and all(path.is_file() for path in figure_files(layout, name))
     }
     for name in before.keys() - kept.keys():
         for path in figure_files(layout, name):
-            path.unlink(missing_ok=True)
+            remove_file(path)
     # Claiming the names first lets a later run tidy up after this one, should it be killed.
     write_file(_record(layout), json.dumps(dict.fromkeys(wanted, "") | kept))
     # The slow ones go first, so that the processes finish together.
@@ -64,13 +66,13 @@ def _drawn_before(layout: Layout) -> dict[str, str]:
         return {}
 
 
-def _fingerprint(picture: ReportFigure, layout: Layout) -> str:
-    stamps = [path.stat().st_mtime_ns for path in picture.inputs(layout) if path.exists()]
-    return hashlib.sha256(repr((picture, stamps, code_hash("study/report"))).encode()).hexdigest()
+def _key(picture: ReportFigure, layout: Layout, files: DescribedFiles) -> str:
+    content = [files.checksum(path) for path in picture.inputs(layout) if path.exists()]
+    return fingerprint(picture, content, code_hash("study/report"))
 
 
 def _draw_all(layout: Layout, pictures: list[ReportFigure], processes: int) -> list[str | None]:
-    draw = partial(_draw, layout)
+    draw = partial(Fenced(_draw), layout)
     processes = min(processes, len(pictures))
     try:
         if processes <= 1:

@@ -22,6 +22,7 @@ from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.selection import MOST_CASES_ALL_DRAWN, chosen_figures, eds_rates
 from fracpipe.study.storage.files import write_file
 from fracpipe.study.storage.layout import Layout
+from fracpipe.study.storage.receipts import Receipt, read_receipt, stamp
 from fracpipe.study.storage.results import Results
 
 # Beyond these a browser slows down. summary.csv always has every row.
@@ -29,7 +30,7 @@ _MOST_CASES_LISTED = 2000
 _MOST_FAILURES_LISTED = 200
 
 
-def write_report(layout: Layout, *, processes: int = 1) -> None:
+def write_report(layout: Layout, *, processes: int = 1) -> Receipt:
     """Bring the figures up to date, and write the page that holds them and the comparisons."""
     results = Results(layout.root)
     study = load_study(layout.config)
@@ -54,6 +55,9 @@ def write_report(layout: Layout, *, processes: int = 1) -> None:
         **_comparisons(results.summary, study.tolerance),
     )
     write_file(layout.report, text)
+    return Receipt(
+        stamp(layout, [layout.report]), {"tables": (read_receipt(layout, "tables") or Receipt()).digest()}
+    )
 
 
 def _comparisons(summary: pd.DataFrame, tolerance: float) -> dict[str, Any]:

@@ -112,15 +112,13 @@ class _SnakemakeEvents(logging.Handler):
             logs = [f"see {log}" for log in map(Path, record.log) if log.is_file() and log.stat().st_size]
             step = self._steps.get(record.jobid, record.rule_name)
             say("; ".join(filter(None, [f"error: this step failed: {step}", cause, *logs])))
-        elif text.startswith("Nothing to be done"):
-            say("done: Nothing to be done: the results are up to date.")
         elif record.levelno >= logging.WARNING and not any(echo in text for echo in _ECHOES):
             say(f"{'notice' if record.levelno == logging.WARNING else 'error'}: {text}")
 
 
-def silence_greeting() -> None:
-    """Snakemake says this before a display can begin."""
-    logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
+def silence(beginning: str) -> None:
+    """Drops the messages of Snakemake's that begin so."""
+    logger.addFilter(lambda record: not str(record.msg).startswith(beginning))
 
 
 @contextmanager

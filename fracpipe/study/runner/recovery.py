@@ -1,29 +1,12 @@
-"""Finds what an earlier run left broken, and clears away its litter."""
+"""Clears away what an earlier run has left behind."""
 
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 
-from fracpipe.study.config.model import Study
-from fracpipe.study.config.plan import stages_of
-from fracpipe.study.progress import say
-from fracpipe.study.storage.layout import TASK_STAGES, GraphFolder, Layout
-from fracpipe.study.storage.receipts import damaged_file, read_receipt
+from fracpipe.study.storage.layout import STAGES, GraphFolder, Layout
 
 _SNAKEMAKE_LOCKS = Path(".snakemake/locks")
 _PARTIAL_FILES = ".partial-*"
-
-
-def unsound_receipts(study: Study, layout: Layout) -> Iterator[Path]:
-    """The receipts of the stages that must run again. It only reads, so that a dry run can ask too."""
-    for folder, stage in stages_of(study, layout):
-        receipt = read_receipt(folder, stage)
-        damaged = receipt and damaged_file(folder, receipt)
-        if damaged:
-            say(f"notice: {damaged} is damaged or missing, and must be made again")
-        # Snakemake overlooks a missing receipt for as long as its target's own outputs exist.
-        if receipt is None or receipt.failure or damaged:
-            yield folder.receipt(stage)
 
 
 def forget_tasks(graphs: list[GraphFolder], stage: str) -> None:
@@ -43,10 +26,11 @@ def clear_stale_locks(layout: Layout) -> None:
 
 
 def clear_partial_files(layout: Layout, graphs: list[GraphFolder]) -> None:
-    places = [layout.root, layout.downloads]
+    """This also keeps a job of an earlier run from naming the file that it is writing."""
+    places = [layout.root, layout.downloads, layout.figures, layout.receipt("tables").parent]
     for graph in graphs:
         places += [graph.path, graph.input, graph.start, graph.iterates, graph.computed]
-        places += map(graph.task_receipts, TASK_STAGES)
+        places += [graph.receipt("fetch").parent, *map(graph.task_receipts, (*STAGES[1:], "compute"))]
     for place in places:
         for partial in place.glob(_PARTIAL_FILES):
-            partial.unlink()
+            partial.unlink(missing_ok=True)

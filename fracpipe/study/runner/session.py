@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -11,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
-from snakemake.settings.types import DeploymentMethod
 
 from fracpipe.errors import FracpipeError
 from fracpipe.study.cluster.leftovers import leaving_nothing
@@ -20,10 +20,14 @@ from fracpipe.study.config.loading import check_files, load_study
 from fracpipe.study.launch import DISPLAY_VARIABLE, default_config, refuse_windows
 from fracpipe.study.progress import say
 from fracpipe.study.runner import display, recovery
-from fracpipe.study.runner.lock import locked
+from fracpipe.study.runner.deployment import check_deployment, check_environments
+from fracpipe.study.runner.lock import CLAIM_VARIABLE, inherited_claim, locked
+from fracpipe.study.runner.planning import Planner
 from fracpipe.study.runner.signals import interruptible
+from fracpipe.study.runner.stage_keys import CODE, StoredStages, stages_of_study
 from fracpipe.study.runner.summary import sum_up_run
-from fracpipe.study.storage.layout import TASK_STAGES, Layout
+from fracpipe.study.storage.fencing import working_for
+from fracpipe.study.storage.layout import TASK_STAGES, GraphFolder, Layout
 
 _FAILED, _BAD_INPUT = 1, 2
 
@@ -31,27 +35,30 @@ _FAILED, _BAD_INPUT = 1, 2
 class Session:
     """Made by the Snakefile from Snakemake's `workflow` object.
 
-    It wraps that object's own methods. The `onstart` and `onsuccess` hooks would be skipped in a module,
-    and replaced by those of a Snakefile that includes ours.
+    It wraps that object's `execute`. Hooks in our Snakefile would be skipped in a module, and replaced
+    by those of a Snakefile that includes ours.
     """
 
     def __init__(self, workflow: Any) -> None:
         self._workflow, self._began = workflow, time.monotonic()
+        self._has_started = False
         self._has_display = _wants_display(workflow.output_settings)
         if self._has_display:
-            display.silence_greeting()
+            # Snakemake says this before a display can begin.
+            display.silence("Assuming unrestricted")
         _allow_spaces_in_python_path()
         with _refusing():
             refuse_windows()
-            _check_deployment(workflow)
+            check_deployment(workflow)
             files, overrides = _configuration(workflow)
             self.study = expand_globs(load_study(*files, overrides=overrides))
             self.layout = Layout(Path(self.study.results))
             self._folders = [self.layout.graph(graph.name) for graph in self.study.graphs]
             if workflow.is_main_process:
                 check_files(self.study, read_from=files)
-                workflow._build_dag = partial(self._build_dag, workflow._build_dag)
-                workflow.execute = partial(self._execute, workflow.execute)
+        execute = self._execute if workflow.is_main_process else self._execute_batch_job
+        workflow.execute = partial(execute, workflow.execute)
+        self.stages, self.planner = stages_of_study(self.study, self.layout), Planner(workflow)
         # Jobs get these through `config` and not `params`, as a change in them should rerun nothing.
         self._job_config = workflow.config
         if workflow.modifier.is_main_snakefile():
@@ -66,18 +73,14 @@ class Session:
         here = self._workflow.is_main_process and self._workflow.local_exec
         return here or self.study.dask.is_remote
 
-    def _build_dag(self, build: Callable[[], None]) -> None:
-        # Unlike --forcerun, this adds no target: a stage runs again only if the command needs it.
-        if self.layout.receipt("tables").parent.exists():
-            self._workflow.dag.forcefiles.update(map(str, recovery.unsound_receipts(self.study, self.layout)))
-        build()
-
     def _execute(self, execute: Callable[..., Any], **options: Any) -> Any:
         workflow = self._workflow
+        with _refusing():
+            check_environments(workflow)
         if options["executor_plugin"].common_settings.dryrun_exec:
             return execute(**options)
         with _refusing(), interruptible(), ExitStack() as held:
-            held.enter_context(locked(self.layout))
+            claim = held.enter_context(locked(self.layout, on_loss=self._stop_without_lock))
             if self._has_display:
                 held.enter_context(display.displayed(self.layout.logs / "run.log"))
             waits = not workflow.remote_execution_settings.immediate_submit
@@ -86,27 +89,52 @@ class Session:
             )
             recovery.clear_stale_locks(self.layout)
             recovery.clear_partial_files(self.layout, self._folders)
-            workflow._onstart = partial(self._start, held, workflow._onstart)
-            workflow._onsuccess = partial(self._finish, workflow._onsuccess)
-            try:
+            if self.planner.has_only_our_rules:
+                self._keep_outputs_of_failed_jobs()
+            if not waits:
+                # The jobs outlive the command and its lock, so they get no claim, and there is no verdict.
                 return execute(**options)
+            os.environ[CLAIM_VARIABLE] = claim.name
+            workflow.register_envvars(CLAIM_VARIABLE)
+            hooks = self._take_over_hooks(held)
+            try:
+                outcome = execute(**options)
             except WorkflowError as error:
                 if not self._has_display or "did not complete" not in str(error):
                     raise
                 say("done: The run stopped early. What it finished is kept, and the same command goes on.")
                 sys.exit(_FAILED)
+            self._finish(claim, hooks)
+            return outcome
 
-    def _start(self, held: ExitStack, users_hook: Callable[[Any], None], log: Any) -> None:
-        users_hook(log)
-        dag = self._workflow.dag
-        solving = [
-            job for job in dag.needrun_jobs() if job.rule.name in TASK_STAGES and not self._workflow.touch
-        ]
-        for job in (job for job in solving if job.rule in dag.forcerules):
-            name = job.wildcards_dict.get("graph")
-            recovery.forget_tasks(
-                [folder for folder in self._folders if name in (None, folder.name)], job.rule.name
-            )
+    def _execute_batch_job(self, execute: Callable[..., Any], **options: Any) -> Any:
+        if any(job.rulename in CODE for job in self._workflow.dag_settings.target_jobs):
+            # A job of an earlier run must end here, before Snakemake clears its outputs.
+            with _refusing(), working_for(inherited_claim(self.layout.root)):
+                self._keep_outputs_of_failed_jobs()
+        return execute(**options)
+
+    def _take_over_hooks(self, held: ExitStack) -> dict[str, Callable[[], None]]:
+        """Returns the user's. `--no-hooks` skips those, but not the start of the cluster or the verdict."""
+        workflow, settings = self._workflow, self._workflow.execution_settings
+        users = {} if settings.no_hooks else workflow.globals
+        hooks = {name: users.get(name, lambda: None) for name in ("onstart", "onsuccess", "onerror")}
+        settings.no_hooks = False
+        workflow.onstart(lambda log: self._start(held, hooks["onstart"]))
+        workflow.onsuccess(lambda log: None)
+        workflow.onerror(lambda log: hooks["onerror"]())
+        return hooks
+
+    def _start(self, held: ExitStack, users_hook: Callable[[], None]) -> None:
+        users_hook()
+        self._has_started = True
+        jobs = [] if self._workflow.touch else list(self._workflow.dag.needrun_jobs())
+        for job in jobs:
+            stage = self.stages.get((job.rule.name, job.wildcards_dict.get("graph")))
+            if stage and self.planner.is_forced(stage):
+                folders = [stage.folder] if isinstance(stage.folder, GraphFolder) else self._folders
+                recovery.forget_tasks(folders, stage.name)
+        solving = any(job.rule.name in TASK_STAGES for job in jobs)
         if solving and self.shares_workers:
             from fracpipe.study.cluster.workers import workers
 
@@ -123,12 +151,38 @@ class Session:
         """With no workers to be had, --keep-going would only fail on each graph in turn."""
         self._workflow.scheduler.keepgoing = False
 
-    def _finish(self, users_hook: Callable[[Any], None], log: Any) -> None:
-        asked_for = {str(path) for job in self._workflow.dag.jobs for path in job.output}
-        if not sum_up_run(self.study, self.layout, asked_for, seconds=time.monotonic() - self._began):
-            self._workflow._onerror(log)
-            sys.exit(_FAILED)
-        users_hook(log)
+    def _stop_without_lock(self) -> None:
+        """Snakemake would delete another run's files, as the outputs of jobs that start or fail."""
+        self._keep_outputs_of_failed_jobs()
+        if self._has_started:
+            self._give_up()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    def _keep_outputs_of_failed_jobs(self) -> None:
+        """Ours are whole or absent, and those of a job that has lost the lock are another run's."""
+        self._workflow.execution_settings.keep_incomplete = True
+        display.silence("--keep-incomplete mode")
+
+    def _finish(self, claim: Path, hooks: dict[str, Callable[[], None]]) -> None:
+        """Ends with the status 1, unless all that was asked for is this study's and has not failed."""
+        jobs = list(self._workflow.dag.jobs)
+        outputs = {str(path) for job in jobs for path in job.output}
+        asked_for = outputs | {str(path) for job in jobs for path in job.input}
+        stages = [stage for stage in self.stages.values() if stage.receipt in asked_for]
+        try:
+            with working_for(claim):
+                StoredStages(self.planner.checksum).require(stages)
+        except FracpipeError as error:
+            say(f"error: {error}")
+        else:
+            if not self._has_started:
+                if self._has_display:
+                    say("done: Nothing to be done: the results are up to date.")
+                return
+            if sum_up_run(self.study, self.layout, outputs, seconds=time.monotonic() - self._began):
+                return hooks["onsuccess"]()
+        hooks["onerror"]()
+        sys.exit(_FAILED)
 
 
 def _configuration(workflow: Any) -> tuple[list[Path], dict[str, Any]]:
@@ -143,23 +197,6 @@ def _wants_display(output: Any) -> bool:
     """Under `fracpipe run`, unless a flag asks for Snakemake's own output."""
     own = output.dryrun or output.verbose or output.quiet or output.printshellcmds or output.show_failed_logs
     return bool(os.environ.pop(DISPLAY_VARIABLE, None)) and not own
-
-
-def _check_deployment(workflow: Any) -> None:
-    if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
-        raise FracpipeError(
-            "--sdm conda and --use-conda are not supported, since the Snakefile and every job need the same "
-            "fracpipe; activate an environment that has it, and run without the flag"
-        )
-    # Stages find each other's files by the rules' names and the results folder.
-    for module in workflow.modifier_stack[1:]:
-        renamed = module.modify_rulename("solve") != "solve"
-        moved = module.path_modifier.prefix or module.path_modifier._prefix_replacements
-        if renamed or moved or module.rule_whitelist or module.rule_exclude_list:
-            raise FracpipeError(
-                "as a module, fracpipe needs all its rules under their own names and paths: write "
-                "`use rule * from NAME` with no `as` or `exclude`, and set `results` in place of `prefix`"
-            )
 
 
 @contextmanager

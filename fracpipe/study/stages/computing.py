@@ -26,10 +26,11 @@ from fracpipe.study.stages.compute_tasks import (
     run_share,
 )
 from fracpipe.study.stages.fetching import fetch
-from fracpipe.study.stages.starts import keep_start_file
+from fracpipe.study.stages.starts import keep_start_file, start_key
+from fracpipe.study.storage.fencing import Fenced
 from fracpipe.study.storage.files import remove_others, sha256_if_readable
 from fracpipe.study.storage.layout import GraphFolder, Layout
-from fracpipe.study.storage.receipts import Receipt, Stamps, StoredTask, checksums, fingerprint, read_receipt
+from fracpipe.study.storage.receipts import Receipt, Stamps, StoredTask, fingerprint, portable, read_receipt
 
 _MOST_GRAPHS_PER_BATCH = 32
 _FEWEST_BATCHES = 64
@@ -53,7 +54,9 @@ def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -
             continue
         files |= fetched.files | start
         sizes[folder] = fetched.facts["bytes"]
-        works[folder] = _work(study, entry, folder, [code, fetched.facts["sha256"]], start)
+        works[folder] = _work(
+            study, entry, folder, [code, *(fetched.facts[fact] for fact in ("file", "kind", "sha256"))], start
+        )
     own_workers = workers(dask, cores=cores, memory=memory, logs=layout.logs)
     with nullcontext(dask) if dask.address else own_workers as settings, connect(settings) as client:
         if not result_of(client, client.submit(layout.root.is_dir, pure=False), patience=settings.wait):
@@ -89,9 +92,9 @@ def _fetched(study: Study, entry: GraphEntry, folder: GraphFolder, code: str) ->
             raise FracpipeError(receipt.failure)
         return receipt
     source = Source(**entry.model_dump(include=set(Source.model_fields)))
-    content = sha256_if_readable(entry.path)
-    task = StoredTask(folder, "compute", folder.source, fingerprint(code, source, content))
-    if finished := task.finished():
+    task = StoredTask(folder, "compute", folder.source, fingerprint(code, portable(source)))
+    finished = task.finished()
+    if finished and (entry.example or finished.facts["sha256"] == sha256_if_readable(entry.path)):
         return finished
     facts = fetch(folder, source, mirror=None, settings=Download()).facts
     return task.finish(folder.input / facts["file"], **facts)
@@ -101,10 +104,7 @@ def _work(
     study: Study, entry: GraphEntry, folder: GraphFolder, inputs: list[str], copied: Stamps
 ) -> GraphWork:
     reading, start = Reading(**entry.model_dump(include=set(Reading.model_fields))), study.start_of(entry)
-    keys = (
-        fingerprint(inputs, reading, Path(entry.path or "").suffixes),
-        fingerprint(start, checksums(copied)),
-    )
+    keys = fingerprint(inputs, reading), start_key(start, copied)
     return GraphWork(folder, reading, start, study.laplacian, calls_of(study, entry), *keys)
 
 
@@ -117,7 +117,7 @@ def _run_batches(
         pending = {}
         for batch in batches:
             resources = admission(client, memory_needed(sizes[batch[0].folder]))
-            pending[client.submit(run_batch, batch, pure=False, resources=resources)] = batch
+            pending[client.submit(Fenced(run_batch), batch, pure=False, resources=resources)] = batch
         batches = []
         for future, result in completed(client, pending, patience=patience):
             batch = pending[future]
@@ -155,7 +155,7 @@ def _run_shares(
     for folder, outcome in outcomes.items():
         if outcome.remaining:
             resources = admission(client, memory_needed(sizes[folder]))
-            futures = client.map(run_share, outcome.remaining, pure=False, resources=resources)
+            futures = client.map(Fenced(run_share), outcome.remaining, pure=False, resources=resources)
             pending.update(zip(futures, outcome.remaining, strict=True))
     for done, (future, result) in enumerate(completed(client, pending, patience=patience), start=1):
         share = pending[future]

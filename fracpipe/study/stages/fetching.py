@@ -10,11 +10,10 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
 from fracpipe.errors import FracpipeError
-from fracpipe.output import replacing
 from fracpipe.study.config.model import Download, Source
 from fracpipe.study.config.types import is_web_address
 from fracpipe.study.stages.download import checked_sha256, download, public
-from fracpipe.study.storage.files import sha256_of, write_file
+from fracpipe.study.storage.files import remove_file, remove_others, sha256_of, storing, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.receipts import Receipt, stamp
 from fracpipe.study.storage.versions import FORMAT_VERSION
@@ -24,9 +23,8 @@ _HEADER_BYTES = 10_000
 
 
 def fetch(folder: GraphFolder, source: Source, *, mirror: str | None, settings: Download) -> Receipt:
-    shutil.rmtree(folder.input, ignore_errors=True)
-    folder.input.mkdir(parents=True)
-    folder.source.unlink(missing_ok=True)
+    remove_file(folder.source)
+    remove_others(folder.input, [])
     addresses: list[str] = []
     if source.example:
         kind, origin = "example", source.example
@@ -71,7 +69,7 @@ def _bring(
             raise FracpipeError(f"cannot read {name}: permission denied")
         if not original.is_file():
             raise FracpipeError(f"the mirror has no {'/'.join(original.parts[-3:])}")
-    with replacing(folder.input / name) as partial:
+    with storing(folder.input / name) as partial:
         shutil.copyfile(original, partial)
         checked_sha256(partial, sha256, name)
     return folder.input / name, addresses
@@ -85,7 +83,7 @@ def _write_example(folder: GraphFolder, name: str) -> tuple[Path, str]:
     from fracpipe.graph.examples import EXAMPLES
 
     path = folder.input / f"{name}.mtx"
-    with replacing(path) as partial, partial.open("wb") as file:
+    with storing(path) as partial, partial.open("wb") as file:
         mmwrite(file, EXAMPLES[name]().adjacency)
     return path, (EXAMPLES[name].__doc__ or "").partition("\n")[0]
 

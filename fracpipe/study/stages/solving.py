@@ -16,8 +16,9 @@ from fracpipe.study.config.plan import RunPlan
 from fracpipe.study.failures import reason_for
 from fracpipe.study.progress import Progress, say
 from fracpipe.study.stages import tasks
-from fracpipe.study.stages.starts import keep_start_file
+from fracpipe.study.stages.starts import keep_start_file, start_key
 from fracpipe.study.stages.tables import write_runs
+from fracpipe.study.storage.fencing import Fenced
 from fracpipe.study.storage.files import remove_others
 from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.receipts import Receipt, checksums, fingerprint, read_receipt, stamp
@@ -38,7 +39,7 @@ def solve(folder: GraphFolder, plan: RunPlan, *, code: str, dask: Dask, cores: i
     inputs = [checksums(receipt.files) for receipt in prepared]
     # Workers have working folders of their own.
     shared = GraphFolder(folder.root.absolute(), folder.name)
-    comparison = tasks.Comparison(shared, plan, fingerprint(code, inputs, plan.start, checksums(files)))
+    comparison = tasks.Comparison(shared, plan, fingerprint(code, inputs, start_key(plan.start, files)))
     wanted = {run: comparison.runs(*run) for run in product(plan.cases, plan.methods)}
     remove_others(shared.iterates, (task.path for task in wanted.values()))
     runs = {run: receipt for run, task in wanted.items() if (receipt := task.finished())}
@@ -71,12 +72,12 @@ def _run_missing(
     submit = partial(client.submit, pure=False, priority=_FIRST)
     problem = submit(tasks.load_problem, comparison)
     resources = admission(client, result_of(client, submit(tasks.memory_needed, problem), patience=patience))
-    problem = submit(tasks.add_references, problem, resources=resources)
+    problem = submit(Fenced(tasks.add_references), problem, resources=resources)
     pending: dict[Future, CaseAndMethod] = {}
     for method in plan.methods:
         if cases := [case for case in plan.cases if (case, method) not in runs]:
             pending.update(_submit_runs(client, problem, method, cases, resources))
-    picture = submit(tasks.store_point_source, problem, resources=resources, priority=_BASIS)
+    picture = submit(Fenced(tasks.store_point_source), problem, resources=resources, priority=_BASIS)
     others = [result_of(client, submit(tasks.references_receipt, problem), patience=patience) or Receipt()]
     progress, count = Progress(), len(plan.cases) * len(plan.methods)
     for future, result in completed(client, [*pending, picture], patience=patience):
@@ -101,10 +102,10 @@ def _submit_runs(
     if not depends_on_case(method):
         key = f"bases_{word}-{token}"
         bases = client.submit(
-            tasks.build_bases, problem, method, cases, key=key, resources=resources, priority=_BASIS
+            Fenced(tasks.build_bases), problem, method, cases, key=key, resources=resources, priority=_BASIS
         )
     futures = client.map(
-        tasks.run_case,
+        Fenced(tasks.run_case),
         cases,
         key=[f"run_{word}-{token}-{index}" for index in range(len(cases))],
         resources=resources,

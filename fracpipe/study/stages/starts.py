@@ -11,7 +11,7 @@ from fracpipe.readers.start import read_start
 from fracpipe.study.config.model import Start
 from fracpipe.study.storage.files import remove_others, write_file
 from fracpipe.study.storage.layout import GraphFolder
-from fracpipe.study.storage.receipts import Stamps, stamp
+from fracpipe.study.storage.receipts import Stamps, checksums, fingerprint, portable, stamp
 
 
 def keep_start_file(folder: GraphFolder, start: Start) -> Stamps:
@@ -23,6 +23,10 @@ def keep_start_file(folder: GraphFolder, start: Start) -> Stamps:
         write_file(copies[0], original.read_bytes())
     remove_others(folder.start, copies)
     return stamp(folder, copies)
+
+
+def start_key(start: Start, copied: Stamps) -> str:
+    return fingerprint(start if isinstance(start, str) else portable(start), checksums(copied))
 
 
 def start_vector(folder: GraphFolder, start: Start, graph: Graph, *, whole: Graph) -> NDArray[np.float64]:

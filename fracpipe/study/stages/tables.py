@@ -5,18 +5,20 @@ import io
 import json
 import math
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
 from fracpipe.output import spreadsheet_safe
 from fracpipe.study.config.loading import dump_study
 from fracpipe.study.config.model import GraphEntry, Start, StartAt, Study
-from fracpipe.study.config.plan import TableRow
+from fracpipe.study.config.plan import TableRow, stages_of
 from fracpipe.study.stages.fetching import source_of
 from fracpipe.study.storage import columns, computed_store
-from fracpipe.study.storage.files import write_file
+from fracpipe.study.storage.described import description
+from fracpipe.study.storage.files import remove_file, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
-from fracpipe.study.storage.receipts import Receipt, facts_of, stamp, write_receipt
+from fracpipe.study.storage.receipts import Receipt, facts_of, stamp
 from fracpipe.study.storage.versions import provenance
 
 
@@ -24,13 +26,13 @@ def write_runs(path: Path, rows: Iterable[TableRow]) -> None:
     _write_table(path, columns.RUNS, rows)
 
 
-def sum_up(study: Study) -> None:
+def sum_up(study: Study) -> Receipt:
     layout = Layout(Path(study.results))
+    # The report would show other tables than those beside it.
+    remove_file(layout.report)
     compared = study.graphs if study.compare else []
     write_runs(layout.summary, (row for graph in compared for row in _runs_of(layout.graph(graph.name))))
     _write_table(layout.graphs, columns.GRAPHS, _graph_rows(compared, layout))
-    write_file(layout.config, dump_study(_resolved(study, layout)))
-    write_file(layout.provenance, json.dumps(provenance() | {"compute": list(study.compute)}, indent=2))
     written = [layout.summary, layout.graphs, layout.config, layout.provenance]
     if study.compute:
         computations = facts_of(layout, "compute")["rows"]
@@ -38,10 +40,21 @@ def sum_up(study: Study) -> None:
         numbers = (number for row in computations for number in _numbers_of(layout, row))
         _write_table(layout.quantities, columns.QUANTITIES, numbers)
         written += [layout.computations, layout.quantities]
-    elif layout.receipt("compute").is_file():
-        for path in (layout.computations, layout.quantities, layout.receipt("compute")):
-            path.unlink(missing_ok=True)
-    write_receipt(layout, "tables", Receipt(stamp(layout, written)))
+    else:
+        _remove_table(layout.computations, columns.COMPUTATIONS)
+        _remove_table(layout.quantities, columns.QUANTITIES)
+    write_file(layout.config, dump_study(_resolved(study, layout)))
+    # This comes last, since readers take it for the sign of a finished study.
+    write_file(layout.provenance, json.dumps(provenance() | {"compute": list(study.compute)}, indent=2))
+    described = description(stage for stage in stages_of(study, layout) if stage != (layout, "tables"))
+    return Receipt(stamp(layout, written), described)
+
+
+def _remove_table(path: Path, header: Collection[str]) -> None:
+    """A file of the user's that has the same name stays."""
+    with suppress(OSError), path.open("rb") as file:
+        if file.readline().rstrip() == ",".join(header).encode():
+            remove_file(path)
 
 
 def _write_table(path: Path, header: Collection[str], rows: Iterable[TableRow]) -> None:

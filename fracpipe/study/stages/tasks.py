@@ -18,6 +18,7 @@ from fracpipe.study.failures import reason_for
 from fracpipe.study.stages.point_source import diffuse_from_one_node, pictured_cases
 from fracpipe.study.stages.starts import start_vector
 from fracpipe.study.storage import comparison_store, graph_store, hdf5, run_store
+from fracpipe.study.storage.files import remove_file
 from fracpipe.study.storage.layout import GraphFolder
 from fracpipe.study.storage.receipts import Receipt, StoredTask, fingerprint, stamp
 
@@ -40,7 +41,7 @@ class Comparison:
         return StoredTask(self.folder, "solve", self.folder.point_source, key)
 
     def runs(self, case: StudyCase, method: str) -> StoredTask:
-        key = fingerprint(self.inputs, self.plan.model_dump(exclude={"cases", "methods"}))
+        key = fingerprint(self.inputs, self.plan.model_dump(exclude={"cases", "methods", "start"}))
         return StoredTask(self.folder, "solve", self.folder.runs(case.alpha, case.t, method), key)
 
 
@@ -104,7 +105,7 @@ def store_point_source(problem: LoadedComparison) -> Receipt:
     task = problem.point_source
     if receipt := task.finished():
         return receipt
-    task.path.unlink(missing_ok=True)
+    remove_file(task.path)
     began = time.perf_counter()
     comparison_store.write_point_source(task.path, diffuse_from_one_node(problem.graph, problem.plan))
     return task.finish(solver_seconds=time.perf_counter() - began)

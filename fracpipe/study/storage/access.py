@@ -1,6 +1,7 @@
 """The files of a finished study, whether they lie in its results folder or in its archive."""
 
 import io
+import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -9,7 +10,9 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from fracpipe.errors import FracpipeError
+from fracpipe.errors import FracpipeError, FracpipeWarning
+from fracpipe.study.storage.described import DescribedFiles
+from fracpipe.study.storage.layout import Layout
 
 RESULTS_IN_ARCHIVE = "data/results"
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
@@ -20,13 +23,14 @@ class StudyFiles:
         if not path.exists():
             raise FracpipeError(f"there is no results folder or archive {path}")
         self._given, self.path = path, path.absolute()
+        self._described = DescribedFiles(Layout(self.path))
 
     def place(self, name: Path | str) -> str:
         return f"{name} in {self._given}"
 
     def open(self, name: Path | str) -> Path | BinaryIO:
         if self.path.is_dir():
-            return self.path / inner_path(name)
+            return self._in_folder(name)
         content = io.BytesIO(self.read(name))
         content.name = self.place(name)
         return content
@@ -34,7 +38,7 @@ class StudyFiles:
     def read(self, name: Path | str) -> bytes:
         try:
             if self.path.is_dir():
-                return (self.path / inner_path(name)).read_bytes()
+                return self._in_folder(name).read_bytes()
             with zipfile.ZipFile(self.path) as archive:
                 return archive.read(f"{RESULTS_IN_ARCHIVE}/{inner_path(name)}")
         except (FileNotFoundError, KeyError):
@@ -62,6 +66,16 @@ class StudyFiles:
         if missing := [column for column in types if column not in table]:
             raise FracpipeError(f"{self.place(name)} is damaged: it has no column {missing[0]}")
         return table.astype(dict.fromkeys(exact, float))
+
+    def _in_folder(self, name: Path | str) -> Path:
+        path = self.path / inner_path(name)
+        if self._described.was_replaced(path) and path.exists():
+            message = (
+                f"{self.place(name)} is from a later run than the tables, and may belong to another study; "
+                "run the study to its end, and load it again"
+            )
+            warnings.warn(message, FracpipeWarning, stacklevel=4)
+        return path
 
 
 def inner_path(name: Path | str) -> PurePosixPath:

@@ -45,7 +45,20 @@ def _parse(file: Path) -> tuple[str, list[Path]]:
         return text, []
     tree = ast.parse(text)
     modules = list(_strip_and_list_imports(tree))
-    return ast.dump(tree), [file for module in modules for file in _files_of(module)]
+    return ascii(_outline(tree)), [file for module in modules for file in _files_of(module)]
+
+
+def _outline(node: object) -> object:
+    """The tree in plain lists. `ast.dump` would show the empty fields, in which versions of Python differ."""
+    if isinstance(node, list):
+        return [_outline(item) for item in node]
+    if not isinstance(node, ast.AST):
+        return node
+    outline: list[object] = [type(node).__name__]
+    for name in node._fields:
+        if (value := getattr(node, name)) is not None and value != []:
+            outline += name, _outline(value)
+    return outline
 
 
 def _strip_and_list_imports(node: ast.AST) -> Iterator[str]:

@@ -2,16 +2,27 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from fracpipe.output import replacing
+from fracpipe.study.storage.fencing import check_claim
 
 
-def write_file(path: Path, content: bytes | str) -> None:
+@contextmanager
+def storing(path: Path) -> Iterator[Path]:
+    """A temporary file, which takes the place of `path` if the run still holds the folder by then."""
+    check_claim()
     path.parent.mkdir(parents=True, exist_ok=True)
     # A study writes thousands of files, and its receipts find any that a power cut has left short.
     with replacing(path, sync=False) as partial:
+        yield partial
+        check_claim()
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    with storing(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
@@ -25,8 +36,13 @@ def sha256_if_readable(name: str | None) -> str | None:
     return sha256_of(Path(name)) if name and os.access(name, os.R_OK) else None
 
 
+def remove_file(path: Path) -> None:
+    check_claim()
+    path.unlink(missing_ok=True)
+
+
 def remove_others(folder: Path, kept: Iterable[Path]) -> None:
     """Deletes the folder's files but for `kept`, and for any that another process is still writing."""
     for path in set(folder.glob("*")) - set(kept):
         if path.is_file() and not path.name.startswith(".partial-"):
-            path.unlink(missing_ok=True)
+            remove_file(path)

@@ -1,9 +1,10 @@
 """Opening HDF5 files, each of which carries the version of its format."""
 
 import io
+import os
 import uuid
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
-from fracpipe.output import replacing
-from fracpipe.study.storage.files import write_file
+from fracpipe.study.storage.files import storing, write_file
 from fracpipe.study.storage.versions import FORMAT_VERSION, check_format
 
 _TEXT = h5py.string_dtype()
@@ -40,8 +40,7 @@ def _in_memory(path: Path) -> Iterator[h5py.File]:
 
 @contextmanager
 def _on_disk(path: Path) -> Iterator[h5py.File]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path, sync=False) as partial, _DeferringErrors(partial, "w+") as stream:
+    with storing(path) as partial, _DeferringErrors(partial, "w+") as stream:
         with h5py.File(stream, "w") as file:
             yield file
         if stream.error:
@@ -69,13 +68,26 @@ def reading(source: Path | BinaryIO) -> Iterator[h5py.File]:
     """A stored file, given by its path or already open, unless it is damaged or of a newer format."""
     name = str(source if isinstance(source, Path) else getattr(source, "name", "the HDF5 file"))
     try:
-        with h5py.File(source, "r", locking=False) as file:
+        with ExitStack() as opened, _open(source, opened) as file:
             check_format(file.attrs.get("format_version"), name)
             yield file
     except FileNotFoundError:
         raise FracpipeError(f"{name} is missing") from None
     except (OSError, KeyError) as error:
+        # HDF5's complaints about the content have no number, and those of the system have.
+        if number := getattr(error, "errno", None):
+            raise FracpipeError(f"cannot read {name}: {os.strerror(number)}") from None
         raise FracpipeError(f"{name} is damaged: {error}") from None
+
+
+def _open(source: Path | BinaryIO, opened: ExitStack) -> h5py.File:
+    try:
+        return h5py.File(source, "r", locking=False)
+    except OSError:
+        if not isinstance(source, Path):
+            raise
+    # HDF5 refuses a file that this process has open with other flags, but cannot recognize it in a stream.
+    return h5py.File(opened.enter_context(source.open("rb")), "r")
 
 
 def write_array(group: h5py.Group, name: str, array: NDArray[Any]) -> None:

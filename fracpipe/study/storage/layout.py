@@ -30,10 +30,6 @@ class GraphFolder:
     root: Path
     name: str
 
-    @classmethod
-    def of_receipt(cls, receipt: Path) -> "GraphFolder":
-        return cls(receipt.parents[2], receipt.parent.name)
-
     @property
     def path(self) -> Path:
         return self.root / "graphs" / self.name

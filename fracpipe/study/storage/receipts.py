@@ -1,7 +1,7 @@
 """A receipt says how one stage ended, and vouches for the files that it wrote.
 
 Receipts are the rules' outputs. A stage that fails still leaves one, so that the other graphs and the
-report go on. The next command discards it, as it does a receipt whose files have been damaged.
+report go on. The next command discards it, as it does one with another key, or whose files are damaged.
 
 Each task of a stage leaves a receipt too, so that a stage that runs again does only what is missing.
 """
@@ -11,10 +11,13 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fracpipe.study.storage.files import sha256_of, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
 
 Folder = GraphFolder | Layout
 Stamps = dict[str, tuple[str, str]]
@@ -22,14 +25,23 @@ Stamps = dict[str, tuple[str, str]]
 
 @dataclass(frozen=True)
 class Receipt:
+    """`key` is a fingerprint of all that the files depend on."""
+
     files: Stamps = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None
+    key: str | None = None
+
+    def digest(self) -> str:
+        """A fingerprint of all that a later stage can see."""
+        return fingerprint(
+            dict(zip(self.files, checksums(self.files), strict=True)), self.facts, self.failure
+        )
 
 
 @dataclass(frozen=True)
 class StoredTask:
-    """The work that makes one file. `key` is a fingerprint of all that the file's content depends on."""
+    """The work that makes one file."""
 
     folder: GraphFolder
     stage: str
@@ -42,12 +54,10 @@ class StoredTask:
 
     def finished(self) -> Receipt | None:
         """Its receipt, if the same work was done before and the file is sound."""
-        receipt = read_receipt(self.folder, self._name)
-        sound = receipt and receipt.facts.get("key") == self.key and not damaged_file(self.folder, receipt)
-        return receipt if sound else None
+        return kept_receipt(self.folder, self._name, self.key)
 
     def finish(self, *other_files: Path, **facts: Any) -> Receipt:
-        receipt = Receipt(stamp(self.folder, [self.path, *other_files]), {"key": self.key, **facts})
+        receipt = Receipt(stamp(self.folder, [self.path, *other_files]), facts, key=self.key)
         write_receipt(self.folder, self._name, receipt)
         return receipt
 
@@ -61,13 +71,26 @@ def fingerprint(*values: Any) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True, default=repr).encode()).hexdigest()[:32]
 
 
+def portable(settings: "BaseModel", **selection: Any) -> dict[str, Any]:
+    """Settings for a key. A user's file counts by its name, since its folder differs between machines."""
+
+    def shortened(value: Any, key: str = "") -> Any:
+        if isinstance(value, dict):
+            return {name: shortened(item, name) for name, item in value.items()}
+        if isinstance(value, list):
+            return list(map(shortened, value))
+        return Path(value).name if key in ("path", "file") else value
+
+    return shortened(settings.model_dump(exclude_none=True, **selection))
+
+
 def checksums(files: Stamps) -> list[str]:
     return [sha256 for _, sha256 in files.values()]
 
 
 def stamp(folder: Folder, paths: Iterable[Path]) -> Stamps:
     """Each file's metadata and checksum, by its path in the results folder."""
-    return {path.relative_to(folder.root).as_posix(): (_metadata(path), sha256_of(path)) for path in paths}
+    return {path.relative_to(folder.root).as_posix(): (metadata(path), sha256_of(path)) for path in paths}
 
 
 def write_receipt(folder: Folder, stage: str, receipt: Receipt) -> None:
@@ -75,10 +98,19 @@ def write_receipt(folder: Folder, stage: str, receipt: Receipt) -> None:
 
 
 def read_receipt(folder: Folder, stage: str) -> Receipt | None:
+    return receipt_in(folder.receipt(stage))
+
+
+def receipt_in(path: Path) -> Receipt | None:
     try:
-        return Receipt(**json.loads(folder.receipt(stage).read_bytes()))
-    except (FileNotFoundError, ValueError, TypeError):
+        return Receipt(**json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
         return None
+
+
+def kept_receipt(folder: Folder, name: str, key: str) -> Receipt | None:
+    receipt = read_receipt(folder, name)
+    return receipt if receipt and receipt.key == key and not damaged_file(folder, receipt) else None
 
 
 def facts_of(folder: Folder, stage: str) -> dict[str, Any]:
@@ -92,14 +124,20 @@ def failure_of(folder: Folder, stage: str) -> str | None:
 
 def damaged_file(folder: Folder, receipt: Receipt) -> Path | None:
     """The first file that is missing, or is not what the stage wrote."""
-    for name, (metadata, sha256) in receipt.files.items():
-        path = folder.root / name
-        if not path.is_file() or (_metadata(path) != metadata and sha256_of(path) != sha256):
-            return path
-    return None
+    paths = (
+        folder.root / name for name, old in receipt.files.items() if not is_intact(folder.root / name, old)
+    )
+    return next(paths, None)
 
 
-def _metadata(path: Path) -> str:
+def is_intact(path: Path, stamped: tuple[str, str]) -> bool:
+    return metadata(path) == stamped[0] or (path.is_file() and sha256_of(path) == stamped[1])
+
+
+def metadata(path: Path) -> str:
     """While this stays the same, a file need not be read again. Unlike its mtime, no copy preserves it."""
-    status = path.stat()
+    try:
+        status = path.stat()
+    except OSError:
+        return "missing"
     return f"{status.st_size} {status.st_ctime_ns}"

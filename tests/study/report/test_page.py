@@ -1,9 +1,11 @@
 import base64
+import os
 import re
 import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 
+import h5py
 import pandas as pd
 import pytest
 
@@ -137,7 +139,12 @@ def test_a_reference_that_misses_the_tolerance_is_pointed_out(layout):
 
 def test_only_the_figure_whose_numbers_changed_is_drawn_again(layout):
     before = stamps(layout)
-    next(layout.graph(AWKWARD).iterates.glob("alpha1_*")).touch()
+    changed = next(layout.graph(AWKWARD).iterates.glob("alpha1_*"))
+    status = changed.stat()
+    with h5py.File(changed, "r+") as file:
+        file["implicit/error"][...] *= 2
+    os.utime(changed, ns=(status.st_atime_ns, status.st_mtime_ns))
+    next(layout.graph(AWKWARD).iterates.glob("alpha0.5_*")).touch()
     write_report(layout)
     redrawn = {name for name, stamp in stamps(layout).items() if stamp != before[name]}
     assert redrawn == {f"{layout.graph(AWKWARD).name}_alpha1_t1.{suffix}" for suffix in ("png", "pdf")}
