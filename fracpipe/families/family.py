@@ -94,9 +94,9 @@ class FractionalFamily(Family):
     def outer(self, z: Array) -> Array:
         """F, on a row for each case."""
 
-    def sector(self) -> float:
-        """Every case is analytic, and F does not grow exponentially, where |arg x| is less than this."""
-        return math.pi
+    def sector(self) -> Array:
+        """Each case is analytic, and F does not grow exponentially, where |arg x| is less than this."""
+        return np.full(len(self), math.pi)
 
     @abstractmethod
     def turning_points(self) -> Array:

@@ -32,8 +32,8 @@ class Diffusion(FractionalFamily):
             values[case] = mittag_leffler(-z[case], float(self.beta[case]))
         return values
 
-    def sector(self) -> float:
-        return math.pi * min(float(((1 - self.beta / 2) / self.alpha).min()), 1)
+    def sector(self) -> Array:
+        return math.pi * np.minimum((1 - self.beta / 2) / self.alpha, 1)
 
     def of_triangular(self, matrix: Array, b: Array) -> Array:
         if self.beta.min() < 1:

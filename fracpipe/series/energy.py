@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracpipe.linalg.arrays import TINY, Array
-from fracpipe.series.newton import Steps
 from fracpipe.series.region import Region
+from fracpipe.series.steps import Steps
 
 # The modes of a directed graph lie on rays at these angles. At the start, each ray has e^-6 times the energy
 # of the one before it. So it matters only once the steps have magnified it, and the plan then damps it again.

@@ -9,9 +9,10 @@ from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.kernels.bindings import Struct, call
 from fracpipe.series.energy import EnergyModel
 from fracpipe.series.ladder import Ladder
-from fracpipe.series.newton import NewtonSeries, Steps
+from fracpipe.series.newton import NewtonSeries
 from fracpipe.series.plan import Observation, Plan, StepCosts
 from fracpipe.series.region import Region
+from fracpipe.series.steps import Steps
 
 # f counts as flat where it is within this share of the goal of f(0). The floor is at most that share of the
 # top.

@@ -6,9 +6,10 @@ import numpy as np
 
 from fracpipe.families.family import FractionalFamily
 from fracpipe.linalg.arrays import EPSILON, Array
-from fracpipe.series.newton import NewtonSeries, Steps
+from fracpipe.series.newton import NewtonSeries
 from fracpipe.series.plan import Observation, Plan, StepCosts
 from fracpipe.series.region import Region
+from fracpipe.series.steps import Steps
 
 # The nodal polynomial is small all over the interval after each 16 Leja points, so batches are multiples of
 # that.

@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
 from fracpipe.linalg.arrays import Array
-from fracpipe.series.newton import NewtonSeries, Steps
+from fracpipe.series.newton import NewtonSeries
+from fracpipe.series.steps import Steps
 
 
 class StepCosts(NamedTuple):

@@ -17,8 +17,10 @@ from fracpipe.linalg.recurrence import Products, Recurrence
 from fracpipe.linalg.shifted import DirectSolver, ShiftedSolver
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.threads import side_by_side
-from fracpipe.series.newton import NO_STEPS, ROUNDING_FLOOR, NewtonSeries, Terms
+from fracpipe.series.newton import NewtonSeries, Terms
 from fracpipe.series.plan import Observation
+from fracpipe.series.quadrature import ROUNDING_FLOOR
+from fracpipe.series.steps import NO_STEPS
 
 # An error below this share of what is allowed, or of the floor, is not worth any more work.
 _NEGLIGIBLE = 1 / 30

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from fracpipe.families.models import Diffusion, Power, Restart
-from fracpipe.series.newton import NewtonSeries, Steps
+from fracpipe.series.newton import NewtonSeries
+from fracpipe.series.steps import Steps
 from tests import exact
 
 RADIUS = 0.9

@@ -18,9 +18,10 @@ from fracpipe.series.energy import EnergyModel
 from fracpipe.series.greedy import GreedyPlan
 from fracpipe.series.ladder import Ladder
 from fracpipe.series.leja import LejaPlan, leja_angles
-from fracpipe.series.newton import NewtonSeries, Steps
+from fracpipe.series.newton import NewtonSeries
 from fracpipe.series.plan import Observation, StepCosts
 from fracpipe.series.region import Region, guess_region
+from fracpipe.series.steps import Steps
 from fracpipe.series.summation import Summation
 from tests import exact
 

@@ -30,7 +30,7 @@ _SIGNATURES = {
     "factor": "sssNNDsii!",
     "substitute_widely": "ssDO",
     "balance_factors": "ssDO",
-    "divide_by_steps": "iDDDDOiDDDD",
+    "divide_by_steps": "siDDDD",
     "choose_steps": "sDDDiifODO",
     "add_inner_products": "iiiDDD",
     "subtract_combinations": "iiiDDD",

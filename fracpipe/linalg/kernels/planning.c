@@ -7,6 +7,8 @@ typedef struct {
 
 static inline Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
 
+static inline double modulus(Complex a) { return sqrt(a.re * a.re + a.im * a.im); }
+
 /* Scaled first, since the points span more than the squares of doubles can. */
 static inline Complex over(double numerator, double re, double im) {
     double scale = 1 / (fabs(re) + fabs(im)), x = re * scale, y = im * scale;
@@ -14,32 +16,39 @@ static inline Complex over(double numerator, double re, double im) {
     return (Complex){x * factor, -y * factor};
 }
 
-/* Take 1 / nu through the steps that `Steps` describes. `points` and `inverse` hold all real parts first.
+/* As the class `Steps` describes them. */
+typedef struct {
+    offset count;
+    const double *node, *shift, *gamma, *residue;
+    const offset *last;
+} Steps;
+
+/* Take 1 / nu through the steps. `points` and `inverse` hold all real parts first.
  *
- * With `sizes`, each step gets there the moduli of 1 / nu after its round and of its coefficient's
- * integrand, residue / (nu (s + shift)); and in `integrands` its imaginary and real part at each point. */
-EXPORT offset divide_by_steps(offset steps, const double *node, const double *shift, const double *gamma,
-                              const double *residue, const offset *last, offset count, const double *points,
-                              double *inverse, double *sizes, double *integrands) {
-    const double *x = points, *y = points + count;
+ * A coefficient's integrand is residue / (nu (s + shift)), with nu after the step's round. With `integrands`,
+ * each step gets there its imaginary and real part at each point. With `sizes` instead, it gets the moduli of 1 / nu
+ * and of the integrand. */
+EXPORT offset divide_by_steps(const Steps *steps, offset count, const double *points, double *inverse, double *sizes,
+                              double *integrands) {
+    const double *x = points, *y = points + count, *shift = steps->shift;
     double *re = inverse, *im = inverse + count;
-    for (offset j = 0, first = 0; j < steps; j++) {
-        double finite = shift[j] < INFINITY, r = finite ? shift[j] : 1, theta = node[j], weight = 1 / gamma[j];
+    for (offset j = 0, first = 0; j < steps->count; j++) {
+        double finite = shift[j] < INFINITY, r = finite ? shift[j] : 1;
+        double theta = steps->node[j], weight = 1 / steps->gamma[j];
 #pragma omp simd
         for (offset p = 0; p < count; p++) {
             Complex factor = times((Complex){finite * x[p] + r, finite * y[p]}, over(weight, x[p] - theta, y[p]));
             Complex next = times((Complex){re[p], im[p]}, factor);
             re[p] = next.re, im[p] = next.im;
         }
-        for (; sizes && last[j] == j && first <= j; first++) {
-            double *size = sizes + 2 * first * count, *integrand = integrands + 2 * first * count;
-            double pole = finite ? shift[first] : 1, share = residue[first];
+        for (; (sizes || integrands) && steps->last[j] == j && first <= j; first++) {
+            double pole = finite ? shift[first] : 1, share = steps->residue[first];
+            double *out = (sizes ? sizes : integrands) + 2 * first * count;
 #pragma omp simd
             for (offset p = 0; p < count; p++) {
                 Complex value = times((Complex){re[p], im[p]}, over(share, finite * x[p] + pole, finite * y[p]));
-                integrand[2 * p] = value.im, integrand[2 * p + 1] = value.re;
-                size[p] = sqrt(re[p] * re[p] + im[p] * im[p]);
-                size[count + p] = sqrt(value.re * value.re + value.im * value.im);
+                if (sizes) out[p] = modulus((Complex){re[p], im[p]}), out[count + p] = modulus(value);
+                else out[2 * p] = value.im, out[2 * p + 1] = value.re;
             }
         }
     }
