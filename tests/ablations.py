@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.linalg import direct, laplacian
-from fracpipe.routes import engine, schedule, series, workspace
+from fracpipe.routes import costs, engine, schedule, series, workspace
 from fracpipe.series import energy, greedy, ladder, region, summation
 from fracpipe.series.region import guess_region
 from tests import counting, exact, problems, workloads
@@ -48,6 +48,7 @@ SWITCHES = {
     "depth in the spread": patch.object(laplacian, "_DEPTH_OVER_SPREAD", math.inf),
     "nearly a forest": patch.object(workspace, "guess_fill", _hubs_count),
     "better odds on deep digraphs": patch.object(schedule, "_SPREAD_OF_AN_EXPANDER", math.inf),
+    "a coarse graph": patch.object(costs, "_SAVED_BY_COARSENING", 0),
     "trimming": patch.object(engine, "_LARGEST_PART", 0),
 }
 
@@ -59,6 +60,7 @@ HARD_GRAPHS = {
     "wells": lambda: problems.two_wells(300),
     "outliers": lambda: problems.nearest_neighbours(1000),
     "reactions": lambda: exact.random_graph(150, seed=2, degree=1.5, decades=16, connected=False),
+    "weak links": lambda: workloads.communities(np.random.default_rng(0), 20_000, 1e-3),
     "groups": lambda: workloads.communities(np.random.default_rng(0), 600, 1),
 }
 HARD_CASES = {

@@ -12,9 +12,10 @@ from fracpipe.linalg.kernels.bindings import GEMM, OVER_BUDGET, Struct, call, ro
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.work import Work, count, passes_for
 
-# The rows of the panels get this much more room than the matrix has entries, and again if that is too little.
+# The rows of the panels get so many times as much room as the matrix has entries, and again if that is too
+# little.
 # Pages that are never written cost nothing, so a generous guess is cheap.
-_ROOM_TO_GROW = 4
+_ROOM_TO_GROW = 16
 # For `guess_fill`, from grids and cubes: the nodes of a separator over those of a level of the search, and
 # the operations and entries of a factor over the cube and the square of a separator.
 _SEPARATOR_OVER_LEVEL, _OPERATIONS_OVER_CUBE, _ENTRIES_OVER_SQUARE = 0.4, 6, 6
@@ -57,9 +58,7 @@ class Elimination:
         crossing = _renumbered(crossing, self._position) if crossing.nnz else crossing
         self.crossing = rows(crossing.T.tocsr() if crossing.nnz else crossing), rows(crossing)
 
-        first, row_start, row = _find_panels(
-            pattern, order, self._position, room=_ROOM_TO_GROW * laplacian.entries
-        )
+        first, row_start, row = _find_panels(pattern, order, self._position, room=laplacian.entries)
         width, height = np.diff(first).astype(np.int64), np.diff(row_start)
         value_start = np.concatenate([[0], np.cumsum(width * height)])
         self.panels = Struct("iNONO", len(width), first, row_start, row, value_start)

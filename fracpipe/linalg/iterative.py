@@ -1,84 +1,110 @@
 """Shifted solves without a factorization: CG or BiCGStab, preconditioned by a fill-free elimination."""
 
-import numpy as np
-import scipy.sparse as sp
+from typing import NamedTuple
 
-from fracpipe.linalg.arrays import EPSILON, Array, Nodes, Scratch, inverse_permutation
-from fracpipe.linalg.kernels.bindings import Struct, call, rows, variant
+import numpy as np
+
+from fracpipe.linalg.aggregation import CoarseGraph
+from fracpipe.linalg.arrays import EPSILON, Array, Scratch
+from fracpipe.linalg.kernels.bindings import Struct, variant
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.norms import Norm
+from fracpipe.linalg.sweeps import Sweep
+from fracpipe.linalg.work import count, uncounted
 
-_SCRATCH_VECTORS = 9  # as the kernel `iterate` asks
+PASSES_TO_SET_UP = 12  # Ordering the nodes and splitting the matrix takes as long as so many passes.
+_SCRATCH_BY_NODE, _SCRATCH_BY_SLICE, _SCRATCH_BY_AGGREGATE = 9, 4, 3  # as the kernel `iterate` asks
 # A row of the residual is two sums and a product, each as large as the diagonal's term.
 _ROUNDINGS_IN_A_RESIDUAL = 3
 
 
+class System(NamedTuple):
+    """A matrix with its preconditioner, whose coarse graph has so many `aggregates`, or none."""
+
+    split: Struct
+    transposed: bool
+    aggregates: int
+    threads: int
+
+
+class _Direction(NamedTuple):
+    earlier: Struct
+    later: Struct
+    norm: Norm
+    measure: Struct
+
+
 class Iteration:
-    """Solves with L^T / scale + diag(leak), or with its transpose.
+    """Solves with L^T / scale + diag(leak), or with its transpose. Both have the same order and pivots."""
 
-    Nodes go along the flow between components, and by rising degree within one. That makes the
-    preconditioner exact on acyclic parts and on leaves, and keeps the hubs together in the cache.
-    """
+    def __init__(self, laplacian: Laplacian, threads: int) -> None:
+        self._laplacian, (self._flows, self._mass) = laplacian, laplacian.symmetrized
+        flows, self._directions = self._flows, dict[bool, _Direction]()
+        self._sweep, self._scratch = Sweep(flows, threads), Scratch()
+        count(iterations=PASSES_TO_SET_UP)
+        self._degree = flows.degree[self._sweep.order]
+        self._coarse: tuple[CoarseGraph, Array, Array] | None = None
+        self._mutual = None if flows.symmetric else self._sweep.split(flows.outflow.multiply(flows.inflow))[0]
 
-    def __init__(self, laplacian: Laplacian, *, transposed: bool = False) -> None:
-        # A solve stops in the norm in which it is charged. Against the flow of mass, that is the maximum.
-        self._norm = (
-            laplacian.norm if transposed == laplacian.backward else Norm(laplacian.n, maximum=transposed)
-        )
-        self._transposed = transposed
-        flows, self._mass = laplacian.symmetrized
-        self._symmetric, matrix = flows.symmetric, flows.outflow if transposed else flows.inflow
-        order = _by_degree(matrix, flows.edge_counts)
-        if flows.crossing.nnz:
-            order = order[np.argsort(flows.strong[order] * (-1 if transposed else 1), kind="stable")]
-        self._order = order.astype(np.int32)
-        self._degree, self._scratch = flows.degree[order], Scratch()
-        # The transposed system has its rows multiplied by the masses, and so has its residual.
-        self._measure = self._norm.reordered(order, self._mass if transposed else None)
-        self._earlier, self._later = _split(matrix, self._order)
-        if self._symmetric:
-            n, start, column, weight = self._earlier.fields
-            self._mutual = Struct("iOND", n, start, column, np.square(weight[: start[-1]]))
-        else:
-            self._mutual = _split(flows.outflow.multiply(flows.inflow), self._order)[0]
+    def direction(self, transposed: bool) -> _Direction:
+        """It is made when first asked for, so callers that share this object take turns here."""
+        if transposed not in self._directions:
+            laplacian, flows = self._laplacian, self._flows
+            # A solve stops in the norm in which it is charged. Against the flow of mass, that is the maximum.
+            norm = laplacian.norm if transposed == laplacian.backward else Norm(flows.n, maximum=transposed)
+            # The transposed system has its rows multiplied by the masses, and so has its residual.
+            measure = norm.reordered(self._sweep.order, self._mass if transposed else None)
+            triangles = self._sweep.split(flows.outflow if transposed else flows.inflow)
+            self._directions[transposed] = _Direction(*triangles, norm, measure)
+        return self._directions[transposed]
 
-    def preconditioned(self, leak: float | Array) -> Struct:
+    def take_coarse_graph(self, coarse: CoarseGraph) -> None:
+        _, start, _, weight = self.direction(self._laplacian.backward).later.fields
+        to_later = np.add.reduceat(np.append(weight[: start[-1]], 0), start[:-1]) * (np.diff(start) > 0)
+        self._coarse = coarse, coarse.aggregate[self._sweep.order], to_later
+
+    def preconditioned(self, leak: float | Array, *, transposed: bool, threads: int) -> System:
+        shift = leak if isinstance(leak, float) else 0.0
         leak = leak if self._mass is None else leak * self._mass
-        diagonal = self._degree + (leak[self._order] if isinstance(leak, np.ndarray) else leak)
-        pivot, inverse, surplus = (np.empty_like(diagonal) for _ in "pis")
-        call("incomplete_pivots", self._mutual, diagonal, pivot, inverse, surplus)
-        return Struct("ssDDD", self._earlier, self._later, pivot, inverse, surplus)
+        diagonal = self._degree + (leak[self._sweep.order] if isinstance(leak, np.ndarray) else leak)
+        pivots = pivot, _, _ = [np.empty_like(diagonal) for _ in "pis"]
+        earlier, later = self.direction(transposed)[:2]
+        mutual = self._mutual or earlier, self._flows.symmetric
+        self._sweep.team.run("incomplete_pivots", *mutual, diagonal, *pivots, threads=threads)
+        correction, aggregates = None, 0
+        if self._coarse and shift <= self._coarse[0].largest_shift:
+            coarse, aggregate, to_later = self._coarse
+            shape, leaks = (
+                coarse.elimination,
+                np.bincount(coarse.aggregate, np.broadcast_to(leak, len(pivot))),
+            )
+            with uncounted():
+                factors, aggregates = shape.factor(leaks / coarse.scale).values, len(leaks)
+            # These weights are what the backward sweep turns into a constant vector.
+            weight = np.maximum(pivot - to_later, 0) / coarse.scale**0.5
+            correction = Struct(
+                "NDsssN", aggregate, weight, shape.panels, factors, shape.crossing[0], shape.order
+            )
+        split = Struct("ssDDDs", earlier, later, *pivots, correction)
+        return System(split, transposed, aggregates, threads)
 
     def solve(
-        self, system: Struct, b: Array, x: Array, *, tolerance: float, most_passes: int
+        self, system: System, b: Array, x: Array, *, tolerance: float, most_passes: int
     ) -> tuple[int, Array, Array]:
         """Put into x the solution for one column or for LANES.
 
         Returns the number of passes over the matrix, the norms of b, and bounds on those of the residuals.
         """
-        if self._mass is not None and self._transposed:
+        team, direction = self._sweep.team, self.direction(system.transposed)
+        if self._mass is not None and system.transposed:
             b = b * self._mass[:, None]
-        sizes, scratch = np.empty((3, 1, b.shape[1])), self._scratch(_SCRATCH_VECTORS * b.size)
-        options = self._measure, self._symmetric, self._order, tolerance, most_passes
-        passes = call(variant("iterate", b), system, *options, b, x, sizes, scratch)
-        if self._mass is not None and not self._transposed:
+        values = _SCRATCH_BY_NODE * len(b) + _SCRATCH_BY_SLICE * team.slices
+        values += (_SCRATCH_BY_AGGREGATE + team.width) * system.aggregates
+        sizes, scratch = np.empty((3, 1, b.shape[1])), self._scratch(values * b.shape[1])
+        options = direction.measure, self._flows.symmetric, self._sweep.order, tolerance, most_passes
+        arguments = system.split, *options, b, x, sizes, scratch
+        passes = team.run(variant("iterate", b), *arguments, threads=system.threads)
+        if self._mass is not None and not system.transposed:
             x *= self._mass[:, None]
-        given, residual, diagonal = self._norm.of_parts(sizes)
+        given, residual, diagonal = direction.norm.of_parts(sizes)
         return passes, given, residual + _ROUNDINGS_IN_A_RESIDUAL * EPSILON * diagonal
-
-
-def _by_degree(matrix: sp.csr_array, edge_counts: Array) -> Array:
-    """Among equals, rows that split alike go together: a processor then predicts where each one ends."""
-    degree = np.minimum(edge_counts, np.iinfo(np.uint16).max).astype(np.uint16)
-    length = np.diff(matrix.indptr)
-    lighter = np.append(degree[matrix.indices] < degree.repeat(length), False)
-    earlier = np.add.reduceat(lighter, matrix.indptr[:-1], dtype=np.uint8)
-    return np.lexsort((earlier, length.astype(np.uint8), degree))
-
-
-def _split(matrix: sp.csr_array, order: Nodes) -> tuple[Struct, Struct]:
-    n = len(order)
-    lower, upper = np.empty((2, n + 1), dtype=np.int64)
-    column, weight = np.empty(matrix.nnz, dtype=np.int32), np.empty(matrix.nnz)
-    call("split_rows", rows(matrix), order, inverse_permutation(order), lower, upper, column, weight)
-    return Struct("iOND", n, lower, column, weight), Struct("iOND", n, upper, column, weight)

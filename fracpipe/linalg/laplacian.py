@@ -141,21 +141,22 @@ class Laplacian:
 
     def levels(self, sources: Array, *, upstream: bool = False) -> Nodes:
         """The fewest edges from the sources to each node, or `upstream` from each node to them; or -1."""
-        queue, level = np.empty((2, self.n), dtype=np.int32)
-        queue[: len(sources)] = sources
-        call(
-            "search",
-            self._rows(transposed=True, weighted=False) if upstream else self._pattern,
-            len(sources),
-            queue,
-            level,
-        )
-        return level
+        return self._search(sources, upstream)[1]
 
     @cached_property
+    def tree(self) -> tuple[Nodes, Nodes]:
+        """Breadth first from the node that most edges leave: the nodes that it reaches, and all levels."""
+        return self._search(np.array([self._busiest]), upstream=False)
+
+    @property
     def tree_levels(self) -> Nodes:
-        """Of a breadth-first tree from the node that most edges leave."""
-        return self.levels(np.array([self._busiest]))
+        return self.tree[1]
+
+    def _search(self, sources: Array, upstream: bool) -> tuple[Nodes, Nodes]:
+        queue, level = np.empty((2, self.n), dtype=np.int32)
+        queue[: len(sources)] = sources
+        edges = self._rows(transposed=True, weighted=False) if upstream else self._pattern
+        return queue[: call("search", edges, len(sources), queue, level)], level
 
     @cached_property
     def spread(self) -> float:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fracpipe.linalg.arrays import Array, aligned
-from fracpipe.linalg.kernels.bindings import LANES, Struct, call, variant
+from fracpipe.linalg.kernels.bindings import LANES, call, variant
 from fracpipe.linalg.laplacian import Laplacian
-from fracpipe.linalg.threads import side_by_side
+from fracpipe.linalg.team import Team
 from fracpipe.linalg.work import count, passes_for
 
 _MOST_CASES_SUMMED_IN_PASSING = 4
@@ -20,30 +20,28 @@ class Products:
     """Products with M, in parts that threads can share. A vector's result does not depend on how many do."""
 
     def __init__(self, laplacian: Laplacian, threads: int = 1) -> None:
-        self.laplacian = laplacian
-        rows, self._common = laplacian.off_diagonal
+        self.laplacian, self._threads = laplacian, threads
+        rows, common = laplacian.off_diagonal
         n, start = rows.fields[:2]
         worth = (laplacian.entries + _ENTRIES_PER_ROW * n) // _ENTRIES_PER_PART
-        self._threads = max(1, min(threads, worth // 2))
         each = max(1, min(worth // _PARTS_PER_THREAD // threads, _PARTS_PER_THREAD))
-        self._parts = 1 if self._threads == 1 else self._threads * each
-        first = np.array([0, n])
-        if self._parts > 1:
+        parts, first = min(threads, worth // 2) * each, np.array([0, n])
+        if threads > 1 and parts > 1:
             work = start + _ENTRIES_PER_ROW * np.arange(n + 1)
-            first = np.searchsorted(work, np.linspace(0, work[-1], self._parts + 1))
-        self._operator = Struct("sDiO", rows, laplacian.degree, self._parts, first)
+            first = np.searchsorted(work, np.linspace(0, work[-1], parts + 1))
+        self._team, self._operator = Team(first, len(first) - 1), (rows, laplacian.degree, common)
 
     def in_turn(
         self, theta: Array, gamma: Array, ring: Array, slot: int, coefficients: Array, sums: Array
     ) -> Array:
         """The kernel `multiply_in_turn`. Returns each new vector's norm, by step and lane."""
-        norm, sizes = self.laplacian.norm, np.empty((len(theta), self._parts, ring.shape[-1]))
-        arguments = (
-            *(self._operator, self._common, norm.struct, len(theta), theta, gamma, len(sums), coefficients),
-            *(len(ring), slot, ring, sums, sizes, np.zeros(2 * LANES, np.int64)),
+        norm, sizes = self.laplacian.norm, np.empty((len(theta), self._team.slices, ring.shape[-1]))
+        self._team.run(
+            variant("multiply_in_turn", ring),
+            *(*self._operator, norm.struct, len(theta), theta, gamma, len(sums), coefficients),
+            *(len(ring), slot, ring, sums, sizes),
+            threads=self._threads,
         )
-        name = variant("multiply_in_turn", ring)
-        side_by_side(lambda _: call(name, *arguments), range(self._threads), self._threads)
         count(products=len(theta) * passes_for(ring.shape[-1]))
         return norm.of_parts(sizes)
 

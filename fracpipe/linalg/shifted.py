@@ -9,12 +9,14 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from fracpipe.linalg.aggregation import coarse_graph
 from fracpipe.linalg.arrays import EPSILON, TINY, Array, aligned, groups, in_lanes
 from fracpipe.linalg.direct import Elimination, Factorization
 from fracpipe.linalg.iterative import Iteration
 from fracpipe.linalg.laplacian import Laplacian
+from fracpipe.linalg.sweeps import team_size
 from fracpipe.linalg.threads import side_by_side
-from fracpipe.linalg.work import count, passes_for
+from fracpipe.linalg.work import count, passes_for, uncounted
 
 # Takes one column or LANES, the place for the solution, and the relative residual that is good enough.
 # An iteration returns a bound on the norm of each residual. An elimination returns None.
@@ -22,6 +24,9 @@ Solve = Callable[[Array, Array, float], Array | None]
 
 # A solve that takes more passes than this is not converging. One with fewer can be tried again with more.
 MOST_PASSES = 10_000
+# Finding a coarse graph takes as long as so many passes.
+PASSES_TO_COARSEN = 50
+_COARSE_PASS = 1.25  # A pass with the coarse graph counts as so many without.
 _LEAST_RESIDUAL = 4 * EPSILON
 # The model of an elimination's rounding, which docs/methods/solves.md explains and test_solves.py checks.
 _ROUNDINGS_PER_NODE = 3
@@ -48,7 +53,7 @@ class DirectSolver:
     however small the shift.
     """
 
-    cut_short = False
+    cut_short, team = False, 1
 
     def __init__(self, laplacian: Laplacian, elimination: Elimination, *, kept: int) -> None:
         self.elimination, self.kept, self.laplacian = elimination, kept, laplacian
@@ -68,7 +73,7 @@ class DirectSolver:
         transposed = self.laplacian.backward if transposed is None else transposed
         return lambda b, x, _tolerance: factors.solve(b, x, transposed=transposed)
 
-    def anew(self) -> "DirectSolver":
+    def for_one_of(self, runs: int) -> "DirectSolver":
         return self
 
     def factor(self, shifts: Array, threads: int) -> None:
@@ -115,41 +120,58 @@ class DirectSolver:
 
 
 class IterativeSolver:
-    """Iterates on each system, for up to `most_passes` passes over the matrix.
+    """Iterates on each system, for up to `most_passes` passes over the matrix, with a `team` of the threads.
 
     It is `cut_short` once a solve has run into that limit, if a higher one could be had. The solves with a
     grounded node share one limit, since their caller cannot pause between them.
     """
 
-    def __init__(self, laplacian: Laplacian, *, most_passes: int = MOST_PASSES) -> None:
+    def __init__(self, laplacian: Laplacian, *, most_passes: int = MOST_PASSES, threads: int = 1) -> None:
         self.laplacian, self._most_passes, self.cut_short = laplacian, most_passes, False
+        self._threads, self.team = threads, team_size(laplacian, threads)
         self._may_be_raised = False
-        self._own = cache(partial(Iteration, laplacian, transposed=laplacian.backward))
+        self._iteration = cache(partial(Iteration, laplacian, self.team))
         self._lock = threading.Lock()
         self.history: Counter[str] = Counter()
         """The `passes` of all solves so far, and the `bits` by which they lowered their residuals.
         A solve with a grounded node is about twice as hard as one with a typical shift, and counts half."""
 
+    @property
+    def ready(self) -> bool:
+        """Whether the nodes have been ordered for the sweeps."""
+        return bool(self._iteration.cache_info().currsize)
+
     def limited_to(self, most_passes: int) -> "IterativeSolver":
         """Another that shares this one's preconditioner and history."""
         other = copy.copy(self)
-        other._most_passes, other.cut_short, other._may_be_raised = (
-            most_passes,
-            False,
-            most_passes < MOST_PASSES,
-        )
+        other._most_passes, other._may_be_raised = most_passes, most_passes < MOST_PASSES
+        other.cut_short = False
         return other
 
-    def anew(self) -> "IterativeSolver":
-        """Another with the same limit, for a run that must know whether its own solves were cut short."""
-        return self.limited_to(self._most_passes)
+    def for_one_of(self, runs: int) -> "IterativeSolver":
+        """Another with the same limit. Each run must know whether its own solves were cut short."""
+        other = self.limited_to(self._most_passes)
+        other._threads = max(self._threads // runs, 1)
+        return other
+
+    def coarsen(self) -> None:
+        """Add a coarse graph to the preconditioner of all copies, if the graph is undirected and has one."""
+        flows, mass = self.laplacian.symmetrized
+        count(iterations=PASSES_TO_COARSEN)
+        with uncounted():
+            coarse = coarse_graph(flows, mass) if flows.symmetric else None
+        if coarse:
+            with self._lock:
+                self._iteration().take_coarse_graph(coarse)
+                self.history.clear()
 
     def prepare(self, leak: float | Array, *, transposed: bool | None = None) -> Solve:
         """As `DirectSolver.prepare`."""
+        transposed = self.laplacian.backward if transposed is None else transposed
         with self._lock:
-            own = transposed is None or transposed == self.laplacian.backward
-            iteration = self._own() if own else Iteration(self.laplacian, transposed=bool(transposed))
-        system, grounded = iteration.preconditioned(leak), isinstance(leak, np.ndarray)
+            (iteration := self._iteration()).direction(transposed)
+        system = iteration.preconditioned(leak, transposed=transposed, threads=self._threads)
+        grounded = isinstance(leak, np.ndarray)
 
         def solve(b: Array, x: Array, tolerance: float) -> Array:
             most, tolerance = self._most_passes, max(tolerance, _LEAST_RESIDUAL)
@@ -158,9 +180,10 @@ class IterativeSolver:
             if not math.isfinite(residual.sum()):
                 x[:], residual = 0, size
             left = min(max(float((residual / (size + TINY)).max()), tolerance), 1)
-            count(solves=1, iterations=passes * passes_for(b.shape[1]))
+            counted = math.ceil(passes * _COARSE_PASS) if system.aggregates else passes
+            count(solves=1, iterations=counted * passes_for(b.shape[1]))
             with self._lock:
-                self.history.update(passes=passes // (2 if grounded else 1), bits=round(-math.log2(left)))
+                self.history.update(passes=counted // (2 if grounded else 1), bits=round(-math.log2(left)))
                 self.cut_short |= left > tolerance and passes >= most and self._may_be_raised
                 if self._may_be_raised and grounded:
                     self._most_passes = max(most - passes, 0)

@@ -78,6 +78,16 @@ _meters: ContextVar[tuple[Meter, ...]] = ContextVar("meters", default=())
 _lock = threading.Lock()
 
 
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """For work on another graph than the call's, which has other prices. The caller counts it in passes."""
+    token = _meters.set(())
+    try:
+        yield
+    finally:
+        _meters.reset(token)
+
+
 def count(**done: int) -> None:
     """By the fields of `Work`. Sums of whole numbers do not depend on which thread is ahead."""
     with _lock:

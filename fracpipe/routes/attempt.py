@@ -96,7 +96,9 @@ class Attempt:
         """Take a few runs on, each until it stops or has spent the allowance. Returns why each one did."""
         runs = self._still_open() or self._new_runs(means.threads)
         for _, route, _ in runs:
-            route.means = Means(means.solver.anew(), means.costs, max(means.threads // len(runs), 1))
+            route.means = Means(
+                means.solver.for_one_of(len(runs)), means.costs, max(means.threads // len(runs), 1)
+            )
         with self._route.blas(self._workspace, self._task):
             stops = side_by_side(
                 lambda run: self._advance(*run, allowance, tariff, len(runs) == 1), runs, means.threads

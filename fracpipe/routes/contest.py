@@ -13,6 +13,7 @@ from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import passes_for
 from fracpipe.routes import costs
 from fracpipe.routes.attempt import Attempt, Results
+from fracpipe.routes.costs import Forecast
 from fracpipe.routes.dense import DenseRoute
 from fracpipe.routes.interface import NEAR_ROUNDING, Answer, Means, Route, Starts, Task
 from fracpipe.routes.krylov import KrylovRoute
@@ -42,33 +43,42 @@ class Contest:
     def __init__(self, workspace: Workspace, task: Task) -> None:
         self._workspace, self._task = workspace, task
         self._routes = list(ROUTES.values()) if task.method == "auto" else [KrylovRoute]
+        self._tariff = costs.tariff(workspace.laplacian.n, workspace.laplacian.entries, len(task.family))
         self._missed: tuple[type[Route], Answer] | None = None
 
     @cached_property
     def schedule(self) -> Schedule:
         return Schedule(self._workspace, self._attempts.values(), len(self._task.family))
 
+    @cached_property
+    def brief(self) -> tuple[float, type[Route], Forecast] | None:
+        """The cheapest sure route with its price, if no other can be cheaper whatever its forecast is."""
+        workspace, task, found = self._workspace, self._task, None
+        least = costs.least_unsure(self._tariff, passes_for(task.count))
+        for kind in self._routes if not task.max_steps else ():
+            forecast = kind.forecast(workspace, task, task.count) if kind.sure else None
+            if (
+                forecast
+                and (price := costs.without_solves(forecast, self._tariff).after(workspace.rent)) < least
+            ):
+                least, found = price, (price, kind, forecast)
+        return found
+
     def quick_answer(self, starts: Starts, sizes: Array) -> Answer | None:
         """From a sure route, if that takes less time than choosing would, and if it meets the goal."""
-        workspace, task, laplacian = self._workspace, self._task, self._workspace.laplacian
-        tariff = costs.tariff(laplacian.n, laplacian.entries, len(task.family))
-        least, chosen = min(costs.least_unsure(tariff, passes_for(task.count)), _A_MOMENT), None
-        for kind in self._routes if not task.max_steps else ():
-            if kind.sure and (forecast := kind.forecast(workspace, task, task.count)):
-                use = costs.price(forecast.work, tariff)
-                if (
-                    price := use + max(forecast.decomposition * tariff.dense_operations - workspace.rent, 0)
-                ) < least:
-                    least, chosen = price, (kind, forecast, use)
-        if not chosen:
+        if not self.brief or self.brief[0] > _A_MOMENT:
             return None
-        route, workspace.rent = chosen[0](workspace, task, starts, sizes, None), workspace.rent + chosen[2]
-        route.means = Means(workspace.iterative, costs.NO_SOLVES, workspace.threads_for(chosen[1], tariff))
+        workspace, task, (_, kind, forecast) = self._workspace, self._task, self.brief
+        workspace.rent += costs.price(forecast.work, self._tariff)
+        route = kind(workspace, task, starts, sizes, None)
+        route.means = Means(
+            workspace.iterative, costs.NO_SOLVES, workspace.threads_for(forecast, self._tariff)
+        )
         with route.blas(workspace, task):
             answer = cast(Answer, next(route.run()))
         if np.count_nonzero(answer.error <= route.allowed) == answer.error.size:
             return answer
-        self._missed = chosen[0], answer
+        self._missed = kind, answer
         return None
 
     def answer(self, starts: Starts, sizes: Array) -> Answer:
@@ -99,7 +109,7 @@ class Contest:
     def _patience(self, answer: Answer, sizes: Array) -> float:
         """The most that another attempt may cost, once all starts have an answer and some have missed."""
         task, near_rounding = self._task, bool((answer.error <= NEAR_ROUNDING * sizes).all())
-        missed = ~(answer.error <= task.goal[:, None] * sizes).all(axis=1)
+        missed = ~(answer.error <= task.allowed(sizes)).all(axis=1)
         floor = result_rounding(self._workspace.laplacian.n) * abs(task.family.at_zero())
         if (near_rounding and (task.goal < floor)[missed].all()) or (
             task.max_steps and answer.stop is Stop.STEP_LIMIT

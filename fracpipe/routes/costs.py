@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fracpipe.linalg.direct import Fill
+from fracpipe.linalg.iterative import PASSES_TO_SET_UP
+from fracpipe.linalg.shifted import PASSES_TO_COARSEN
 from fracpipe.linalg.work import Work
 from fracpipe.series.plan import StepCosts
 
@@ -45,6 +47,9 @@ _DECOMPOSITION = {True: (3000, 5), False: (14_000, 40)}
 _BITS_FOR_THE_NULL_SPACE = 250
 # The search for an ordering reads each entry about so often.
 _SCANS_PER_ENTRY = 15
+
+# `python -m benchmarks.heuristics` shows what a coarse graph saves. The first number is for each bit.
+_PASSES_ON_AN_EXPANDER, _SAVED_BY_COARSENING = 0.8, 1 / 3
 
 # The ratios between neighbouring poles that a ladder may have. Solves by iteration take the first.
 SPACINGS = (2.0, 3.0, 5.0, 10.0, 25.0, 80.0)
@@ -120,6 +125,14 @@ def worth_threads(forecast: Forecast, tariff: Work) -> bool:
     return dense + products * tariff.products > _WORTH_A_THREAD
 
 
+def worth_coarsening(forecast: Forecast, passes_per_bit: float) -> bool:
+    """A coarse graph saves about a third of the passes beyond those that an expander takes."""
+    slow_passes = (
+        forecast.solves * forecast.passes * forecast.bits * (passes_per_bit - _PASSES_ON_AN_EXPANDER)
+    )
+    return _SAVED_BY_COARSENING * slow_passes > PASSES_TO_COARSEN
+
+
 def least_unsure(tariff: Work, passes: float) -> float:
     """A sure way for less than this is the cheapest, and the others need no forecast."""
     return _FEWEST_PRODUCTS * passes * tariff.products + _FEWEST_PLANS * tariff.plans
@@ -136,12 +149,16 @@ def of_ordering(entries: int, undirected: bool) -> Work:
     return Work().plus(Work(orderings=1, scanned=_SCANS_PER_ENTRY * entries), 1 if undirected else 2)
 
 
-def by_iteration(forecast: Forecast, tariff: Work, passes_per_bit: float) -> Quote:
+def without_solves(forecast: Forecast, tariff: Work) -> Quote:
+    return Quote(price(forecast.work, tariff), forecast.decomposition * tariff.dense_operations)
+
+
+def by_iteration(forecast: Forecast, tariff: Work, passes_per_bit: float, *, ready: bool) -> Quote:
     """The preconditioner takes a further pass for each shift."""
     solve = tariff.solves + tariff.iterations * (1 + forecast.passes * forecast.bits * passes_per_bit)
     null_space = forecast.null_space * _BITS_FOR_THE_NULL_SPACE * passes_per_bit * tariff.iterations
     use = price(forecast.work, tariff) + forecast.solves * solve + null_space
-    return Quote(use, forecast.decomposition * tariff.dense_operations, solve=solve)
+    return Quote(use, 0 if ready else PASSES_TO_SET_UP * tariff.iterations, solve=solve)
 
 
 def by_factors(
@@ -193,6 +210,8 @@ def slowdown(spacing: float) -> float:
 
 def of_steps(forecast: Forecast, quote: Quote, tariff: Work, threads: int) -> StepCosts:
     """What a plan weighs its steps by."""
+    if not quote.solve:
+        return NO_SOLVES
     new_pole = 1 + quote.factorization / quote.solve / forecast.runs / _STEPS_PER_POLE
     product = (tariff.products * forecast.passes + _CALL) / quote.solve
     width = min(threads, _MOST_SOLVES_AT_ONCE) if quote.solve > _WORTH_A_THREAD else 1

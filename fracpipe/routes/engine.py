@@ -1,17 +1,20 @@
 """f(L^T) B on one graph: from the user's units and nodes to those that the routes work in, and back."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache, cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
 from fracpipe.families.family import Family, Kind
-from fracpipe.linalg.arrays import TINY, Array
+from fracpipe.linalg.arrays import TINY, Array, Nodes, inverse_permutation
 from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.laplacian import Laplacian
+from fracpipe.linalg.locality import local_order, renumbered
 from fracpipe.linalg.threads import interruptibly
 from fracpipe.routes.contest import Contest
 from fracpipe.routes.interface import Answer, Expansion, Starts, Task, columns, parts
@@ -25,6 +28,9 @@ _SAFE_EXPONENT = 160
 _LEAST_SIZE_TO_WATCH = 8000
 # The nodes that the starts can reach are solved for alone, if they are at most this share of all.
 _LARGEST_PART = 0.7
+
+# One task's contest on an engine's graph, which lasts for all parts of the starts.
+Contests: TypeAlias = Callable[["Engine"], Contest]
 
 
 class Engine:
@@ -56,23 +62,23 @@ class Engine:
 
     def run_each(self, task: Task, blocks: Iterable[Starts]) -> Iterator[Answer]:
         """For the parts of the task's starts, in turn."""
-        contest = self._contest(task)
+        contests = cache(partial(Engine._contest, task=task))
         for starts in blocks:
             refuse_unless_it_fits(len(task.family) * math.prod(starts.shape))
             sizes = self.sizes(starts)
             if np.count_nonzero((abs(np.frexp(sizes)[1]) > _SAFE_EXPONENT) | (sizes == math.inf)):
-                yield self._at_unit_size(contest, task, columns(starts))
+                yield self._at_unit_size(contests, task, columns(starts))
             else:
-                yield self._in_own_units(contest, task, starts, sizes)
+                yield self._in_own_units(contests, task, starts, sizes)
 
     def _contest(self, task: Task) -> Contest:
         return Contest(self.workspace, replace(task, family=task.family.scaled(self.laplacian.scale)))
 
-    def _at_unit_size(self, contest: Contest, task: Task, starts: Array) -> Answer:
+    def _at_unit_size(self, contests: Contests, task: Task, starts: Array) -> Answer:
         """Powers of two bring the starts to where no square overflows or underflows."""
         exponents = np.frexp(abs(starts).max(axis=0))[1]
         starts = np.ldexp(starts, -exponents)
-        answer = self._in_own_units(contest, task, starts, self.sizes(starts))
+        answer = self._in_own_units(contests, task, starts, self.sizes(starts))
         values, error, sizes = (np.ldexp(x, exponents) for x in (answer.values, answer.error, answer.sizes))
         if not np.isfinite(values).all():
             raise FracpipeError(
@@ -81,11 +87,11 @@ class Engine:
         expansion = answer.expansion and _rescaled(answer.expansion, np.ldexp(2.0, exponents[0] - 1))
         return replace(answer, values=values, error=error, expansion=expansion, sizes=np.nan_to_num(sizes))
 
-    def _in_own_units(self, contest: Contest, task: Task, starts: Starts, sizes: Array) -> Answer:
+    def _in_own_units(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer:
         """The routes see functions of M, and the vectors that M acts on."""
         laplacian, root, family = self.laplacian, self.laplacian.root, task.family
         answer = self._solved(
-            contest, task, starts if root is None else columns(starts) * root[:, None], sizes
+            contests, task, starts if root is None else columns(starts) * root[:, None], sizes
         )
         if root is not None:
             answer.values /= root[:, None]
@@ -97,25 +103,26 @@ class Engine:
         if family.kind is Kind.LAPLACE_STIELTJES:
             _keep_signs(answer.values, starts, keep_mass=root is None and not laplacian.backward)
         if task.progress:
-            task.progress(answer.steps, float((answer.error / (task.goal[:, None] * sizes + TINY)).max()))
+            task.progress(answer.steps, float((answer.error / task.allowed(sizes)).max()))
         answer.sizes = sizes
         return answer
 
     def _solved(
-        self, contest: Contest, task: Task, starts: Starts, sizes: Array, *, trim: bool = True
+        self, contests: Contests, task: Task, starts: Starts, sizes: Array, *, trim: bool = True
     ) -> Answer:
         laplacian = self.laplacian
         if not laplacian.entries:
             return _at_rest(task.family, columns(starts))
-        if answer := contest.quick_answer(starts, sizes):
+        if answer := contests(self).quick_answer(starts, sizes):
             return answer
 
         def work() -> Answer:
-            return (self._trimmed(task, starts, sizes) if trim else None) or contest.answer(starts, sizes)
+            trimmed = self._trimmed(contests, task, starts, sizes) if trim else None
+            return trimmed or self._with_locality(contests, starts, sizes)
 
         return work() if laplacian.n + laplacian.entries < _LEAST_SIZE_TO_WATCH else interruptibly(work)
 
-    def _trimmed(self, task: Task, starts: Starts, sizes: Array) -> Answer | None:
+    def _trimmed(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer | None:
         """Without the nodes at which the result is 0, if they are many."""
         laplacian, whole = self.laplacian, starts.shape[1] == task.count and not task.expand
         if not whole or laplacian.root is not None or laplacian.irreducible:
@@ -130,9 +137,25 @@ class Engine:
             part = self._part = nodes, Engine(inner, self.workspace.chosen_threads)
         engine, values = part[1], np.zeros((len(task.family), *starts.shape))
         inside = np.pad(columns(starts[nodes]), ((0, engine.laplacian.n - len(nodes)), (0, 0)))
-        answer = engine._solved(engine._contest(task), task, inside, sizes, trim=False)
+        answer = engine._solved(contests, task, inside, sizes, trim=False)
         values[:, nodes] = answer.values[:, : len(nodes)]
         return replace(answer, values=values)
+
+    def _with_locality(self, contests: Contests, starts: Starts, sizes: Array) -> Answer:
+        """Under a better numbering, if there is one. Finding it takes less time than any unsure way."""
+        if contests(self).brief or not self._renumbered:
+            return contests(self).answer(starts, sizes)
+        order, engine = self._renumbered
+        answer, position = contests(engine).answer(starts[order], sizes), inverse_permutation(order)
+        if own := answer.expansion:
+            answer.expansion = Expansion(own.offset[position], own.vectors[:, position], own.weigh)
+        return replace(answer, values=answer.values.take(position, axis=1))
+
+    @cached_property
+    def _renumbered(self) -> tuple[Nodes, "Engine"] | None:
+        if (order := local_order(self.laplacian)) is None:
+            return None
+        return order, Engine(renumbered(self.laplacian, order), self.workspace.chosen_threads)
 
 
 def _with_a_sink(adjacency: sp.csr_array, kept: Array) -> sp.csr_array:

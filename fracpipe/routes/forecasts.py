@@ -16,7 +16,8 @@ _WIDENING = 16
 # `python -m benchmarks.prices` prints how the steps that were taken compare with these forecasts.
 _LEAST_RATIONAL_STEPS = 4
 _NEAR_ONE, _SLOWDOWN_NEAR_ONE = 0.8, 1.5  # For a larger alpha the contour runs close by the spectrum.
-_SLOWDOWN_OF_A_POLYNOMIAL = {True: 1.5, False: 5}  # by whether the spectrum is real
+# By whether the spectrum is real. The first is a hopeful guess, since a short turn shows the true rate.
+_SLOWDOWN_OF_A_POLYNOMIAL = {True: 1.25, False: 5}
 _BOUND_OVER_ERROR = 10
 _DISTANCES_TRIED = 20
 

@@ -159,6 +159,8 @@ class Schedule:
                 / tariff.iterations
                 / forecast.passes
             )
+            if workspace.coarsenable and costs.worth_coarsening(forecast, workspace.passes_per_bit):
+                workspace.coarsen()
             solver = workspace.iterative.limited_to(math.ceil(min(passes, MOST_PASSES)))
         elif workspace.direct and offer.quote.solve:  # Another thread may have ordered it since the quote.
             solver = workspace.direct
@@ -173,7 +175,7 @@ class Schedule:
                 _RISE_BETWEEN_SEARCHES * budget / per_operation, budget / 2 / tariff.scanned
             )
             return []
-        step_costs = costs.of_steps(forecast, offer.quote, self._tariff(), offer.threads)
+        step_costs = costs.of_steps(forecast, offer.quote, self._tariff(), offer.threads // solver.team)
         return way.job.advance(Means(solver, step_costs, offer.threads), allowance, tariff)
 
     def _offer(self, way: Way, forecast: Forecast) -> Offer:
@@ -181,8 +183,12 @@ class Schedule:
         tariff = self._tariff(threads := workspace.threads_for(forecast, self._tariff()))
         if way.factoring:
             quote = self._quote_for_factors(forecast, tariff)
+        elif forecast.solving:
+            quote = costs.by_iteration(
+                forecast, tariff, workspace.passes_per_bit, ready=workspace.iterative.ready
+            )
         else:
-            quote = costs.by_iteration(forecast, tariff, workspace.passes_per_bit if forecast.solving else 0)
+            quote = costs.without_solves(forecast, tariff)
         total, spent = quote.after(self._rent), 0 if way.job.sure else way.spent_per_run * forecast.runs
         left, least = max(total, _WEIGHT_OF_SPENDING * spent * forecast.share), _WEIGHT_OF_SPENDING * spent
         return Offer(way.penalty * left, way.penalty * max(total, least), way, forecast, quote, threads)

@@ -37,6 +37,7 @@ _ACCURACY_FOR_POLES = 1e-2  # The paper's poles need two digits of lambda_2 and 
 # Before any solve, the passes for each bit are guessed as this times the root of the graph's `spread`.
 # The guess counts as much as solves for so many bits. `benchmarks.prices` prints how well it does.
 _PASSES_PER_BIT, _WEIGHT_OF_THE_GUESS = 0.9, 50
+_MOST_PASSES_PER_BIT = 3  # on an undirected graph, whose coarse graph makes up for any spread
 
 
 class Workspace:
@@ -52,6 +53,8 @@ class Workspace:
         """What calls have spent on this graph, less twice what they spent on factors."""
         self.modes: Modes | None = None
         self.decomposable = True
+        self.coarsenable = laplacian.reversible
+        """Whether a coarse graph may yet be added to the iteration's preconditioner."""
         self.slowest = math.inf
         """The least modulus of an eigenvalue that any run has found."""
         self._lambda_2 = math.inf
@@ -66,7 +69,7 @@ class Workspace:
 
     @cached_property
     def iterative(self) -> IterativeSolver:
-        return IterativeSolver(self.laplacian)
+        return IterativeSolver(self.laplacian, threads=self.threads)
 
     @property
     def region(self) -> Region:
@@ -80,10 +83,17 @@ class Workspace:
     def passes_per_bit(self) -> float:
         """What iteration takes to halve a residual, as far as the solves so far have shown."""
         guess, history = _PASSES_PER_BIT * math.sqrt(self.laplacian.spread), self.iterative.history
+        guess = min(guess, _MOST_PASSES_PER_BIT) if self.laplacian.reversible else guess
         return (history["passes"] + guess * _WEIGHT_OF_THE_GUESS) / (history["bits"] + _WEIGHT_OF_THE_GUESS)
 
     def threads_for(self, forecast: Forecast, tariff: Work) -> int:
         return int(min(self.threads, forecast.most_threads)) if worth_threads(forecast, tariff) else 1
+
+    def coarsen(self) -> None:
+        with self._lock:
+            if self.coarsenable:
+                self.coarsenable = False
+                self.iterative.coarsen()
 
     def search_for_ordering(self, most_operations: float, most_scanned: float) -> None:
         with self._lock:

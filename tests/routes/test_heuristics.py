@@ -25,6 +25,7 @@ NEEDED_BY = {
     "scaled Gershgorin": "wells, nearly local",
     "the least degree": "hubs-weak-leaf 1",
     "depth in the spread": "cells-directed 0",
+    "a coarse graph": "weak links, far jumps",
     "trimming": "reactions, endless",
 }
 # The made-up graphs do not show these.

@@ -18,12 +18,15 @@ _OUT_OF_MEMORY = -2
 
 # i: integer, f: double, s: struct; arrays of D: doubles, N: nodes, O: offsets; !: the `Stop` flag.
 _SIGNATURES = {
+    "help_team": "s",
     "survey": "siDDDO",
     "transpose": "sOND",
     "search": "siNN",
     "multiply_accurately": "sDDDD",
-    "split_rows": "sNNOOND",
-    "incomplete_pivots": "sDDDD",
+    "count_earlier": "sNN",
+    "assign_slices": "ssNNNOiiiNO",
+    "split_rows": "sNNONDOND",
+    "incomplete_pivots": "ssiDDDD",
     "minimum_degree": "sffNO!",
     "postorder": "sN",
     "find_panels": "sNNNONi",
@@ -39,8 +42,8 @@ _SIGNATURES = {
     for kind in ("one", "lanes")
     for name, signature in {
         "substitute": "sssNiDDD",
-        "iterate": "ssiNfiDDDD!",
-        "multiply_in_turn": "sfsiDDiDiiDDDO!",
+        "iterate": "sssiNfiDDDD!",
+        "multiply_in_turn": "ssDfsiDDiDiiDDD!",
         "combine": "isiDfDiDDDDD",
     }.items()
 }

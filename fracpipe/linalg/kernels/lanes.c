@@ -1,17 +1,23 @@
 /* The solves and the recurrences, each compiled twice: for one vector, and for LANES that share every pass. */
 #include "kernels.h"
+#include "team.h"
 
-#ifdef _WIN32
-__declspec(dllimport) int __stdcall SwitchToThread(void);
-#define sched_yield SwitchToThread
-#else
-#include <sched.h>
-#endif
+/* A correction that is constant on each aggregate of nodes, but for their `weight`. The rest is the coarse
+ * system, as `substitute` takes it. */
+typedef struct {
+    const node *aggregate;
+    const double *weight;
+    const Panels *panels;
+    const Factors *factors;
+    const Rows *crossing;
+    const node *order;
+} Coarse;
 
 typedef struct {
     const Rows *earlier, *later;
     const double *pivot, *inverse_pivot;
     const double *surplus; /* 2 P - D */
+    const Coarse *coarse;  /* or none */
 } Split;
 
 /* Of the entries of x, times their `weight` if there is one: the sum, the sum of squares or the maximum. */
@@ -21,25 +27,18 @@ typedef struct {
     const double *weight;
 } Norm;
 
-/* M = diag(degree) - rows, in `parts` ranges of rows that begin at `first`. */
+/* M = diag(degree) - rows. Rows without weights have the `common` one. */
 typedef struct {
     const Rows *rows;
     const double *degree;
-    offset parts;
-    const offset *first;
+    double common;
 } Operator;
 
-enum { LONG_ROW = 64, STRIP = 256, SPINS = 4000, RESTARTS = 4 };
+enum { LONG_ROW = 64, STRIP = 256, RESTARTS = 4 };
 
 /* A component ends with the panel that has no rows below its own columns. */
 static inline int begins_component(const Panels *panels, node s) {
     return !s || panels->row[panels->row_start[s] - 1] < panels->first[s];
-}
-
-static inline void wait_until(_Atomic offset *counter, offset least) {
-    for (int spins = 0; atomic_load(counter) < least;)
-        if (spins < SPINS) spins++;
-        else sched_yield();
 }
 
 #define PRAGMA(text) _Pragma(#text)
@@ -50,8 +49,8 @@ static inline void wait_until(_Atomic offset *counter, offset least) {
 #define NAMED(name) name##_one
 #define SUMMING(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 #include "recurrence.h"
-#include "iteration.h"
 #include "substitution.h"
+#include "iteration.h"
 #undef Value
 #undef WIDTH
 #undef LANE
@@ -64,5 +63,5 @@ static inline void wait_until(_Atomic offset *counter, offset least) {
 #define NAMED(name) name##_lanes
 #define SUMMING(...)
 #include "recurrence.h"
-#include "iteration.h"
 #include "substitution.h"
+#include "iteration.h"

@@ -5,17 +5,19 @@ static inline Value NAMED(absolute)(Value value) {
     return value;
 }
 
+static inline Value NAMED(larger)(Value a, Value b) {
+    for (int l = 0; l < WIDTH; l++) LANE(a, l) = LANE(b, l) > LANE(a, l) ? LANE(b, l) : LANE(a, l);
+    return a;
+}
+
 /* Take the rows from .. to - 1 of x into the `size` that `Norm` describes. */
 static inline Value NAMED(measure)(const Norm *norm, const Value *x, offset from, offset to, Value size) {
     if (norm->kind == SQUARES) {
         SUMMING(size)
         for (offset i = from; i < to; i++) size += (x[i] * norm->weight[i]) * (x[i] * norm->weight[i]);
     } else if (norm->kind == MAXIMUM) {
-        for (offset i = from; i < to; i++) {
-            Value entry = NAMED(absolute)(norm->weight ? x[i] * norm->weight[i] : x[i]);
-            for (int l = 0; l < WIDTH; l++)
-                LANE(size, l) = LANE(entry, l) > LANE(size, l) ? LANE(entry, l) : LANE(size, l);
-        }
+        for (offset i = from; i < to; i++)
+            size = NAMED(larger)(size, NAMED(absolute)(norm->weight ? x[i] * norm->weight[i] : x[i]));
     } else {
         SUMMING(size)
         for (offset i = from; i < to; i++) size += NAMED(absolute)(x[i]);
@@ -41,6 +43,17 @@ static inline Value NAMED(short_row)(const node *j, const double *w, offset p, o
     return p < end ? sum + x[j[p]] : sum;
 }
 
+static inline Value NAMED(gather)(const Rows *rows, node i, const Value *x, Value sum) {
+    const double *w = rows->weight;
+    const node *j = rows->column;
+    offset p = rows->start[i], end = rows->start[i + 1];
+    /* Four at a time, so that a long row does not wait for one chain of additions. */
+    for (; p + 4 <= end; p += 4)
+        sum += (w[p] * x[j[p]] + w[p + 1] * x[j[p + 1]]) + (w[p + 2] * x[j[p + 2]] + w[p + 3] * x[j[p + 3]]);
+    for (; p < end; p++) sum += w[p] * x[j[p]];
+    return sum;
+}
+
 /* By halves, so that a hub's rounding error does not grow with its degree. */
 static Value NAMED(long_row)(const node *j, const double *w, offset p, offset end, const Value *x) {
     if (end - p <= LONG_ROW) return NAMED(short_row)(j, w, p, end, x);
@@ -50,46 +63,60 @@ static Value NAMED(long_row)(const node *j, const double *w, offset p, offset en
 
 static inline Value NAMED(row)(const Rows *rows, node i, const Value *x) {
     offset p = rows->start[i], end = rows->start[i + 1];
+    look_ahead(rows, i, 1);
     return (end - p <= LONG_ROW ? NAMED(short_row) : NAMED(long_row))(rows->column, rows->weight, p, end, x);
 }
 
 static inline __attribute__((always_inline)) void NAMED(multiply_rows)(const Operator *m, const double *w, double common,
                                                                        double theta, double gamma, const Value *x,
                                                                        offset from, offset to, Value *restrict y) {
-    const offset *start = m->rows->start;
-    const node *j = m->rows->column;
+    const Rows rows = {0, m->rows->start, m->rows->column, w};
+    const offset *start = rows.start;
+    const node *j = rows.column;
     const double *degree = m->degree;
     for (offset i = from; i < to; i++) {
         offset p = start[i], end = start[i + 1];
+        look_ahead(&rows, i, 1);
         Value sum = end - p <= LONG_ROW ? NAMED(short_row)(j, w, p, end, x) : NAMED(long_row)(j, w, p, end, x);
         y[i] = gamma * (degree[i] - theta) * x[i] - gamma * common * sum;
     }
 }
 
-/* For each step: sums_c += coefficients[step, c] v, and then v <- gamma (M - theta) v, which is measured.
- *
- * `vectors` is a ring of `slots`, with v in `slot`. Rows without weights have the `common` one. Any number
- * of threads may make the same call with the same `counters`, which come as zeros: each takes the next
- * part of a step, so none waits for a thread that has not begun. */
-EXPORT offset NAMED(multiply_in_turn)(const Operator *m, double common, const Norm *norm, offset steps,
-                                      const double *theta, const double *gamma, offset cases,
-                                      const double *coefficients, offset slots, offset slot, Value *vectors,
-                                      Value *sums, Value *sizes, _Atomic offset *counters, Stop stop) {
-    _Atomic offset *taken = counters, *done = counters + 8;
-    offset n = m->rows->n;
-    for (offset task; !*stop && (task = atomic_fetch_add(taken, 1)) < steps * m->parts; atomic_fetch_add(done, 1)) {
-        offset step = task / m->parts, part = task % m->parts, last = m->first[part + 1];
-        const Value *x = vectors + (slot + step) % slots * n;
-        Value *y = vectors + (slot + step + 1) % slots * n, size = {0};
-        wait_until(done, step * m->parts);
-        for (offset from = m->first[part]; from < last; from += STRIP) {
-            offset to = from + STRIP < last ? from + STRIP : last;
-            if (m->rows->weight) NAMED(multiply_rows)(m, m->rows->weight, 1, theta[step], gamma[step], x, from, to, y);
-            else NAMED(multiply_rows)(m, NULL, common, theta[step], gamma[step], x, from, to, y);
-            NAMED(add_to_sums)(n, cases, coefficients + step * cases, x, from, to, sums);
-            size = NAMED(measure)(norm, y, from, to, size);
-        }
-        sizes[task] = size;
+typedef struct {
+    Operator m;
+    const Norm *norm;
+    double theta, gamma;
+    offset cases;
+    const double *coefficients;
+    const Value *x;
+    Value *y, *sums, *sizes;
+} NAMED(Step);
+
+static void NAMED(take_step)(const void *state, Slice slice) {
+    const NAMED(Step) s = *(const NAMED(Step) *)state;
+    const Rows *rows = s.m.rows;
+    Value size = {0};
+    for (offset from = slice.from; from < slice.to; from += STRIP) {
+        offset to = from + STRIP < slice.to ? from + STRIP : slice.to;
+        if (rows->weight) NAMED(multiply_rows)(&s.m, rows->weight, 1, s.theta, s.gamma, s.x, from, to, s.y);
+        else NAMED(multiply_rows)(&s.m, NULL, s.m.common, s.theta, s.gamma, s.x, from, to, s.y);
+        NAMED(add_to_sums)(rows->n, s.cases, s.coefficients, s.x, from, to, s.sums);
+        size = NAMED(measure)(s.norm, s.y, from, to, size);
+    }
+    s.sizes[slice.index] = size;
+}
+
+/* For each step: sums_c += coefficients[step, c] v, and then v <- gamma (M - theta) v, which is measured in each
+ * of the team's slices. `vectors` is a ring of `slots`, with v in `slot`. */
+EXPORT offset NAMED(multiply_in_turn)(const Team *team, const Rows *rows, const double *degree, double common,
+                                      const Norm *norm, offset steps, const double *theta, const double *gamma,
+                                      offset cases, const double *coefficients, offset slots, offset slot,
+                                      Value *vectors, Value *sums, Value *sizes, Stop stop) {
+    for (offset j = 0; j < steps && !*stop; j++) {
+        Value *x = vectors + (slot + j) % slots * rows->n, *y = vectors + (slot + j + 1) % slots * rows->n;
+        NAMED(Step) step = {{rows, degree, common}, norm, theta[j], gamma[j], cases, coefficients + j * cases,
+                            x, y, sums, sizes + j * team->slices};
+        share_pass(team, NAMED(take_step), &step, FORWARD);
     }
     return 0;
 }

@@ -64,6 +64,7 @@ EXPORT offset search(const Rows *rows, offset count, node *queue, node *level) {
     fill(level, rows->n, NONE);
     for (offset k = 0; k < count; k++) level[queue[k]] = 0;
     for (offset k = 0; k < count && count < rows->n; k++) {
+        look_at_row(rows, queue, count, k);
         EACH(p, rows, queue[k]) {
             node j = rows->column[p];
             if (level[j] == NONE) level[j] = level[queue[k]] + 1, queue[count++] = j;
@@ -84,39 +85,6 @@ EXPORT offset multiply_accurately(const Rows *rows, const double *degree, const 
             add_exactly(&sum, &lost, term);
         }
         y[i] = sum + lost;
-    }
-    return 0;
-}
-
-/* Renumber the nodes by `order`, and part the entries below the diagonal from those above. Both halves
- * share `column` and `weight`: the lower fills them from the front, and the upper follows it. */
-EXPORT offset split_rows(const Rows *rows, const node *order, const node *position, offset *lower_start,
-                         offset *upper_start, node *column, double *weight) {
-    offset n = rows->n, lower = 0, upper = 0;
-    for (node i = 0; i < n; i++) EACH(p, rows, i) upper += position[rows->column[p]] < position[i];
-    for (node i = 0; i < n; i++) {
-        lower_start[i] = lower, upper_start[i] = upper;
-        EACH(p, rows, order[i]) {
-            node j = position[rows->column[p]];
-            offset at = j < i ? lower : upper;
-            column[at] = j, weight[at] = rows->weight[p];
-            lower += j < i, upper += j > i;
-        }
-    }
-    lower_start[n] = lower, upper_start[n] = upper;
-    return 0;
-}
-
-/* The pivots of an elimination that drops all fill. `mutual` holds w_ij w_ji for j < i. It is exact
- * wherever the graph is a tree that is ordered from its leaves. */
-EXPORT offset incomplete_pivots(const Rows *mutual, const double *diagonal, double *pivot, double *inverse,
-                                double *surplus) {
-    for (node i = 0; i < mutual->n; i++) {
-        double returning = 0, least = 1e-8 * diagonal[i];
-        EACH(p, mutual, i) returning += mutual->weight[p] * inverse[mutual->column[p]];
-        pivot[i] = diagonal[i] - returning > least ? diagonal[i] - returning : least;
-        inverse[i] = 1 / pivot[i];
-        surplus[i] = 2 * pivot[i] - diagonal[i];
     }
     return 0;
 }

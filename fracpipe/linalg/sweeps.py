@@ -1,0 +1,79 @@
+"""The order in which an iteration sweeps over the nodes, and how threads share a sweep."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from fracpipe.linalg.arrays import Nodes, inverse_permutation
+from fracpipe.linalg.kernels.bindings import Struct, call, rows
+from fracpipe.linalg.laplacian import Laplacian
+from fracpipe.linalg.team import Team
+
+# Nodes are sorted by their exact degrees only within blocks of 2^14, whose entries stay in a core's cache.
+_BITS_OF_A_BLOCK, _BITS_OF_A_DEGREE, _BITS_OF_A_NODE = 14, 10, 30
+# A node takes as long as so many entries. A slice has so many entries, beside which handing it out takes no
+# time, and a thread is worth so many slices. With fewer, too many edges would join the slices of a stage.
+_ENTRIES_PER_NODE, _ENTRIES_PER_SLICE, _SLICES_PER_THREAD = 8, 16_000, 16
+_MOST_THREADS = 16  # More would only wait for the memory.
+
+
+def team_size(laplacian: Laplacian, threads: int) -> int:
+    """How many of these threads a sweep can keep busy."""
+    slices = (laplacian.entries + _ENTRIES_PER_NODE * laplacian.n) // _ENTRIES_PER_SLICE
+    return max(min(threads, slices // _SLICES_PER_THREAD, _MOST_THREADS), 1)
+
+
+class Sweep:
+    """Nodes go along the flow between strong components, and by rising degree within one.
+
+    That makes an incomplete elimination exact on acyclic parts and on leaves, and keeps the hubs together in
+    the cache. For several `threads`, the order is cut into the slices of a `team`, so that no edge joins
+    two slices of a stage.
+    """
+
+    def __init__(self, flows: Laplacian, threads: int) -> None:
+        order, self.team = _by_degree(flows), Team(np.array([0, flows.n]))
+        if flows.crossing.nnz:
+            order = order[np.argsort(flows.strong[order], kind="stable")]
+        if threads > 1:
+            order, self.team = _in_slices(flows, order, threads)
+        self.order, self._position = order, inverse_permutation(order)
+
+    def split(self, matrix: sp.csr_array) -> tuple[Struct, Struct]:
+        """In this order: the entries below the diagonal, and those above it."""
+        n, room = len(self.order), matrix.nnz + 1
+        # Pages that are never written cost nothing.
+        lower, upper = ((np.empty(n + 1, np.int64), np.empty(room, np.int32), np.empty(room)) for _ in "lu")
+        call("split_rows", rows(matrix), self.order, self._position, *lower, *upper)
+        return Struct("iOND", n, *lower), Struct("iOND", n, *upper)
+
+
+def _by_degree(flows: Laplacian) -> Nodes:
+    """Degrees within a factor 2 count as equal across blocks, which keeps the locality of the numbering.
+
+    Among equals, rows that split alike go together: a processor then predicts where each one ends.
+    """
+    counts, block = flows.edge_counts, np.arange(flows.n, dtype=np.int32) >> _BITS_OF_A_BLOCK
+    degree = np.minimum(counts, 2**_BITS_OF_A_DEGREE - 1).astype(np.uint16)
+    band = np.frexp(counts)[1] << (_BITS_OF_A_NODE - _BITS_OF_A_BLOCK) | block
+    rank, earlier = band << _BITS_OF_A_DEGREE | degree, np.empty(flows.n, np.int32)
+    call("count_earlier", rows(flows.inflow), rank, earlier)
+    alike = earlier.astype(np.uint8), np.diff(flows.inflow.indptr).astype(np.uint8)
+    # NumPy sorts keys of up to 16 bits in linear time.
+    keys = degree, block.astype(np.uint16), np.frexp(counts)[1].astype(np.uint8)
+    return np.lexsort((*alike, *keys)).astype(np.int32)
+
+
+def _in_slices(flows: Laplacian, order: Nodes, threads: int) -> tuple[Nodes, Team]:
+    """Each thread owns a range of the nodes, and keeps to their order as far as it can."""
+    work = flows.edge_counts.astype(np.int64) // 2 + _ENTRIES_PER_NODE
+    total = int(work.sum())
+    member = ((work.cumsum() - 1) * threads // total).astype(np.int32)
+    # Twice the stages that it takes if no node has to wait.
+    stages = 2 * (total // _ENTRIES_PER_SLICE // threads + 1)
+    slices, load = np.empty(flows.n, np.int32), np.zeros((stages + 1, threads), np.int64)
+    edges = rows(flows.inflow), None if flows.symmetric else rows(flows.outflow)
+    strong, sizes = flows.strong if flows.crossing.nnz else None, (threads, stages, _ENTRIES_PER_SLICE)
+    call("assign_slices", *edges, strong, order, member, work, *sizes, slices, load)
+    nodes = np.bincount(slices, minlength=load.size).reshape(load.shape)[load.any(axis=1)]
+    keys = slices[order].astype(np.min_scalar_type(load.size))
+    return order[np.argsort(keys, kind="stable")], Team(np.append(0, nodes.cumsum()), threads)
