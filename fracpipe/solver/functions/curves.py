@@ -29,19 +29,8 @@ def return_probability(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
-    t : float or array_like
-        Times, from 0.
     nodes : label, or iterable of labels
         The nodes i.
-    beta : float or array_like, optional
-        Above 0 and at most 1. Below 1 the time derivative is fractional too (Caputo), and exp(-t x) becomes
-        the Mittag-Leffler function E_beta(-t^beta x). An array adds its shape after that of `t`.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
     tol : float, optional
         The error allowed in each probability. A `FracpipeWarning` tells of a miss.
 
@@ -75,24 +64,6 @@ def mean_return_probability(
     """The mean of `return_probability` over all n nodes: trace(exp(-t L^alpha)) / n.
 
     It is exact up to 500 nodes, and beyond wherever the eigenvalues cost no more than the samples would.
-
-    Parameters
-    ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
-    t : float or array_like
-        Times, from 0.
-    beta : float or array_like, optional
-        Above 0 and at most 1. Below 1 the time derivative is fractional too (Caputo), and exp(-t x) becomes
-        the Mittag-Leffler function E_beta(-t^beta x). An array adds its shape after that of `t`.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
-    seed : int, optional
-        Of the random samples.
-    samples : int, optional
-        At least 16. Four times as many halve the standard error, and as many as nodes make it exact.
 
     Returns
     -------
@@ -130,18 +101,8 @@ def entropy(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    alpha : float or array_like
-        Above 0 and at most 1.
-    t : float or array_like
-        Times, from 0.
     laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
         L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last two have the same eigenvalues.
-    seed : int, optional
-        Of the random samples.
-    samples : int, optional
-        At least 16. Four times as many halve the standard error, and as many as nodes make it exact.
 
     Returns
     -------
@@ -177,18 +138,8 @@ def specific_heat(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    alpha : float or array_like
-        Above 0 and at most 1.
-    t : float or array_like
-        Times, from 0.
     laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
         L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last two have the same eigenvalues.
-    seed : int, optional
-        Of the random samples.
-    samples : int, optional
-        At least 16. Four times as many halve the standard error, and as many as nodes make it exact.
 
     Returns
     -------
@@ -218,24 +169,6 @@ def distance_from_limit(
     tol: float = 1e-10,
 ) -> Array:
     """How far the diffusion still is from its limit: the 1-norm of u(t) - u(inf).
-
-    Parameters
-    ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    u0 : array_like, mapping, Series or DataFrame
-        A vector, a block with a start in each column, or masses by node label.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
-    t : float or array_like
-        Times, from 0.
-    beta : float or array_like, optional
-        Above 0 and at most 1. Below 1 the time derivative is fractional too (Caputo), and exp(-t x) becomes
-        the Mittag-Leffler function E_beta(-t^beta x). An array adds its shape after that of `t`.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
-    tol : float, optional
-        The error allowed in the 1-norm, relative to the start's. A `FracpipeWarning` tells of a miss.
 
     Returns
     -------
@@ -268,16 +201,8 @@ def mixing_time(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    u0 : array_like, mapping, Series or DataFrame
-        A vector, a block with a start in each column, or masses by node label.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
     threshold : float
         At least 1e-10 of the start's 1-norm.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
 
     Returns
     -------

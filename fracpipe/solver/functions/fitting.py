@@ -32,8 +32,6 @@ def fit(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     u0 : array_like, mapping or Series
         A vector, or masses by node label.
     observed : array_like, mapping, Series or DataFrame
@@ -41,8 +39,6 @@ def fit(
         sequence of such snapshots, as `diffuse` returns them, or a DataFrame with a column for each.
     t : float or array_like, optional
         The time of each snapshot. All of them share the rate and the scale.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
     backward : bool, optional
         Take L in place of L^T, as for consensus.
     tol : float, optional

@@ -35,24 +35,9 @@ def diffuse(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    u0 : array_like, mapping, Series or DataFrame
-        A vector, a block with a start in each column, or masses by node label.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
-    t : float or array_like
-        Times, from 0.
-    beta : float or array_like, optional
-        Above 0 and at most 1. Below 1 the time derivative is fractional too (Caputo), and exp(-t x) becomes
-        the Mittag-Leffler function E_beta(-t^beta x). An array adds its shape after that of `t`.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
     backward : bool, optional
         Give exp(-t L^alpha) u0: consensus, or the mean of u0 at where a walk from each node has got to. The
         bound and `tol` are then in the maximum norm.
-    tol : float, optional
-        The error allowed in the 1-norm, relative to the start's. A `FracpipeWarning` tells of a miss.
     method : str, optional
         "auto" takes the cheapest route that reaches `tol`. The paper's rational Krylov methods are
         "polynomial", "si-spectral", "si-time", "eds-laplace" and "eds-cauchy".
@@ -118,20 +103,8 @@ def restart_walk(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    u0 : array_like, mapping, Series or DataFrame
-        A vector, a block with a start in each column, or masses by node label.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
     rate : float or array_like
         Restarts in a unit of time, above 0.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
-    backward : bool, optional
-        Take L in place of L^T. The bound and `tol` are then in the maximum norm.
-    tol : float, optional
-        The error allowed in the 1-norm, relative to the start's. A `FracpipeWarning` tells of a miss.
 
     Returns
     -------
@@ -166,24 +139,11 @@ def kernel(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
-    t : float or array_like
-        Times, from 0.
-    beta : float or array_like, optional
-        Above 0 and at most 1. Below 1 the time derivative is fractional too (Caputo), and exp(-t x) becomes
-        the Mittag-Leffler function E_beta(-t^beta x). An array adds its shape after that of `t`.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
     keep : int, optional
         Keep only so many of each column's largest entries, for one alpha and t. Memory is then that of the
         result, and some 300 MB.
     sources : iterable of labels, optional
         Give only the columns of these nodes.
-    tol : float, optional
-        The error allowed in the 1-norm, relative to the start's. A `FracpipeWarning` tells of a miss.
     progress : callable, optional
         Called now and then with the number of columns that are done, and of all.
 
@@ -220,16 +180,8 @@ def power(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    b : array_like, mapping, Series or DataFrame
-        A vector, a block with one in each column, or values by node label.
     alpha : float or array_like
         Above 0 and at most 1.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
-    backward : bool, optional
-        Take L in place of L^T. The bound and `tol` are then in the maximum norm.
     tol : float, optional
         The error allowed in the 1-norm, relative to b's. It is in the weights' unit to the power alpha.
 
@@ -261,20 +213,10 @@ def apply(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
-    b : array_like, mapping, Series or DataFrame
-        A vector, a block with one in each column, or values by node label.
     f : callable, or a sequence of them
         Maps a NumPy array elementwise. It must be real and finite for x >= 0, at 0 too. On a directed graph
         it must also take complex numbers, and be analytic in the right half plane and a little beyond it,
         except at 0. Several functions share the work.
-    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
-        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
-    backward : bool, optional
-        Take L in place of L^T. The bound and `tol` are then in the maximum norm.
-    tol : float, optional
-        The error allowed in the 1-norm, relative to the start's. A `FracpipeWarning` tells of a miss.
 
     Returns
     -------
@@ -309,12 +251,8 @@ def jump_probabilities(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     node : hashable
         The label of i. An edge must leave it.
-    alpha : float or array_like
-        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
     laplacian : {"combinatorial", "random-walk"}, optional
         L is ``D - A`` or ``D^-1 (D - A)``.
     tol : float, optional

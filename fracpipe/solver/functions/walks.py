@@ -22,8 +22,6 @@ def fractional_graph(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     alpha : float
         Above 0 and at most 1.
     laplacian : {"combinatorial", "random-walk"}, optional
@@ -64,8 +62,6 @@ def passage_times(
 
     Parameters
     ----------
-    graph : Graph, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
-        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     targets : label, or iterable of labels
         The walk ends at whichever of them it reaches first.
     laplacian : {"combinatorial", "random-walk"}, optional
