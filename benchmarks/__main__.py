@@ -7,6 +7,7 @@ PARTS = (
     "prices",
     "heuristics",
     "bounds",
+    "pagerank",
     "paper_graphs",
     "large_graphs",
     "reading",

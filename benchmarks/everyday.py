@@ -14,7 +14,7 @@ from benchmarks.measure import data_folder
 from benchmarks.paper_graphs import ALPHAS, TIMES
 from tests import exact, problems
 
-_LONG_ENOUGH = 1.5  # seconds
+_LONG_ENOUGH = 1.0  # seconds
 
 
 class Job(NamedTuple):

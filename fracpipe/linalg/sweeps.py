@@ -32,10 +32,10 @@ class Sweep:
 
     def __init__(self, flows: Laplacian, threads: int) -> None:
         order, self.team = _by_degree(flows), Team(np.array([0, flows.n]))
-        if flows.crossing.nnz:
+        if has_a_flow := not (flows.symmetric or flows.irreducible):
             order = order[np.argsort(flows.strong[order], kind="stable")]
         if threads > 1:
-            order, self.team = _in_slices(flows, order, threads)
+            order, self.team = _in_slices(flows, order, flows.strong if has_a_flow else None, threads)
         self.order, self._position = order, inverse_permutation(order)
 
     def split(self, matrix: sp.csr_array) -> tuple[Struct, Struct]:
@@ -63,7 +63,7 @@ def _by_degree(flows: Laplacian) -> Nodes:
     return np.lexsort((*alike, *keys)).astype(np.int32)
 
 
-def _in_slices(flows: Laplacian, order: Nodes, threads: int) -> tuple[Nodes, Team]:
+def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes | None, threads: int) -> tuple[Nodes, Team]:
     """Each thread owns a range of the nodes, and keeps to their order as far as it can."""
     work = flows.edge_counts.astype(np.int64) // 2 + _ENTRIES_PER_NODE
     total = int(work.sum())
@@ -72,7 +72,7 @@ def _in_slices(flows: Laplacian, order: Nodes, threads: int) -> tuple[Nodes, Tea
     stages = 2 * (total // _ENTRIES_PER_SLICE // threads + 1)
     slices, load = np.empty(flows.n, np.int32), np.zeros((stages + 1, threads), np.int64)
     edges = rows(flows.inflow), None if flows.symmetric else rows(flows.outflow)
-    strong, sizes = flows.strong if flows.crossing.nnz else None, (threads, stages, _ENTRIES_PER_SLICE)
+    sizes = threads, stages, _ENTRIES_PER_SLICE
     call("assign_slices", *edges, strong, order, member, work, *sizes, slices, load)
     nodes = np.bincount(slices, minlength=load.size).reshape(load.shape)[load.any(axis=1)]
     keys = slices[order].astype(np.min_scalar_type(load.size))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -99,12 +99,16 @@ class Contest:
 
     @cached_property
     def _attempts(self) -> dict[type[Route], Attempt]:
-        """A limit on the steps asks for the Krylov method. The others only help where it cannot serve."""
-        attempt, limited = (
-            partial(Attempt, workspace=self._workspace, task=self._task),
-            bool(self._task.max_steps),
-        )
-        return {kind: attempt(kind, in_reserve=limited and kind is not KrylovRoute) for kind in self._routes}
+        """A limit on the steps asks for the Krylov method, and a resolvent for one solve or a sure route.
+
+        The others only help where those cannot serve, which saves their forecasts.
+        """
+        workspace, task, first = self._workspace, self._task, self._routes
+        if task.max_steps:
+            first = [KrylovRoute]
+        elif ResolventRoute in first and ResolventRoute.forecast(workspace, task, 1):
+            first = [kind for kind in first if kind.sure or kind is ResolventRoute]
+        return {kind: Attempt(kind, workspace, task, in_reserve=kind not in first) for kind in self._routes}
 
     def _patience(self, answer: Answer, sizes: Array) -> float:
         """The most that another attempt may cost, once all starts have an answer and some have missed."""

@@ -25,6 +25,7 @@ from fracpipe.linalg.nullspace import (
     shared_by_iteration,
 )
 from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, ShiftedSolver
+from fracpipe.linalg.sweeps import team_size
 from fracpipe.linalg.work import Work
 from fracpipe.routes.costs import Forecast, worth_threads
 from fracpipe.routes.resources import factors_that_fit, fits, given_threads, limited_blas
@@ -69,7 +70,10 @@ class Workspace:
 
     @cached_property
     def iterative(self) -> IterativeSolver:
-        return IterativeSolver(self.laplacian, threads=self.threads)
+        # Asking for the number of threads would take a noticeable share of a tiny graph's call.
+        return IterativeSolver(
+            self.laplacian, threads=self.threads if team_size(self.laplacian, 2) > 1 else 1
+        )
 
     @property
     def region(self) -> Region:

@@ -4,10 +4,9 @@ docs/methods/series.md has the derivation.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.linalg.blas import dnrm2
 
 from fracpipe.families.family import Family, FractionalFamily
 from fracpipe.families.limit import FEW_ROUNDINGS, limit_error
@@ -29,6 +28,7 @@ _LOOSEST_SOLVE = 0.03
 _SHARE_OF_THE_RESIDUALS = 0.75
 # A ratio whose square is found as a difference of squares is no more accurate than this.
 _LEAST_RATIO = EPSILON**0.25
+_LEAST_SHIFT_TO_SQUARE = 1e-50
 
 
 class StepErrors(NamedTuple):
@@ -75,7 +75,11 @@ class Summation:
         self._errors = StepErrors(*(np.zeros((len(terms.steps), self._count)) for _ in StepErrors._fields))
         self._passed, self._first_square = np.full(len(terms.steps), np.nan), 0.0
         # The solves of a batch share half of what is left, and less in a series that has gone on for long.
-        self._share = self._spare / max(2 * len(self._solves), len(self.taken), 1)
+        per_share = max(2 * len(self._solves), len(self.taken), 1) / self._spare
+        # By step and start: how many shares an error of 1 takes, in the case that can bear it least.
+        self._of_residual, self._of_rounding = (
+            (factors[:, :, None] * per_share).max(axis=1) for factors in (terms.residual, terms.rounding)
+        )
         self.done, self.growth = 0, 1.0
         """The steps of the batch so far, and how many times the 2-norm of v has grown in them."""
 
@@ -157,18 +161,19 @@ class Summation:
     def _solve(self, part: slice, solver: ShiftedSolver, threads: int, accept_inexact: bool) -> Stop | None:
         terms, errors, v, count = self._terms, self._errors, self._recurrence.v, self._count
         solutions = self._recurrence.space_for(part.stop - part.start)
-        errors.size[part], errors.residual[part] = self._size, 0
-        share = (self._share / (self._size + TINY)).min(axis=1)
+        errors.size[part] = size = self._size
 
         def solve(step: int) -> None:
             shift, x = float(terms.steps.shift[step]), solutions[step - part.start]
-            allowed_residual = min(float((share / terms.residual[step]).min()), _LOOSEST_SOLVE)
-            if (residual := solver.prepare(shift)(v, x, allowed_residual)) is not None:
-                errors.residual[step] = residual[:count]
-            elif isinstance(solver, DirectSolver):
-                errors.rounding[step] = (rounding := solver.rounding(shift)) * self._size
-                if (rounding * terms.rounding[step] > share).any():
-                    errors.rounding[step] = solver.refine(shift, v, x)[:count]
+            if isinstance(solver, DirectSolver):
+                solver.prepare(shift)(v, x, 0.0)
+                rounding = solver.rounding(shift) * size
+                too_large = max((rounding * self._of_rounding[step]).tolist()) > 1
+                errors.rounding[step] = solver.refine(shift, v, x)[:count] if too_large else rounding
+                errors.residual[step] = 0
+            else:
+                allowed = 1 / max(1 / _LOOSEST_SOLVE, *(size * self._of_residual[step]).tolist())
+                errors.residual[step] = cast(Array, solver.prepare(shift)(v, x, allowed))[:count]
 
         side_by_side(solve, range(part.start, part.stop), threads)
         if solver.cut_short:
@@ -182,15 +187,19 @@ class Summation:
         lowest = int(terms.steps.shift[part].argmin())
         self._observe(part.start + lowest, solutions[lowest])
         gamma = math.prod(terms.steps.gamma[part].tolist())
-        self._size = self._recurrence.combine(gamma, terms.steps.residue[part], terms.coefficient[part])[
-            :count
-        ]
+        sizes = self._recurrence.combine(gamma, terms.steps.residue[part], terms.coefficient[part])
+        self._size = sizes[:count]
         return None
 
     def _observe(self, step: int, x: Array) -> None:
         v, shift = self._recurrence.v, float(self._terms.steps.shift[step])
-        # BLAS's norm does not overflow at a tiny shift, as a sum of squares would.
-        square, passed, along = float(np.vdot(v, v)), (shift * dnrm2(x.ravel())) ** 2, shift * np.vdot(x, v)
+        # At a tiny shift, the squares of x itself could overflow.
+        x, unit = (x, shift) if shift > _LEAST_SHIFT_TO_SQUARE else (shift * x, 1.0)
+        square, passed, along = (
+            float(np.vdot(v, v)),
+            unit**2 * float(np.vdot(x, x)),
+            unit * float(np.vdot(x, v)),
+        )
         if passed > 0 and square > 0:
             self._first_square = self._first_square or square
             self._passed[step], self.growth = passed / square, math.sqrt(square / self._first_square)
