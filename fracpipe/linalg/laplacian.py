@@ -24,6 +24,7 @@ _LEAST_SHARE_TO_SYMMETRIZE = 1e-140
 # A long tail of few nodes hardly shows in a standard deviation, so the depth counts too. A star has the
 # least.
 _DEPTH_OVER_SPREAD, _LEAST_SPREAD = 6, 0.7
+_TOO_HEAVY = "the weights out of a node add up to more than 1e300: scale them down"
 
 
 class Laplacian:
@@ -34,12 +35,20 @@ class Laplacian:
 
     A normalized Laplacian is held as the combinatorial one of D^-1 A. The symmetric one is similar to
     that: multiplying a vector by `root` leads here. If A is symmetric, M is `reversible`: it is similar to
-    a symmetric matrix, and `balance` is a null vector of L^T, unless that is constant.
+    a symmetric matrix, and `balance` is a null vector of L^T, unless that is constant. The adjacency has no
+    diagonal: the weights of any `loops` come apart, and count only in the D that normalizes.
     """
 
-    def __init__(self, adjacency: sp.csr_array, kind: str = LAPLACIANS[0], *, backward: bool = False) -> None:
+    def __init__(
+        self,
+        adjacency: sp.csr_array,
+        kind: str = LAPLACIANS[0],
+        *,
+        backward: bool = False,
+        loops: Array | None = None,
+    ) -> None:
         self.n: int = adjacency.shape[0]
-        self.kind, self.backward = kind, backward and kind != "symmetric"
+        self.kind, self.backward, self.loops = kind, backward and kind != "symmetric", loops
         self.balance: Array | None = None
         self.root: Array | None = None
         if not self._survey(adjacency.indptr, adjacency.indices, adjacency.data):
@@ -67,7 +76,7 @@ class Laplacian:
         )
         least, most, self._heaviest, self._busiest = extremes.tolist()
         if self._heaviest > HUGE:
-            raise FracpipeError("the weights out of a node add up to more than 1e300: scale them down")
+            raise FracpipeError(_TOO_HEAVY)
         self.symmetric, self._common = status == 1, least if least == most else None
         return status != MALFORMED
 
@@ -78,11 +87,22 @@ class Laplacian:
                 "or make the graph undirected, as A + A.T or by reading it with `directed=False`"
             )
         degree, heaviest = self._sums[0], self._heaviest or 1.0
+        if self.loops is not None:
+            degree = np.where(degree > 0, degree + self.loops, 0)
+            if (heaviest := degree.max() or 1.0) > HUGE:
+                raise FracpipeError(_TOO_HEAVY)
         weights = np.maximum(self._given / np.repeat(degree, np.diff(self._start)), _LEAST_WEIGHT)
         if self.symmetric:
             self.balance = np.maximum(np.where(degree > 0, degree, heaviest) / heaviest, _LEAST_WEIGHT)
             self.root = np.sqrt(self.balance) if self.kind == "symmetric" else None
         self._survey(self._start, self._column, weights)
+
+    def like(self, adjacency: sp.csr_array, nodes: Array) -> "Laplacian":
+        """The same kind of Laplacian on a graph that begins with these nodes, which keep their loops."""
+        loops = (
+            None if self.loops is None else np.pad(self.loops[nodes], (0, adjacency.shape[0] - len(nodes)))
+        )
+        return Laplacian(adjacency, self.kind, backward=self.backward, loops=loops)
 
     def multiply(self, x: Array, *, transposed: bool | None = None) -> Array:
         """M x for a vector or for each row, each entry rounded once. `transposed` overrides `backward`."""
@@ -114,9 +134,11 @@ class Laplacian:
         if self.symmetric or not self.reversible:
             return None
         flows = Laplacian(self.adjacency)
-        if flows.outflow.data.min() < _LEAST_SHARE_TO_SYMMETRIZE:
+        degree = flows.degree if self.loops is None else flows.degree + self.loops / flows.scale
+        mass = np.where(flows.degree > 0, degree, 1)
+        if flows.outflow.data.min() < _LEAST_SHARE_TO_SYMMETRIZE * max(mass.max(), 1):
             return None
-        return flows, np.where(flows.degree > 0, flows.degree, 1) * self.scale
+        return flows, mass * self.scale
 
     @cached_property
     def off_diagonal(self) -> tuple[Struct, float]:

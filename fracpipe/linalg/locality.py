@@ -35,7 +35,7 @@ def renumbered(laplacian: Laplacian, order: Nodes) -> Laplacian:
         (rows.data, columns, start.astype(np.min_scalar_type(-len(columns)))), rows.shape
     )
     adjacency.sort_indices()
-    return Laplacian(adjacency, laplacian.kind, backward=laplacian.backward)
+    return laplacian.like(adjacency, order)
 
 
 def _lines(columns: Array) -> int:

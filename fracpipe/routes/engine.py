@@ -131,9 +131,7 @@ class Engine:
         if not 0 < len(nodes := np.flatnonzero(reached)) <= _LARGEST_PART * laplacian.n:
             return None
         if (part := self._part) is None or not np.array_equal(part[0], nodes):
-            inner = Laplacian(
-                _with_a_sink(laplacian.adjacency, reached), laplacian.kind, backward=laplacian.backward
-            )
+            inner = laplacian.like(_with_a_sink(laplacian.adjacency, reached), nodes)
             part = self._part = nodes, Engine(inner, self.workspace.chosen_threads)
         engine, values = part[1], np.zeros((len(task.family), *starts.shape))
         inside = np.pad(columns(starts[nodes]), ((0, engine.laplacian.n - len(nodes)), (0, 0)))
