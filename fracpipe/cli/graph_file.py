@@ -87,6 +87,12 @@ def _graph_file(
         str | None, _text_option("NAME", "The archive member, sheet, variable, network or matrix of a stack.")
     ] = None,
     labels: Annotated[str | None, _text_option("NAME", "The attribute that names the nodes.")] = None,
+    loops: Annotated[
+        bool | None,
+        typer.Option(
+            "--loops/--no-loops", help="Whether loops count in the degrees that normalize a Laplacian."
+        ),
+    ] = None,
 ) -> GraphFile:
     characters = {"tab": "\t", "\\t": "\t", "space": " ", "point": ".", "comma": ",", "semicolon": ";"}
     options = {
@@ -101,6 +107,7 @@ def _graph_file(
         "encoding": encoding,
         "part": part,
         "labels": labels,
+        "loops": loops,
     }
     return GraphFile(path, options, largest_component)
 

@@ -13,6 +13,8 @@ _SWITCHES = {
     "weighted=False": "--unweighted",
     "header=True": "--header",
     "header=False": "--no-header",
+    "loops=True": "--loops",
+    "loops=False": "--no-loops",
 }
 _OPTION = re.compile(r"`([a-z_]+)=([^`]*)`")
 

@@ -37,17 +37,20 @@ class Work:
 
 @contextmanager
 def solving(graph: "Graph", laplacian: Any) -> Iterator[Work]:
-    """The solver warns only where it misses a tolerance, which is how its plain arrays tell of a miss."""
+    """Once made, a solver warns only of a missed tolerance, which is how its plain arrays tell of one."""
     with working("solving") as show, warnings.catch_warnings(record=True) as caught:
         from fracpipe.solver.solver import BorrowingSolver
 
         warnings.simplefilter("always", FracpipeWarning)
         work = Work(BorrowingSolver(graph, laplacian=laplacian), show)
+        of_the_graph = len(caught)
         yield work
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         say("notice", message)
     work.misses = {
-        str(warning.message) for warning in caught if issubclass(warning.category, FracpipeWarning)
+        str(warning.message)
+        for warning in caught[of_the_graph:]
+        if issubclass(warning.category, FracpipeWarning)
     }
 
 

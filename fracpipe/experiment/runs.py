@@ -11,7 +11,7 @@ from fracpipe.errors import FracpipeError, warn
 from fracpipe.experiment.growth import Case, Growth, process_of
 from fracpipe.experiment.reference import MOST_NODES_FOR_DENSE, Reference, dense_solutions, krylov_solutions
 from fracpipe.experiment.tracing import Trace, TracedBasis, confirming_steps, extend_traces
-from fracpipe.graph.graph import Graph, as_graph
+from fracpipe.graph.graph import Graph, as_graph, loops_for
 from fracpipe.krylov import desingularization as problems
 from fracpipe.krylov.poles import DEPEND_ON_CASE
 from fracpipe.linalg.arrays import Array, Nodes
@@ -227,7 +227,7 @@ def trace_run(traced: TracedBasis, *, alpha: float, t: float, max_steps: int) ->
 
 def _workspace(graph: Graph, order: Nodes | None, kind: str = "combinatorial") -> Workspace:
     """The paper's direct route, unless the graph is too large for it."""
-    workspace = Workspace(Laplacian(graph.adjacency, kind), 1)
+    workspace = Workspace(Laplacian(graph.adjacency, kind, loops=loops_for(graph, kind)), 1)
     if components := workspace.laplacian.strong.max():
         raise FracpipeError(
             f"the graph is not strongly connected: it has {components + 1} strong components. "

@@ -1,5 +1,7 @@
 """The adjacency matrix in its one form: CSR, of doubles, sorted, without repeats, loops or stored zeros.
 
+The weights of the loops are set aside, since only a normalized Laplacian depends on them.
+
 A small solve takes a few hundred microseconds, and each of SciPy's conversions takes about a hundred. So the
 usual inputs, an array and a CSR matrix, go through few calls.
 """
@@ -8,7 +10,7 @@ import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,18 +21,25 @@ from fracpipe.graph.sparse import checked
 
 _MOST_NODES_COMPARED_DENSELY = 150
 
+Loops: TypeAlias = NDArray[np.float64] | None
+"""The weight of each node's loop, or None if no node has one."""
+
 
 @dataclass(frozen=True)
 class Owned:
-    """A valid CSR array of doubles that nobody else holds, so that a Graph need not copy it."""
+    """A valid CSR array of doubles that nobody else holds, so that a Graph need not copy it.
+
+    Its loops are on its diagonal, or have been set aside already.
+    """
 
     matrix: sp.csr_array
+    loops: Loops = None
 
 
-def adjacency_matrix(matrix: Any) -> sp.csr_array:
+def adjacency_and_loops(matrix: Any) -> tuple[sp.csr_array, Loops]:
     """From a square matrix, sparse or dense, with which it shares no memory. A masked entry is no edge."""
     if isinstance(matrix, Owned):
-        return _canonical(_with_narrow_indices(matrix.matrix))
+        return _canonical(_with_narrow_indices(matrix.matrix), matrix.loops)
     if isinstance(matrix, str) or hasattr(matrix, "__fspath__"):
         raise FracpipeError(f"{str(matrix)!r} is a path, not a graph: load it with fracpipe.read_graph")
     if not sp.issparse(matrix):
@@ -54,7 +63,9 @@ def summed_edges(
     if not directed:
         # With the smaller end first, both directions add the same numbers in the same order.
         ends = np.sort(ends, axis=1)
-        ends, weights = np.concatenate([ends, ends[:, ::-1]]), np.concatenate([weights, weights])
+        # A loop is its own reverse.
+        back = np.where(ends[:, 0] == ends[:, 1], 0, weights)
+        ends, weights = np.concatenate([ends, ends[:, ::-1]]), np.concatenate([weights, back])
     places, entries = np.unique(ends[:, 0] * size + ends[:, 1], return_inverse=True)
     index = _index_type(max(places.size, size))
     indptr = np.searchsorted(places, size * np.arange(size + 1)).astype(index)
@@ -74,6 +85,10 @@ def check_weights(matrix: sp.csr_array, labels: Sequence[Hashable]) -> None:
         f"the edge from {source!r} to {names[matrix.indices[entry]]!r} has the weight "
         f"{weights[entry]}: weights must be finite and not negative"
     )
+
+
+def check_loops(loops: NDArray[np.float64], labels: Sequence[Hashable]) -> None:
+    check_weights(sp.csr_array(sp.diags_array(loops)), labels)
 
 
 def is_symmetric(matrix: sp.csr_array) -> bool:
@@ -115,11 +130,13 @@ def _square(matrix: Any) -> Any:
     return matrix
 
 
-def _from_dense(matrix: NDArray[Any]) -> sp.csr_array:
+def _from_dense(matrix: NDArray[Any]) -> tuple[sp.csr_array, Loops]:
     size = len(matrix)
     is_edge = np.not_equal(matrix, 0, order="C")
-    is_edge.ravel()[:: size + 1] = False
-    places = is_edge.ravel().nonzero()[0]
+    flat, loops = is_edge.ravel(), None
+    if np.count_nonzero(diagonal := flat[:: size + 1]):
+        diagonal[:], loops = False, matrix.diagonal().astype(np.float64)
+    places = flat.nonzero()[0]
     index = _index_type(max(places.size, size))
     indptr = places.searchsorted(np.arange(0, size * size + 1, size)).astype(index)
     places %= size
@@ -127,7 +144,7 @@ def _from_dense(matrix: NDArray[Any]) -> sp.csr_array:
     del places
     result = _csr(matrix[is_edge].astype(np.float64, copy=False), indices, indptr)
     # A long double may round to zero.
-    return _canonical(result) if matrix.itemsize > 8 else result
+    return _canonical(result, loops) if matrix.itemsize > 8 else (result, loops)
 
 
 def _csr(values: NDArray[Any], indices: NDArray[Any], indptr: NDArray[Any]) -> sp.csr_array:
@@ -155,12 +172,12 @@ def _with_narrow_indices(matrix: sp.csr_array) -> sp.csr_array:
     return matrix
 
 
-def _canonical(matrix: sp.csr_array) -> sp.csr_array:
+def _canonical(matrix: sp.csr_array, loops: Loops = None) -> tuple[sp.csr_array, Loops]:
     """In place."""
     matrix.sum_duplicates()
-    if np.count_nonzero(matrix.diagonal()):
-        rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
+    if np.count_nonzero(diagonal := matrix.diagonal()):
+        loops, rows = diagonal, np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
         matrix.data[rows.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) == matrix.indices] = 0
     if np.count_nonzero(matrix.data) < matrix.data.size:
         matrix.eliminate_zeros()
-    return matrix
+    return matrix, loops

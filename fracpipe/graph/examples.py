@@ -35,7 +35,7 @@ def random_directed(size: int = 1500, *, seed: int = 0) -> Graph:
     nodes = np.arange(size)
     targets = np.column_stack([generator.permuted(nearest, axis=1)[:, :3], np.roll(nodes, -1)])
     edges = sp.csr_array((np.ones(targets.size), (np.repeat(nodes, 4), targets.ravel())), shape=(size, size))
-    return Graph(edges != 0, directed=True, coordinates=points)
+    return Graph(edges != 0, directed=True, coordinates=points, loops=False)
 
 
 def ring(size: int = 200) -> Graph:

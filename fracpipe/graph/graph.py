@@ -10,17 +10,23 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
-from fracpipe.errors import FracpipeError
+from fracpipe.errors import FracpipeError, warn
 from fracpipe.graph import libraries
-from fracpipe.graph.adjacency import Owned, adjacency_matrix, check_weights, is_symmetric
+from fracpipe.graph.adjacency import (
+    Loops,
+    Owned,
+    adjacency_and_loops,
+    check_loops,
+    check_weights,
+    is_symmetric,
+)
 from fracpipe.graph.labels import as_text, as_whole_number, nearest_labels
 
 
 class Graph:
     """A weighted graph, directed or not, with a label for each node.
 
-    Loops and zeros are dropped, and the weights of repeated entries add up. The input is neither modified
-    nor shared.
+    Zeros are dropped, and the weights of repeated entries add up. The input is neither modified nor shared.
 
     Parameters
     ----------
@@ -34,11 +40,15 @@ class Graph:
         By default as the graph says, and a matrix is undirected if it is symmetric. False demands symmetry.
     coordinates : array of shape (n, 2), optional
         Where plots draw the nodes.
+    loops : bool, optional
+        True counts each loop's weight, once, in the degrees D that normalize a Laplacian, as a transition
+        matrix needs. False drops the loops. By default they are dropped too, with a `FracpipeWarning` where
+        that changes the Laplacian in use. ``D - A`` is the same either way.
 
     Attributes
     ----------
     adjacency : scipy.sparse.csr_array
-        A, as doubles, with sorted indices.
+        A without its diagonal, as doubles, with sorted indices.
     coordinates : ndarray or None
         As given.
 
@@ -55,6 +65,10 @@ class Graph:
     (3, True)
     """
 
+    # These defaults also serve the graphs that earlier releases pickled.
+    _loops: Loops = None
+    _counts_loops: bool | None = None
+
     def __init__(
         self,
         adjacency: Any,
@@ -62,15 +76,23 @@ class Graph:
         *,
         directed: bool | None = None,
         coordinates: NDArray[np.float64] | None = None,
+        loops: bool | None = None,
     ) -> None:
         self._from_a_table = labels is None and libraries.is_instance(adjacency, "pandas", "DataFrame")
         matrix, labels, stated = libraries.unwrap(adjacency, labels)
-        self.adjacency: sp.csr_array = adjacency_matrix(matrix)
+        self.adjacency: sp.csr_array
+        self.adjacency, self._loops = adjacency_and_loops(matrix)
         size = self.adjacency.shape[0]
         self._labels = range(size) if labels is None else labels
         if len(self._labels) != size:
             raise FracpipeError(f"{len(self)} labels were given for {size} nodes")
         check_weights(self.adjacency, self._labels)
+        if loops is not None:
+            if not isinstance(loops, bool | np.bool_):
+                raise FracpipeError(f"loops must be True or False, but it is {loops!r:.80}")
+            self._counts_loops, self._loops = bool(loops), self._loops if loops else None
+            if self._loops is not None:
+                check_loops(self._loops, self._labels)
         if directed is False and not is_symmetric(self.adjacency):
             raise FracpipeError("an undirected graph needs a symmetric adjacency matrix")
         self._directed = stated if directed is None else directed
@@ -79,7 +101,9 @@ class Graph:
         self.coordinates = None if coordinates is None else np.asarray(coordinates, dtype=np.float64)
 
     @classmethod
-    def from_networkx(cls, graph: Any, weight: Hashable | None = "weight") -> "Graph":
+    def from_networkx(
+        cls, graph: Any, weight: Hashable | None = "weight", *, loops: bool | None = None
+    ) -> "Graph":
         """The Graph of a NetworkX graph, with its nodes in their order. Parallel edges add up.
 
         Parameters
@@ -90,6 +114,8 @@ class Graph:
             The edge attribute with the weights. An edge without ``"weight"`` weighs 1, as in NetworkX, with
             a notice if it has other numbers. An edge without any other chosen attribute is no edge, with a
             notice. With None every edge weighs 1.
+        loops : bool, optional
+            Whether loops count in the degrees, as for `Graph`.
 
         Returns
         -------
@@ -105,7 +131,7 @@ class Graph:
                [0. , 0. ]])
         """
         matrix, labels, directed = libraries.from_networkx(graph, weight)
-        return cls(matrix, labels, directed=directed)
+        return cls(matrix, labels, directed=directed, loops=loops)
 
     @cached_property
     def labels(self) -> list[Hashable]:
@@ -188,8 +214,8 @@ class Graph:
         Returns
         -------
         Graph
-            With its nodes in their order, and their labels and coordinates. The graph itself, if it is
-            strongly connected.
+            With its nodes in their order, and their labels, loops and coordinates. The graph itself, if it
+            is strongly connected.
 
         Examples
         --------
@@ -203,10 +229,11 @@ class Graph:
         sizes = np.bincount(component)
         kept = np.flatnonzero(component == component[np.argmax(sizes[component])])
         return Graph(
-            Owned(self.adjacency[kept][:, kept]),
+            Owned(self.adjacency[kept][:, kept], None if self._loops is None else self._loops[kept]),
             [self.labels[row] for row in kept.tolist()],
             directed=self.directed,
             coordinates=None if self.coordinates is None else self.coordinates[kept],
+            loops=self._counts_loops,
         )
 
     def _row_of(self, label: Hashable) -> int | None:
@@ -249,6 +276,27 @@ GraphLike: TypeAlias = Graph | LibraryGraph | sp.sparray | sp.spmatrix | ArrayLi
 def labels_of(graph: Graph) -> Sequence[Hashable]:
     """Without making a list of them."""
     return graph._labels
+
+
+def counted_loops(graph: Graph) -> Loops:
+    return graph._loops if graph._counts_loops else None
+
+
+def loops_for(graph: Graph, laplacian: str) -> Loops:
+    """The loops that this kind of Laplacian counts. It warns if others, dropped unasked, would change it."""
+    if graph._loops is None or laplacian == "combinatorial":
+        return None
+    if graph._counts_loops is None:
+        # A node that no edge leaves has a zero row either way. A generator's negative diagonal is no loop.
+        matter = (graph._loops > 0) & (graph._loops < np.inf) & (np.diff(graph.adjacency.indptr) > 0)
+        if count := np.count_nonzero(matter):
+            first = graph.labels[int(matter.argmax())]
+            warn(
+                f"dropping the loop at {first!r}{f' and {count - 1:,} more' * int(count > 1)} changes the "
+                f"{laplacian} Laplacian; make or read the graph with `loops=True` to count loops in the "
+                "degrees, or with `loops=False` to drop them without this notice"
+            )
+    return counted_loops(graph)
 
 
 def as_graph(graph: GraphLike) -> Graph:

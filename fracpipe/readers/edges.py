@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.graph.graph import Graph, Owned
+from fracpipe.graph.adjacency import Loops, Owned
+from fracpipe.graph.graph import Graph
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.limits import MOST_MATRICES_IN_A_STACK
 from fracpipe.readers.memory import small_page_array
@@ -81,7 +82,9 @@ def assemble(file: InputFile, edges: Edges) -> Graph:
     if weights is not None:
         _check_weights(file, edges, weights)
     file.facts["weights"] = "none" if weights is None else file.facts.get("weights", "the file's values")
-    kept = _without_loops_and_zeros(file, edges)
+    kept = edges.sources != edges.targets
+    loops = None if kept.all() else _loops(file, edges, np.flatnonzero(~kept))
+    _leave_out_zeros(file, edges, kept)
     two_way = np.broadcast_to(directed is False or (edges.two_way is not None and edges.two_way), kept.shape)
     if weights is None:
         adjacency = _pattern(edges, kept, two_way)
@@ -93,7 +96,13 @@ def assemble(file: InputFile, edges: Edges) -> Graph:
             file.notice("it was read as directed, but no edge has its reverse; `directed=False` adds them")
     elif directed is None and _is_triangular(adjacency):
         file.notice("it was read as directed, but only one triangle is filled; `directed=False` mirrors it")
-    return Graph(Owned(adjacency), edges.labels, directed=directed, coordinates=_coordinates(edges))
+    return Graph(
+        Owned(adjacency, loops),
+        edges.labels,
+        directed=directed,
+        coordinates=_coordinates(edges),
+        loops=None if file.options.loops is None else bool(file.options.loops),
+    )
 
 
 def _direction(file: InputFile, edges: Edges) -> bool | None:
@@ -111,7 +120,9 @@ def _direction(file: InputFile, edges: Edges) -> bool | None:
 
 
 def _check_weights(file: InputFile, edges: Edges, weights: NDArray[np.float64]) -> None:
-    bad = ~((weights >= 0) & (weights < np.inf)) & (edges.sources != edges.targets)
+    bad = ~((weights >= 0) & (weights < np.inf))
+    if not file.options.loops:
+        bad &= edges.sources != edges.targets
     if not bad.any():
         return
     first = int(bad.argmax())
@@ -127,16 +138,25 @@ def _check_weights(file: InputFile, edges: Edges, weights: NDArray[np.float64]) 
     )
 
 
-def _without_loops_and_zeros(file: InputFile, edges: Edges) -> NDArray[np.bool_]:
-    kept = edges.sources != edges.targets
-    if loops := kept.size - np.count_nonzero(kept):
-        file.facts["loops dropped"] = str(loops)
+def _loops(file: InputFile, edges: Edges, listed: Indices) -> Loops:
+    """From these of the edges. They follow the others' rules, except that a loop is its own reverse."""
+    file.facts["loops counted" if file.options.loops else "loops dropped"] = str(listed.size)
+    weights = np.ones(listed.size) if edges.weights is None else edges.weights[listed]
+    nodes = edges.sources[listed][weights != 0].astype(np.intp)
+    counts = np.bincount(nodes, minlength=len(edges.labels))
+    if edges.weights is None or not file.options.weighted:
+        return np.minimum(counts, 1.0)
+    if file.options.loops and counts.max() > 1 and not edges.is_multigraph:
+        file.notice("some loops are repeated, and their weights were added up")
+    return np.bincount(nodes, weights[weights != 0], len(counts)).astype(np.float64, copy=False)
+
+
+def _leave_out_zeros(file: InputFile, edges: Edges, kept: NDArray[np.bool_]) -> None:
     if edges.weights is not None and (zeros := np.count_nonzero(kept & (edges.weights == 0))):
         file.facts["zeros dropped"] = str(zeros)
         kept &= edges.weights != 0
         if not file.options.weighted and not edges.is_matrix:
             file.notice(f"a weight of 0 means no edge, so {zeros} of the listed edges were left out")
-    return kept
 
 
 def _pattern(edges: Edges, kept: NDArray[np.bool_], two_way: NDArray[np.bool_]) -> sp.csr_array:

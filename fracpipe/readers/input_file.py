@@ -29,9 +29,10 @@ class ReadOptions:
     encoding: str | None = None
     part: str | int | None = None
     labels: str | None = None
+    loops: bool | None = None
 
     def __post_init__(self) -> None:
-        for name in ("directed", "weighted", "header"):
+        for name in ("directed", "weighted", "header", "loops"):
             if getattr(self, name) not in (None, True, False):
                 raise FracpipeError(f"`{name}=` takes True or False, not {getattr(self, name)!r}")
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):

@@ -39,6 +39,7 @@ def read_graph(
     encoding: str | None = None,
     part: str | int | None = None,
     labels: str | None = None,
+    loops: bool | None = None,
 ) -> Graph:
     """Read a graph file, compressed or not. An option that is None is worked out from the file.
 
@@ -72,6 +73,8 @@ def read_graph(
         number from 1.
     labels : str, optional
         The attribute of the nodes, the array, or the column of AnnData's `obs`, that names the nodes.
+    loops : bool, optional
+        True counts loops in the degrees that normalize a Laplacian, and False drops them. See `Graph`.
 
     Returns
     -------
@@ -111,6 +114,7 @@ def read_graph(
         encoding=encoding,
         part=part,
         labels=labels,
+        loops=loops,
     )
     for notice in reading.notices:
         warn(notice)

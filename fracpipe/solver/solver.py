@@ -18,7 +18,7 @@ from fracpipe.errors import FracpipeError
 from fracpipe.families.family import Family
 from fracpipe.families.models import Diffusion, Power, Restart
 from fracpipe.families.user import UserFunctions
-from fracpipe.graph.graph import Graph, GraphLike, as_graph, labels_of
+from fracpipe.graph.graph import Graph, GraphLike, as_graph, labels_of, loops_for
 from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.laplacian import LAPLACIANS, Laplacian
@@ -70,6 +70,7 @@ class Solver:
             "laplacian": arguments.choice(laplacian, "laplacian", LAPLACIANS),
             "threads": None if threads is None else arguments.count(threads, "threads"),
         }
+        self._loops = loops_for(self._graph, laplacian)
         self._engines: dict[tuple[str, bool], Engine] = {}
         self._engine()
 
@@ -280,7 +281,7 @@ class Solver:
         kind, backward = key = kind or self._options["laplacian"], arguments.flag(backward, "backward")
         if key not in self._engines:
             with np.errstate(all="ignore"):
-                laplacian = Laplacian(self._adjacency, kind, backward=backward)
+                laplacian = Laplacian(self._adjacency, kind, backward=backward, loops=self._loops)
             self._engines.setdefault(key, Engine(laplacian, self._options["threads"]))
         return self._engines[key]
 

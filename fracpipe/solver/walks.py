@@ -67,6 +67,8 @@ def passage_times(engine: Engine, targets: Array, tol: float) -> Array:
     leak = rows @ is_target.astype(float)
     # The random-walk Laplacian's division by the degrees goes to the right side, which keeps the symmetry.
     b = np.ones(len(nodes)) if engine.laplacian.kind == "combinatorial" else rows.sum(axis=1)
+    if engine.laplacian.loops is not None:
+        b += engine.laplacian.loops[nodes]
     if (inner := rows[:, nodes]).nnz:
         workspace = Workspace(Laplacian(inner, backward=True), engine.workspace.chosen_threads)
         scale, misses = workspace.laplacian.scale, Misses(tol)

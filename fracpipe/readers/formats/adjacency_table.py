@@ -7,7 +7,7 @@ import numpy as np
 
 from fracpipe.readers.edges import Edges, Indices
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.numbers import MISSING, to_numbers
+from fracpipe.readers.numbers import MISSING, is_number, to_numbers
 from fracpipe.readers.tables.heading import title_count
 from fracpipe.readers.tables.matrix_shape import are_made_up, margins, simplified, with_labels_first
 from fracpipe.readers.tables.opening import open_table
@@ -106,9 +106,10 @@ def _without_empty_triangle(rows: list[Row]) -> list[Row]:
     if np.array_equal(is_missing, below):
         return [Row(line, ["0"] * position + cells[position:]) for position, (line, cells) in enumerate(rows)]
     if np.array_equal(is_missing, below.T):
+        # The diagonal's cell stays if it holds a loop's weight.
+        kept = (row.cells[: k + any(map(is_number, row.cells[k : k + 1]))] for k, row in enumerate(rows))
         return [
-            Row(line, cells[:position] + ["0"] * (size - position))
-            for position, (line, cells) in enumerate(rows)
+            Row(row.line, cells + ["0"] * (size - len(cells))) for row, cells in zip(rows, kept, strict=True)
         ]
     return rows
 
