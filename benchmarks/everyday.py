@@ -55,7 +55,7 @@ def heat(name, a, t, starts=1):
 def all_pairs(name, a, alphas=(0.5,), times=(1,)):
     return Job(
         f"all pairs: {name}",
-        0.67,
+        0.8,
         lambda: fracpipe.kernel(a, alpha=alphas, t=times).u,
         lambda: problems.by_eigenvectors(a, None, alphas, times),
     )
@@ -79,7 +79,7 @@ def many_small():
     graphs, u0 = [problems.connectome(25, seed=seed) for seed in range(200)], np.eye(25)[0]
     return Job(
         "200 graphs of 25 nodes",
-        0.2,
+        0.33,
         lambda: [fracpipe.diffuse(a, u0, alpha=0.5, t=1).u for a in graphs],
         lambda: [problems.by_eigenvectors(a, u0, [0.5], [1]) for a in graphs],
     )

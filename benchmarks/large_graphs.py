@@ -1,13 +1,14 @@
 """Graphs of up to ten million nodes, timed in sparse products, and checked against exact solutions."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from benchmarks.measure import data_folder, measure, one_product
 from fracpipe import Solver, read_graph
-from tests import exact
+from tests import exact, problems, workloads
 
 ALPHA, T, TOL = 0.5, 1.0, 1e-8
 LINKS = 5
@@ -59,6 +60,21 @@ def from_busiest(adjacency):
     return adjacency, int(np.argmax(np.diff(adjacency.indptr))), None
 
 
+def from_a_point(adjacency):
+    return adjacency, adjacency.shape[0] // 3, None
+
+
+def users_kinds(n):
+    """By name: how to build it, and the target in products at a million nodes."""
+    rng, side = partial(np.random.default_rng, 0), round(n ** (1 / 3))
+    return {
+        "neighbours": (lambda: from_a_point(workloads.neighbours(rng(), n, 4, adaptive=True)), 750),
+        "uneven cube": (lambda: from_a_point(workloads.log_normal(rng(), problems.cube(side), 1.5)), 4000),
+        "communities": (lambda: from_a_point(workloads.communities(rng(), n, 1e-2)), 1450),
+        "web": (lambda: from_busiest(workloads.web(rng(), n)), 2300),
+    }
+
+
 def solve(adjacency, u0, threads):
     return Solver(adjacency, threads=threads).diffuse(u0, alpha=ALPHA, t=T, tol=TOL)
 
@@ -85,7 +101,9 @@ def main(chosen=""):
     )
     print(f"{'graph':<26} nodes seconds products target cores    MiB steps  bound  error")
     made_up = {
-        "grid": (lambda: grid_with_solution(1000), 1700),
+        **{f"{name}, small": (build, "") for name, (build, _) in users_kinds(10**5).items()},
+        **users_kinds(10**6),
+        "grid": (lambda: grid_with_solution(1000), 1500),
         "product": (lambda: product_with_solution(1000, directed=False), 300),
         "product, directed": (lambda: product_with_solution(1000, directed=True), 600),
         "scale-free": (lambda: from_busiest(scale_free(10**6, directed=False)), ""),

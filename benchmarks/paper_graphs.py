@@ -11,7 +11,7 @@ from fracpipe import diffuse, read_graph
 
 ALPHAS, TIMES = np.linspace(0.1, 1, 10), np.logspace(-2, 2, 20)
 STARTS = 256
-PRODUCTS_PER_START = {"Oregon-1": 100, "as-22july06": 100, "p2p-Gnutella30": 200, "hvdc1": 200}
+PRODUCTS_PER_START = {"Oregon-1": 100, "as-22july06": 100, "p2p-Gnutella30": 150, "hvdc1": 200}
 
 
 def first_cases(folder):
@@ -82,7 +82,7 @@ def main():
     own, baseline = np.transpose(seconds)
     print(
         f"Against the baseline: {np.exp(np.log(baseline / own).mean()):.1f} times as fast in geometric mean "
-        f"(target 14), {baseline.sum() / own.sum():.1f} in total, {min(baseline / own):.1f} at least (3)\n"
+        f"(target 20), {baseline.sum() / own.sum():.1f} in total, {min(baseline / own):.1f} at least (4)\n"
     )
     print(f"200 cases in single solves, and each of {STARTS} starts at alpha = 0.5 in sparse products")
     print(f"{'graph':<15} {'sweep':>12} {'each start':>12} target {'MiB':>6}  converged")

@@ -1,5 +1,6 @@
 """Shifted solves without a factorization: CG or BiCGStab, preconditioned by a fill-free elimination."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fracpipe.linalg.kernels.bindings import Struct, variant
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.norms import Norm
 from fracpipe.linalg.sweeps import Sweep
+from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import count, uncounted
 
 PASSES_TO_SET_UP = 12  # Ordering the nodes and splitting the matrix takes as long as so many passes.
@@ -44,7 +46,16 @@ class Iteration:
         count(iterations=PASSES_TO_SET_UP)
         self._degree = flows.degree[self._sweep.order]
         self._coarse: tuple[CoarseGraph, Array, Array] | None = None
-        self._mutual = None if flows.symmetric else self._sweep.split(flows.outflow.multiply(flows.inflow))[0]
+        self._mutual: Struct | None = None
+        parts = [
+            partial(self.direction, laplacian.backward),
+            *([] if flows.symmetric else [self._find_mutual]),
+        ]
+        side_by_side(lambda make: make(), parts, threads)
+
+    def _find_mutual(self) -> None:
+        """The products of the weights there and back, which a symmetric matrix needs no copy of."""
+        self._mutual = self._sweep.split(self._flows.outflow.multiply(self._flows.inflow))[0]
 
     def direction(self, transposed: bool) -> _Direction:
         """It is made when first asked for, so callers that share this object take turns here."""

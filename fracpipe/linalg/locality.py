@@ -3,28 +3,25 @@
 import numpy as np
 import scipy.sparse as sp
 
-from fracpipe.linalg.arrays import Array, Nodes, inverse_permutation
+from fracpipe.linalg.arrays import Nodes, inverse_permutation
 from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.laplacian import Laplacian
 
 # A numbering is judged by the lines of the cache that so many rows in a row read. A core's own cache holds
 # about this many, and a new numbering must save that share of them.
 _ROWS_SAMPLED, _LINES_IN_THE_CACHE, _LEAST_SAVING = 2**14, 2**14, 0.5
+_SAMPLES = 3  # One alone may straddle two parts of the graph.
 
 
 def local_order(laplacian: Laplacian) -> Nodes | None:
     """The nodes in the order of a breadth-first search, or None if that is not much better than their own."""
-    n, adjacency = laplacian.n, laplacian.adjacency
-    sample = slice((n - _ROWS_SAMPLED) // 2, (n + _ROWS_SAMPLED) // 2)
-    if (
-        n <= _LINES_IN_THE_CACHE * LANES
-        or (given := _lines(adjacency[sample].indices)) <= _LINES_IN_THE_CACHE
-    ):
+    if laplacian.n <= _LINES_IN_THE_CACHE * LANES:
+        return None
+    if (given := _lines(laplacian, np.arange(laplacian.n, dtype=np.int32))) <= _LINES_IN_THE_CACHE:
         return None
     reached, levels = laplacian.tree
     order = np.append(reached, np.flatnonzero(levels < 0).astype(np.int32))
-    new = _lines(inverse_permutation(order)[adjacency[order[sample]].indices])
-    return order if new <= (1 - _LEAST_SAVING) * given else None
+    return order if _lines(laplacian, order) <= (1 - _LEAST_SAVING) * given else None
 
 
 def renumbered(laplacian: Laplacian, order: Nodes) -> Laplacian:
@@ -38,5 +35,8 @@ def renumbered(laplacian: Laplacian, order: Nodes) -> Laplacian:
     return laplacian.like(adjacency, order)
 
 
-def _lines(columns: Array) -> int:
-    return int(np.count_nonzero(np.bincount(columns // LANES)))
+def _lines(laplacian: Laplacian, order: Nodes) -> float:
+    """How many lines of the cache a sample reads, as a rule, if the nodes are numbered in this order."""
+    position, samples = inverse_permutation(order), np.array_split(order, _SAMPLES + 1)[1:]
+    read = (position[laplacian.adjacency[rows[:_ROWS_SAMPLED]].indices] for rows in samples)
+    return float(np.median([np.count_nonzero(np.bincount(columns // LANES)) for columns in read]))

@@ -47,6 +47,8 @@ _DECOMPOSITION = {True: (3000, 5), False: (14_000, 40)}
 _BITS_FOR_THE_NULL_SPACE = 250
 # The search for an ordering reads each entry about so often.
 _SCANS_PER_ENTRY = 15
+# It jumps between a dozen arrays, so that on a large graph it slows down more than a pass does.
+_NODES_IN_THE_CACHE, _SLOWDOWN_OUT_OF_CACHE = 3e5, 4
 
 # `python -m benchmarks.heuristics` shows what a coarse graph saves. The first number is for each bit.
 _PASSES_ON_AN_EXPANDER, _SAVED_BY_COARSENING = 0.8, 1 / 3
@@ -111,7 +113,8 @@ class Quote(NamedTuple):
 def tariff(n: int, entries: int, cases: int, threads: int = 1) -> Work:
     """The price of one unit of each kind of work."""
     threaded = _THREADED @ (n, n * cases, entries, 1) / threads**_GAIN_FROM_THREADS
-    return Work(*(threaded + _SERIAL @ (n, cases, entries, 1)).tolist())
+    found = Work(*(threaded + _SERIAL @ (n, cases, entries, 1)).tolist())
+    return found._replace(scanned=found.scanned * min(1 + n / _NODES_IN_THE_CACHE, _SLOWDOWN_OUT_OF_CACHE))
 
 
 def price(work: Work, tariff: Work) -> float:
