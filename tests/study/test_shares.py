@@ -12,7 +12,7 @@ import scipy.linalg
 
 import fracpipe
 from fracpipe.study.archive.agreement import compare
-from fracpipe.study.config.model import Dask, Study
+from fracpipe.study.config.model import Study
 from fracpipe.study.config.quantities import solver_methods
 from fracpipe.study.stages import compute_tasks, computing
 from fracpipe.study.stages.tables import sum_up
@@ -21,16 +21,6 @@ from fracpipe.study.storage.receipts import write_receipt
 from tests.study.harness import adjacency, write_graph
 
 N = 30
-
-
-@pytest.fixture(scope="module")
-def dask():
-    """One worker in this process, so that it sees what the tests patch."""
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **options) as cluster:
-        yield Dask(address=cluster.scheduler_address)
 
 
 @pytest.fixture

@@ -1,12 +1,13 @@
 """Clears away what an earlier run has left behind."""
 
+import os
 import shutil
 from pathlib import Path
 
-from fracpipe.study.storage.layout import STAGES, GraphFolder, Layout
+from fracpipe.study.storage.layout import GraphFolder, Layout
 
 _SNAKEMAKE_LOCKS = Path(".snakemake/locks")
-_PARTIAL_FILES = ".partial-*"
+_PARTIAL_FILES = ".partial-"
 
 
 def forget_tasks(graphs: list[GraphFolder], stage: str) -> None:
@@ -27,10 +28,12 @@ def clear_stale_locks(layout: Layout) -> None:
 
 def clear_partial_files(layout: Layout, graphs: list[GraphFolder]) -> None:
     """This also keeps a job of an earlier run from naming the file that it is writing."""
-    places = [layout.root, layout.downloads, layout.figures, layout.receipt("tables").parent]
+    places: list[Path | str] = [layout.root, layout.downloads, layout.figures]
+    places += (place for place, _, _ in os.walk(layout.receipt("tables").parent))
     for graph in graphs:
         places += [graph.path, graph.input, graph.start, graph.iterates, graph.computed]
-        places += [graph.receipt("fetch").parent, *map(graph.task_receipts, (*STAGES[1:], "compute"))]
-    for place in places:
-        for partial in place.glob(_PARTIAL_FILES):
-            partial.unlink(missing_ok=True)
+    # With thousands of graphs, `Path.glob` would take a tenth of an up-to-date run.
+    for place in filter(os.path.isdir, places):
+        for entry in os.scandir(place):
+            if entry.name.startswith(_PARTIAL_FILES):
+                Path(entry.path).unlink(missing_ok=True)

@@ -6,7 +6,7 @@ No path or time enters it, so it holds wherever the folder is taken.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
@@ -44,7 +44,7 @@ class Stage:
     before: list["Stage"] = field(repr=False)
     originals: dict[str, str] = field(repr=False)
 
-    @property
+    @cached_property
     def receipt(self) -> str:
         return str(self.folder.receipt(self.name))
 
