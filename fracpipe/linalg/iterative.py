@@ -1,5 +1,6 @@
 """Shifted solves without a factorization: CG or BiCGStab, preconditioned by a fill-free elimination."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -47,11 +48,8 @@ class Iteration:
         self._degree = flows.degree[self._sweep.order]
         self._coarse: tuple[CoarseGraph, Array, Array] | None = None
         self._mutual: Struct | None = None
-        parts = [
-            partial(self.direction, laplacian.backward),
-            *([] if flows.symmetric else [self._find_mutual]),
-        ]
-        side_by_side(lambda make: make(), parts, threads)
+        parts: list[Callable[[], object]] = [partial(self.direction, laplacian.backward), self._find_mutual]
+        side_by_side(lambda make: make(), parts[: 1 if flows.symmetric else 2], threads)
 
     def _find_mutual(self) -> None:
         """The products of the weights there and back, which a symmetric matrix needs no copy of."""
