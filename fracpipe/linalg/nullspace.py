@@ -131,7 +131,7 @@ def null_space_by_iteration(laplacian: Laplacian, solver: IterativeSolver, *, ac
     closed, strong = laplacian.closed[laplacian.strong] * 1.0, laplacian.strong
     leak = ground(laplacian, _rough_stationary(laplacian) * closed)
     solve = solver.prepare(leak, transposed=False)
-    waiting = _times_to_leak(laplacian, solver, leak, closed) if laplacian.degree @ closed else 0 * closed
+    waiting = times_to_leak(laplacian, solver, leak, closed) if laplacian.degree @ closed else 0 * closed
 
     def assess(z: Array) -> tuple[Array, float, float]:
         residual = laplacian.multiply(z, transposed=False).sum(axis=0)
@@ -153,7 +153,7 @@ def null_space_by_iteration(laplacian: Laplacian, solver: IterativeSolver, *, ac
         z, (residual, imbalance, distance) = better, assessed
     times: Array | None = 0 * closed
     if laplacian.backward and _shares_mass(laplacian):
-        times = _times_to_leak(laplacian, solver, closed, np.ones(laplacian.n))
+        times = times_to_leak(laplacian, solver, closed, np.ones(laplacian.n))
     stationary, longest = (
         normalized(abs(z.sum(axis=0)), strong),
         math.inf if times is None else float(times.max()),
@@ -210,7 +210,7 @@ def _rough_stationary(laplacian: Laplacian) -> Array:
     return z
 
 
-def _times_to_leak(laplacian: Laplacian, solver: IterativeSolver, leak: Array, wanted: Array) -> Array | None:
+def times_to_leak(laplacian: Laplacian, solver: IterativeSolver, leak: Array, wanted: Array) -> Array | None:
     """An upper bound on the mean time until a walker leaks away, from the nodes where `wanted` is 1."""
     solve, residual, times = solver.prepare(leak, transposed=True), wanted, np.zeros(laplacian.n)
     for _ in range(_TRIES_FOR_TIMES):
