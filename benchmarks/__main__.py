@@ -3,6 +3,7 @@ import sys
 
 PARTS = (
     "everyday",
+    "models",
     "workloads",
     "prices",
     "heuristics",

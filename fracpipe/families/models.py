@@ -7,7 +7,7 @@ import numpy as np
 from fracpipe.families.family import FractionalFamily, Kind
 from fracpipe.families.mittag_leffler import mittag_leffler
 from fracpipe.families.triangular import triangular_expm1, triangular_power
-from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.arrays import EPSILON, Array
 
 # The candidates for log |f| where a contour leaves the cut. Any gives a valid bound, and the least is taken.
 _LOG_GROWTHS = np.array([[0.6], [3.0], [15.0]])
@@ -106,3 +106,54 @@ class Power(FractionalFamily):
 
     def turning_points(self) -> Array:
         return np.full((1, len(self)), math.inf)
+
+
+class InversePower(FractionalFamily):
+    """(1 + x / shift)^-order: the diffusion at alpha = 1, at a time with a gamma distribution."""
+
+    kind = Kind.LAPLACE_STIELTJES
+
+    def __init__(self, order: Array, shift: float) -> None:
+        # The rate takes up a large order, so that F is no steeper than 1. Its singularity is then at -reach.
+        self.order, self.reach = order, np.maximum(order, 1)
+        super().__init__(np.ones(len(order)), self.reach / shift)
+
+    def outer(self, z: Array) -> Array:
+        return (1 + z / self.reach[:, None]) ** -self.order[:, None]
+
+    def sector(self) -> Array:
+        """It narrows to that of exp(-x), to which F tends as the order grows."""
+        return math.pi / 2 * (1 + 1 / self.reach)
+
+    def pole(self) -> float | None:
+        return 1 / float(self.rate[0]) if self.order.tolist() == [1] else None
+
+    def turning_points(self) -> Array:
+        return self.reach * np.minimum(-np.expm1(-_LOG_GROWTHS / self.order), _SHORT_OF_POLE)
+
+
+class Accumulation(FractionalFamily):
+    """The mean of exp(-s x^alpha) over the times s up to t, with weights exp(-decay s).
+
+    It is what a steady source has built up by the time t, for each unit of the mass that is left of it.
+    """
+
+    kind = Kind.LAPLACE_STIELTJES
+
+    def __init__(self, alpha: Array, t: Array, decay_times_t: Array) -> None:
+        self.loss = decay_times_t
+        super().__init__(alpha, t)
+
+    def outer(self, z: Array) -> Array:
+        return mean_survival(z + self.loss[:, None]) / mean_survival(self.loss[:, None])
+
+    def sector(self) -> Array:
+        return Diffusion(self.alpha, self.rate).sector()
+
+    def turning_points(self) -> Array:
+        return Diffusion(self.alpha, self.rate).turning_points()
+
+
+def mean_survival(loss: Array) -> Array:
+    """(1 - exp(-loss)) / loss, which is the function phi_1 of exponential integrators at -loss."""
+    return np.divide(-np.expm1(-loss), loss, out=np.ones_like(loss), where=abs(loss) > EPSILON)

@@ -28,11 +28,28 @@ def alphas(value: Any, name: str = "alpha") -> Array:
     return _require(alpha, (alpha > 0) & (alpha <= 1), name, "be above 0 and at most 1")
 
 
-def times(value: Any) -> Array:
+def times(value: Any, name: str = "t") -> Array:
     if type(value) in (int, float) and 0 <= value < 1e300:
         return np.array(value, dtype=np.float64)
-    t = real_array(value, "t")
-    return _require(t, t >= 0, "t", "be at least 0")
+    t = real_array(value, name)
+    return _require(t, t >= 0, name, "be at least 0")
+
+
+def times_or_infinity(value: Any) -> Array:
+    try:
+        endless = np.asarray(value, dtype=object) == math.inf
+    except ValueError:
+        return times(value)
+    return (
+        np.where(endless, math.inf, times(np.where(endless, 0, value))) if np.any(endless) else times(value)
+    )
+
+
+def reals(value: Any, name: str) -> Array:
+    if type(value) is float and math.isfinite(value):
+        return np.array(value)
+    numbers = real_array(value, name)
+    return _require(numbers, np.isfinite(numbers), name, "be finite")
 
 
 def single(array: Array, name: str) -> float:

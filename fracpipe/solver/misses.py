@@ -1,9 +1,16 @@
 """Says so when results miss their tolerance."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fracpipe.errors import warn
-from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.arrays import EPSILON, TINY, Array
+from fracpipe.routes.interface import Answer
+
+# A result is often smaller than its start, and a bound may end well below its goal. So the first attempt
+# takes this share of the tolerance, and the second this share of what the first has shown to be needed.
+_FIRST_SHARE, _SECOND_SHARE = 1 / 30, 1 / 16
 
 
 class Misses:
@@ -31,3 +38,15 @@ class Misses:
             f"{results} did not converge to the tolerance {self.tol:g}: "
             f"{stop_reason}. The relative error may be up to {worst:.2g}"
         )
+
+
+def relative_to_result(attempt: Callable[[float], Answer], tol: float) -> Answer:
+    """For a tolerance that is relative to the answer's `sizes`, which are not known beforehand.
+
+    An attempt is told by what share to multiply its goals. One that finds a small result is made once more.
+    """
+    answer = attempt(_FIRST_SHARE)
+    excess = float((answer.error / (tol * answer.sizes + TINY)).max())
+    if not 1 < excess < np.inf:
+        return answer
+    return attempt(max(_FIRST_SHARE * _SECOND_SHARE / excess, EPSILON))

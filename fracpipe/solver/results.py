@@ -43,11 +43,11 @@ class Solution:
     converged : ndarray of bool
         For each vector, whether its bound is within the tolerance.
     steps : int
-        The most terms that a vector took: products, solves, or eigenvectors.
+        The most terms that a vector took: products, solves, eigenvectors, or time steps.
     strategy : str
         What ran, in words for people.
     estimated : bool
-        True if `error_bound` is only an estimate, as from `apply`.
+        True if `error_bound` is only an estimate, as from `apply` and from the time steps of `evolve`.
 
     Examples
     --------

@@ -5,10 +5,10 @@ A method that is also a function gets its whole docstring from that function, in
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,10 +25,13 @@ from fracpipe.linalg.laplacian import LAPLACIANS, Laplacian
 from fracpipe.linalg.threads import on_this_thread
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
-from fracpipe.solver import arguments, fitting, quantities, spectral_sums, vectors, walks
+from fracpipe.solver import arguments, fitting, powers, quantities, spectral_sums, vectors, walks
 from fracpipe.solver.arguments import LaplacianKind, Start
 from fracpipe.solver.limit import limit
 from fracpipe.solver.results import Axes, Estimate, Fit, Solution
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 METHODS = (*POLE_RULES, "auto")
 
@@ -54,11 +57,11 @@ class Solver:
     Examples
     --------
     >>> solver = fracpipe.Solver(fracpipe.example_graph("ring"))
-    >>> u = np.eye(200)[0]
-    >>> for _ in range(10):
-    ...     u = solver.diffuse(u + 0.1 * u * (1 - u), alpha=0.5, t=0.1).u
-    >>> float(u.sum().round(2))
-    1.65
+    >>> for rate in (0, 1):
+    ...     u = solver.evolve({0: 1}, alpha=0.5, t=1, reaction=lambda t, u: rate * u * (1 - u)).u
+    ...     print(u.sum().round(2))
+    1.0
+    1.74
     """
 
     def __init__(
@@ -114,10 +117,58 @@ class Solver:
         )
 
     @quietly
-    def power(self, b: Start, *, alpha: ArrayLike, backward: bool = False, tol: float = 1e-10) -> Solution:
-        """(L^T)^alpha b, as `fracpipe.power`."""
-        alpha = arguments.alphas(alpha)
-        return self._solve(Power(alpha.ravel()), {"alpha": alpha}, b, "b", backward, tol)
+    def power(
+        self, b: Start, *, alpha: ArrayLike, shift: ArrayLike = 0, backward: bool = False, tol: float = 1e-10
+    ) -> Solution:
+        """(L^T + shift I)^alpha b, as `fracpipe.power`."""
+        alpha, shift = arguments.reals(alpha, "alpha"), arguments.times(shift, "shift")
+        parameters = {"alpha": alpha, "shift": shift}
+        if not (shift.ndim or shift) and all(0 < one <= 1 for one in alpha.flat):
+            return self._solve(Power(alpha.ravel()), parameters, b, "b", backward, tol)
+        (block, axes), tol = self._block(b, "b", parameters), arguments.positive(tol, "tol")
+        answer = powers.power(self._engine(backward), block, alpha.ravel(), shift.ravel(), tol)
+        return vectors.reported(answer, tol, "auto", axes)
+
+    @quietly
+    def evolve(
+        self,
+        u0: Start,
+        *,
+        alpha: float,
+        t: ArrayLike,
+        diffusivity: ArrayLike = 1,
+        decay: Start = 0,
+        source: Start = 0,
+        fixed: Mapping[Any, ArrayLike] | None = None,
+        reaction: Callable[[float, Array], ArrayLike] | None = None,
+        tol: float = 1e-6,
+        progress: Callable[[float, int], None] | None = None,
+    ) -> Solution:
+        """Diffusion with sources, losses and reactions, as `fracpipe.evolve`."""
+        from fracpipe.solver import evolving  # SciPy's integrators take longer to load than most solves.
+
+        block, axes = self._block(u0, "u0", {"t": arguments.times_or_infinity(t)})
+        model, state = evolving.posed(
+            self._graph,
+            self._engine(),
+            block[:, 0] if axes.starts is None else block,
+            alpha=arguments.single(arguments.alphas(alpha), "alpha"),
+            diffusivity=diffusivity,
+            decay=decay,
+            source=source,
+            fixed=fixed,
+            reaction=reaction,
+        )
+        tol = arguments.positive(tol, "tol")
+        return evolving.evolve(model, partial(self._engine, True), state, axes, tol, progress)
+
+    def operator(self, *, alpha: float, t: float | None = None, tol: float = 1e-10) -> LinearOperator:
+        """(L^T)^alpha or exp(-t (L^T)^alpha) for SciPy's solvers, as `fracpipe.operator`."""
+        from fracpipe.solver.operators import Operator  # Other calls need none of SciPy's sparse solvers.
+
+        alpha = arguments.single(arguments.alphas(alpha), "alpha")
+        t = None if t is None else arguments.single(arguments.times(t), "t")
+        return Operator(self._engine, alpha, t, arguments.positive(tol, "tol"))
 
     @quietly
     def apply(
@@ -317,13 +368,14 @@ class Solver:
         tol: float,
         **options: Any,
     ) -> Solution:
+        block, axes = self._block(given, name, parameters)
+        task = Task(family, np.full(len(family), arguments.positive(tol, "tol")), block.shape[1], **options)
+        return vectors.solve(self._engine(backward), task, block, axes)
+
+    def _block(self, given: Start, name: str, parameters: dict[str, Array]) -> tuple[Array, Axes]:
         b = arguments.start(self._graph, given, name)
         starts = None if b.ndim == 1 else getattr(given, "columns", range(b.shape[1]))
-        block = b.reshape(len(b), -1)
-        task = Task(family, np.full(len(family), arguments.positive(tol, "tol")), block.shape[1], **options)
-        return vectors.solve(
-            self._engine(backward), task, block, Axes(parameters, labels_of(self._graph), starts)
-        )
+        return b.reshape(len(b), -1), Axes(parameters, labels_of(self._graph), starts)
 
 
 class BorrowingSolver(Solver):

@@ -25,11 +25,16 @@ def point_sources(n: int, rows: Array) -> Starts:
 
 
 def solve(engine: Engine, task: Task, starts: Starts, axes: Axes) -> Solution:
-    answer, misses = _each_case(engine, task, starts), Misses(float(task.goal[0]))
+    return reported(_each_case(engine, task, starts), float(task.goal[0]), task.method, axes)
+
+
+def reported(answer: Answer, tol: float, method: str, axes: Axes) -> Solution:
+    """In the user's shapes, with a warning if it has missed."""
+    misses = Misses(tol)
     converged = misses.note(answer.error, answer.sizes, answer.stop_reason)
     misses.warn()
     u, shape = answer.values.reshape(axes.shape(nodes=True)), axes.shape(nodes=False)
-    description = f"{task.method}, {answer.description}"
+    description = f"{method}, {answer.description}"
     return Solution(
         u,
         answer.error.reshape(shape)[()],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fracpipe.families.family import Family, FractionalFamily, Kind
-from fracpipe.families.models import Diffusion, Power, Restart
+from fracpipe.families.models import Accumulation, Diffusion, InversePower, Power, Restart
 from fracpipe.families.user import UserFunctions
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.routes import contest
@@ -55,6 +55,11 @@ FAMILIES = {
     "restart": (Restart(0.6 * ONE, 0.3 * ONE), SERIES),
     "pagerank": (Restart(ONE, 0.3 * ONE), set(contest.ROUTES)),
     "power": (Power(0.4 * ONE), SERIES),
+    "inverse root": (InversePower(0.4 * ONE, 0.3), SERIES),
+    "steep inverse power": (InversePower(7.5 * ONE, 3.0), SERIES),
+    "inverse": (InversePower(ONE, 0.3), SERIES | {"resolvent"}),
+    "source with decay": (Accumulation(0.6 * ONE, 2 * ONE, 3 * ONE), SERIES),
+    "source with growth": (Accumulation(ONE, 2 * ONE, -3 * ONE), SERIES),
     "halved": (Halved(0.6 * ONE, 2 * ONE), SERIES),
     "decaying": (Decaying(), ANY),
     "user": (UserFunctions([lambda x: 3 + np.cos(x / 4)]), ANY),

@@ -9,6 +9,7 @@ from fracpipe.solver.functions.curves import (
     specific_heat,
 )
 from fracpipe.solver.functions.fitting import fit
+from fracpipe.solver.functions.models import evolve, operator
 from fracpipe.solver.functions.vectors import apply, diffuse, jump_probabilities, kernel, power, restart_walk
 from fracpipe.solver.functions.walks import fractional_graph, passage_times
 
@@ -17,12 +18,14 @@ __all__ = [
     "diffuse",
     "distance_from_limit",
     "entropy",
+    "evolve",
     "fit",
     "fractional_graph",
     "jump_probabilities",
     "kernel",
     "mean_return_probability",
     "mixing_time",
+    "operator",
     "passage_times",
     "power",
     "restart_walk",

@@ -172,31 +172,43 @@ def power(
     b: Start,
     *,
     alpha: ArrayLike,
+    shift: ArrayLike = 0,
     laplacian: LaplacianKind = "combinatorial",
     backward: bool = False,
     tol: float = 1e-10,
 ) -> Solution:
-    """The fractional Laplacian times a vector: (L^T)^alpha b.
+    """Any real power of the Laplacian times a vector: (L^T + shift I)^alpha b.
 
     Parameters
     ----------
     alpha : float or array_like
-        Above 0 and at most 1.
+        Any real numbers. From 0 down, and with no shift, the null space is left out: -1 is the
+        pseudoinverse, which on a directed graph is the group inverse, and 0 gives b less its limit.
+    shift : float or array_like, optional
+        At least 0. With a negative `alpha` it is the kappa^2 of a Matérn field.
     tol : float, optional
-        The error allowed in the 1-norm, relative to b's. It is in the weights' unit to the power alpha.
+        The error allowed in the 1-norm. For a positive `alpha` it is relative to b's, and so is in the
+        weights' unit to the power alpha. With a shift or above 1, it is relative to the result's where that
+        is larger. For a negative `alpha` it is relative to the result's.
 
     Returns
     -------
     Solution
-        Its `u` has the shape of `alpha`, then of `b`.
+        Its `u` has the shape of `alpha`, then of `shift`, then of `b`.
 
     Examples
     --------
     >>> pair = [[0, 2], [2, 0]]
     >>> fracpipe.power(pair, [1, 0], alpha=0.5).u
     array([ 1., -1.])
+    >>> fracpipe.power(pair, [1, 0], alpha=-1).u
+    array([ 0.125, -0.125])
+    >>> fracpipe.power(pair, [1, 0], alpha=-0.5, shift=4).u.round(4)
+    array([0.4268, 0.0732])
     """
-    return BorrowingSolver(graph, laplacian=laplacian).power(b, alpha=alpha, backward=backward, tol=tol)
+    return BorrowingSolver(graph, laplacian=laplacian).power(
+        b, alpha=alpha, shift=shift, backward=backward, tol=tol
+    )
 
 
 @also_a_method

@@ -1,0 +1,134 @@
+"""The diffusion's term of a model, and an approximate inverse of that term plus losses at the nodes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from fracpipe.evolution.model import Model
+from fracpipe.families.models import Power, Restart
+from fracpipe.linalg.arrays import EPSILON, TINY, Array
+from fracpipe.linalg.shifted import Solve, solution
+from fracpipe.linalg.threads import interruptibly
+from fracpipe.linalg.work import Work
+from fracpipe.routes.chores import with_cheapest_solver
+from fracpipe.routes.costs import Forecast
+from fracpipe.routes.interface import Means
+from fracpipe.routes.repeated import Repeated
+
+# Relative to the operator's norm. A series can seldom show that a product is more accurate.
+FINEST_ACCURACY = 1e-14
+# The relative error of an approximate inverse. Like the next three, it affects only the speed.
+_ROUGH = 0.1
+_RATE_SPACING = 4  # Uniform rates are rounded to powers of this, so that their plans are used again.
+_SOLVES_WITH_ONE_LEAK = Forecast(Work(), solves=5, bits=-math.log2(_ROUGH))
+_STARTS_EXPECTED = 128
+# At alpha = 1 a held node is one whose leak is so many times the fastest rate.
+_HOLDING = 1 / EPSILON
+
+# It maps a stack of states to another.
+Linear = Callable[[Array], Array]
+
+
+class Spread:
+    """diffusivity (L^T)^alpha, to an `accuracy` that is relative to its norm.
+
+    `error` is the largest bound of any product so far, for a state of norm 1.
+    """
+
+    def __init__(self, model: Model, accuracy: float) -> None:
+        self.model, self.accuracy, self.error = model, max(accuracy, FINEST_ACCURACY), 0.0
+        laplacian = model.engine.laplacian
+        self._norm = 2 * (laplacian.radius * laplacian.scale) ** model.alpha
+        self._root = 1.0 if laplacian.root is None else laplacian.root
+        family = Power(np.array([model.alpha]))
+        self._power = Repeated(model.engine, family, self.accuracy * self._norm, _STARTS_EXPECTED)
+        self._restarts: dict[float, Repeated] = {}
+
+    def __call__(self, states: Array) -> Array:
+        model, laplacian = self.model, self.model.engine.laplacian
+        if model.alpha == 1:
+            images = laplacian.multiply(states * self._root) * (laplacian.scale / self._root)
+            return images * model.diffusivity[:, None]
+        rows, images = states.reshape(-1, laplacian.n), np.zeros(states.shape)
+        rates = np.resize(model.diffusivity, len(rows))
+        if (moving := (rates > 0) & rows.any(axis=1)).any():
+            answer = self._power(np.ascontiguousarray(rows[moving].T))
+            images.reshape(rows.shape)[moving] = answer.values[0].T * rates[moving, None]
+            self.error = max(self.error, float((answer.error * rates[moving] / answer.sizes).max()))
+        return images
+
+    def inverse(self, losses: Array, shift: float) -> Linear:
+        """Roughly that of shift + losses + the spread, on the nodes that are not held.
+
+        It is exact without edges, and for losses that the graph's solver can take as a leak.
+        """
+        model, species = self.model, np.arange(len(losses))
+        # Growth is left out where it would make the matrix singular.
+        own = np.maximum(losses[species, species] + shift, shift / 2 + EPSILON * model.degrees + TINY)
+        blocks = losses.copy()
+        blocks[species, species] = (own + model.degrees) * (1 + 4 * EPSILON)
+        by_node = 1 / blocks if len(blocks) == 1 else np.linalg.pinv(blocks.T, rtol=0).T
+        by_node[..., model.held] = 0
+        if model.fastest_spread <= own.min():
+            return partial(node_by_node, by_node)
+        leaks, solves = zip(*map(self._with_leak, own, species.tolist()), strict=True)
+        diagonal = np.array(leaks) + model.degrees
+
+        def apply(states: Array) -> Array:
+            local = node_by_node(by_node, states)
+            far = np.stack([solve(diagonal[k] * local[:, k]) for k, solve in enumerate(solves)], axis=1)
+            return local + node_by_node(by_node, diagonal * (far - local))
+
+        return apply
+
+    def _with_leak(self, losses: Array, species: int) -> tuple[Array, Linear]:
+        """A leak near the losses of one species, and the inverse of the spread plus that leak, for rows."""
+        model, rate, degrees = self.model, self.model.diffusivity[species], self.model.degrees[species]
+        if not degrees.any():
+            return losses, lambda rows: rows / losses
+        if model.alpha == 1:
+            unit = rate * model.engine.laplacian.scale
+            leak = losses / unit
+            leak[model.held] = _HOLDING
+            solve = self._solver(leak)
+            return losses, lambda rows: solve(rows * self._root) / (unit * self._root)
+        # The power takes only a uniform leak. No node can lose more of a smooth state than its edges bring.
+        most = losses.min() + np.where(degrees > 0, degrees, np.median(degrees[degrees > 0]))
+        lost = np.minimum(losses, most)
+        lost[model.held] = most[model.held]
+        uniform = float(_RATE_SPACING) ** round(math.log(lost.mean() / rate, _RATE_SPACING))
+        if uniform not in self._restarts:
+            family = Restart(np.array([model.alpha]), np.array([uniform]))
+            goal = max(_ROUGH * uniform / (uniform + self._norm), _ROUGH * FINEST_ACCURACY**0.75)
+            self._restarts[uniform] = Repeated(model.engine, family, goal, _STARTS_EXPECTED)
+        restart, leak = self._restarts[uniform], np.full(len(losses), uniform * rate)
+        return leak, lambda rows: restart(np.ascontiguousarray(rows.T)).values[0].T / leak
+
+    def _solver(self, leak: Array) -> Linear:
+        """For M + diag(leak). The schedule chooses for each solve, until it has bought factors."""
+        workspace, factors = self.model.engine.workspace, list[Solve]()
+
+        def work(rows: Array, means: Means) -> tuple[Array, bool]:
+            solve = means.solver.prepare(leak)
+            factors.extend([solve] * means.factoring)
+            x = solution(solve, rows.T, _ROUGH / 2).T
+            residual = rows - workspace.laplacian.multiply(x) - leak * x if not factors else 0 * rows
+            return x, bool(
+                workspace.laplacian.norm(residual.T).max() <= workspace.laplacian.norm(rows.T).max()
+            )
+
+        def solved(rows: Array) -> Array:
+            if factors:
+                return solution(factors[0], rows.T).T
+            return interruptibly(
+                lambda: with_cheapest_solver(workspace, _SOLVES_WITH_ONE_LEAK, partial(work, rows))
+            )
+
+        return solved
+
+
+def node_by_node(blocks: Array, states: Array) -> Array:
+    """Each node's matrix, as from `Model.losses`, times its species in each of the states."""
+    return blocks[0] * states if len(blocks) == 1 else np.einsum("ijn,kjn->kin", blocks, states)

@@ -1,0 +1,50 @@
+"""One function of the Laplacian for vectors that come one after another, as in an iteration."""
+
+import itertools
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from fracpipe.families.family import Family
+from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.work import Meter
+from fracpipe.routes.engine import Engine
+from fracpipe.routes.interface import Answer, Task
+
+# The route is chosen as for one call with so many starts. Since those would go eight to a pass, that is the
+# price of about a hundred single products. When they are used up, it is chosen for so many times as many.
+_STARTS_EXPECTED, _GROWTH = 256, 4
+
+
+class Repeated:
+    """The blocks are the parts of one task: the first plans a series, and the others follow its steps.
+
+    Each still has a bound of its own, and takes further steps if it needs them.
+    """
+
+    def __init__(self, engine: Engine, family: Family, goal: float, expected: int = _STARTS_EXPECTED) -> None:
+        self._engine, self._family, self._goal, self._expected = engine, family, np.array([goal]), expected
+        self._answers: Iterator[Answer] | None = None
+        self._waiting: list[Array] = []
+        self._left, self._lock = expected, threading.Lock()
+
+    def __call__(self, block: Array) -> Answer:
+        with self._lock:
+            while self._left <= block.shape[1]:
+                self._left = self._expected = _GROWTH * self._expected
+                self._answers = None
+            # A task that was interrupted cannot go on, so it is put back only at the end.
+            kept, self._answers = self._answers, None
+            answers = kept or self._new_task()
+            self._waiting[:], self._left = [block], self._left - block.shape[1]
+            with Meter().running() as meter:
+                answer = next(answers)
+            # A follower that had to plan shows that the leader was too easy a vector, such as a null vector.
+            self._answers = None if kept and meter.work.plans else answers
+            return answer
+
+    def _new_task(self) -> Iterator[Answer]:
+        waiting, self._left = self._waiting, self._expected
+        task = Task(self._family, self._goal, self._expected)
+        return self._engine.run_each(task, (waiting.pop() for _ in itertools.count()))

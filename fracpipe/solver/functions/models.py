@@ -1,0 +1,140 @@
+"""Beyond diffusion alone: models with further terms, and operators for models of your own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from fracpipe.graph.graph import GraphLike
+from fracpipe.linalg.arrays import Array
+from fracpipe.solver.arguments import LaplacianKind, Start
+from fracpipe.solver.functions.documentation import also_a_method
+from fracpipe.solver.results import Solution
+from fracpipe.solver.solver import BorrowingSolver, Solver
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+@also_a_method
+def evolve(
+    graph: GraphLike,
+    u0: Start,
+    *,
+    alpha: float,
+    t: ArrayLike,
+    diffusivity: ArrayLike = 1,
+    decay: Start = 0,
+    source: Start = 0,
+    fixed: Mapping[Any, ArrayLike] | None = None,
+    reaction: Callable[[float, Array], ArrayLike] | None = None,
+    laplacian: LaplacianKind = "combinatorial",
+    tol: float = 1e-6,
+    progress: Callable[[float, int], None] | None = None,
+) -> Solution:
+    """Solves u' = -diffusivity (L^T)^alpha u - decay u + source + reaction(t, u).
+
+    Parameters
+    ----------
+    u0 : array_like, mapping, Series or DataFrame
+        A vector, masses by node label, or a block with a column for each species.
+    alpha : float
+        Above 0 and at most 1.
+    t : float or array_like
+        Times, from 0. Without a reaction, ``np.inf`` gives the steady state.
+    diffusivity : float or array_like, optional
+        At least 0: one number, or one for each species.
+    decay, source : float, array_like, mapping, Series or DataFrame, optional
+        A number, or by node as `u0` is. One column serves all species. A negative decay is growth.
+    fixed : mapping, Series or DataFrame, optional
+        By node label, the value at which it is held from t = 0: a number, or one for each species.
+    reaction : callable, optional
+        ``reaction(t, u)`` gets an array with the shape of `u0`, and returns another. It may be stiff.
+    tol : float, optional
+        The error that the whole run may leave at each time, in the 1-norm, relative to the result's with
+        all species together. A `FracpipeWarning` tells of a miss.
+    progress : callable, optional
+        Called after each step with the time reached and the number of the run, which begins at 1.
+
+    Returns
+    -------
+    Solution
+        Its `u` has the shape of `t`, then of `u0`. If `estimated`, its `error_bound` is only an estimate.
+
+    Raises
+    ------
+    FracpipeError
+        If the solution blows up, if the reaction returns NaN or another shape, or if there is no steady state.
+
+    Notes
+    -----
+    With no reaction, no fixed node and a uniform decay, it takes no time steps and has a bound.
+    Otherwise it chooses its own steps, and runs the model at least twice, with ever smaller tolerances. The
+    estimate is the difference of the last two runs. Like any such method it can step over a brief pulse, so
+    end a call where the reaction jumps in time, and begin another.
+
+    Examples
+    --------
+    >>> pair = [[0, 1], [1, 0]]
+    >>> fracpipe.evolve(pair, [1, 0], alpha=0.5, t=1, reaction=lambda t, u: u * (1 - u)).u.round(4)
+    array([0.7688, 0.5555])
+    >>> fracpipe.evolve(pair, [0, 0], alpha=1, t=np.inf, decay=1, fixed={0: 1}).u.round(4)
+    array([1. , 0.5])
+    """
+    return BorrowingSolver(graph, laplacian=laplacian).evolve(
+        u0,
+        alpha=alpha,
+        t=t,
+        diffusivity=diffusivity,
+        decay=decay,
+        source=source,
+        fixed=fixed,
+        reaction=reaction,
+        tol=tol,
+        progress=progress,
+    )
+
+
+@also_a_method
+def operator(
+    graph: GraphLike,
+    *,
+    alpha: float,
+    t: float | None = None,
+    laplacian: LaplacianKind = "combinatorial",
+    tol: float = 1e-10,
+) -> LinearOperator:
+    """(L^T)^alpha, or the diffusion exp(-t (L^T)^alpha), for SciPy's solvers and your own loops.
+
+    Parameters
+    ----------
+    alpha : float
+        Above 0 and at most 1.
+    t : float, optional
+        The time of the diffusion. Without it, the operator is the fractional Laplacian.
+    tol : float, optional
+        The error allowed in each product, in the 1-norm and relative to the vector's. A `FracpipeWarning`
+        tells of a miss. Without `t`, it is in the weights' unit to the power alpha.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        It takes vectors and blocks in the order of the graph's nodes. Its ``.T`` has L in place of L^T, with
+        `tol` in the maximum norm.
+
+    Notes
+    -----
+    The first product plans a series and buys any factors. Later ones follow it, each with its own bound.
+
+    Examples
+    --------
+    >>> from scipy.sparse.linalg import eigsh
+    >>> ring = fracpipe.example_graph("ring")
+    >>> root = fracpipe.operator(ring, alpha=0.5)
+    >>> eigsh(root, k=1, return_eigenvectors=False).round(6)
+    array([2.])
+    """
+    # The operator outlives this call, so it must not share the user's matrix.
+    return Solver(graph, laplacian=laplacian).operator(alpha=alpha, t=t, tol=tol)

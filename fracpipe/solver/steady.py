@@ -1,0 +1,154 @@
+"""The steady state of a linear model of one species. docs/methods/evolution.md has the derivation."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gcrotmk
+
+from fracpipe.errors import FracpipeError
+from fracpipe.evolution.model import Model
+from fracpipe.evolution.spread import FINEST_ACCURACY, Spread
+from fracpipe.families.limit import FEW_ROUNDINGS, result_rounding
+from fracpipe.linalg.arrays import TINY, Array
+from fracpipe.linalg.stopping import Stop
+from fracpipe.routes.engine import Engine
+from fracpipe.routes.interface import Answer
+from fracpipe.solver import powers
+from fracpipe.solver.limit import limit
+
+# The iteration keeps so many vectors in each of so many cycles, and the solution is refined so many times.
+# These only limit the cost: the bound comes from the true residual.
+_VECTORS, _CYCLES, _REFINEMENTS = 30, 10, 8
+# Of the tolerance, for the products and for the residual. The times need a residual below 1/2 at every node.
+_SHARE, _RESIDUAL_OF_THE_TIMES = 1 / 8, 0.1
+_LARGEST_GAIN_OF_A_SOLVE = 1e-10
+_ACCURACY_FOR_THE_TIMES = (
+    1e-8  # The products' first accuracy. It is raised if the times prove too long for it.
+)
+
+
+class _System:
+    """T = diffusivity (L^T)^alpha + decay, on the nodes that are not held."""
+
+    def __init__(self, model: Model, accuracy: float) -> None:
+        self.spread, self._decay = Spread(model, accuracy), model.decay[0]
+        self.free = ~np.isin(np.arange(len(self._decay)), model.held)
+        self._norm, self.steps = model.engine.sizes, 0
+        self._inverse = self.spread.inverse(model.decay[None], 0.0)
+
+    def outflow(self, x: Array) -> Array:
+        self.steps += 1
+        return self.spread(x[None])[0] + self._decay * x
+
+    def solve(self, b: Array, x: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
+        """From a guess with the held values. Returns the solution, and a bound on the norm of its residual.
+
+        That residual is followed through the corrections, whose sum is rounded only once.
+        """
+        shape, first = (len(b), len(b)), self.outflow(x)
+        matrix = LinearOperator(shape, lambda v: self.free * self.outflow(v), dtype=float)
+        inverse = LinearOperator(shape, lambda v: self._inverse(v[None, None])[0, 0], dtype=float)
+        residual, noise, before = self.free * (b - first), self._noise(x, first), math.inf
+        for _ in range(_REFINEMENTS):
+            size, allowed = self._norm(residual), max(relative * self._norm(x), absolute, noise)
+            if not allowed < size < before / 2:
+                break
+            gain = min(max(allowed / size / 2, _LARGEST_GAIN_OF_A_SOLVE), 0.1) if allowed else 1e-3
+            change = (
+                size * gcrotmk(matrix, residual / size, M=inverse, rtol=gain, m=_VECTORS, maxiter=_CYCLES)[0]
+            )
+            if not np.isfinite(change).all():
+                break
+            image, before = self.outflow(change), float(size)
+            x, residual, noise = x + change, residual - self.free * image, noise + self._noise(change, image)
+        return x, float(self._norm(residual) + noise)
+
+    def _noise(self, x: Array, image: Array) -> float:
+        rounding = FEW_ROUNDINGS * (self._norm(image) + self._norm(self._decay * x))
+        return float(self.spread.error * self._norm(x) + rounding)
+
+
+def steady_state(model: Model, backward: Engine, u0: Array, tol: float, labels: Sequence[Hashable]) -> Answer:
+    """`backward` is the engine for L. A closed component without any loss traps the mass that it gets."""
+    trapped = trapped_nodes(model)
+    draining = replace(model, held=np.union1d(model.held, np.flatnonzero(trapped)))
+    longest = _longest_stay(replace(draining, engine=backward))
+    system = _System(draining, _SHARE * tol / (longest * model.fastest_spread + 1))
+    fixed = np.where(system.free | trapped, 0, u0)
+    u, residual = system.solve(model.source[0], fixed, _SHARE * tol / (longest + TINY))
+    error = (longest * residual if residual else 0) + result_rounding(len(u)) * abs(u).sum()
+    if trapped.any():
+        u, more = _with_traps(model, system, trapped, u0, u, longest, residual, tol, labels)
+        error += more
+    return Answer(u[None, :, None], np.array([[error]]), system.steps, "steady state by GCROT", Stop.STALLED)
+
+
+def trapped_nodes(model: Model) -> Array:
+    """Whether each node is in a closed component with no decay and no held node."""
+    laplacian, losing = model.engine.laplacian, model.decay[0] != 0
+    losing[model.held] = True
+    if not model.degrees.any():
+        return ~losing
+    return (laplacian.closed & (np.bincount(laplacian.strong, losing) == 0))[laplacian.strong]
+
+
+def _longest_stay(model: Model) -> float:
+    """A bound on the norm of T^-1, from the mean times h for which mass stays, which solve T^T h = 1.
+
+    T has no positive entry off its diagonal. So the model is stable if and only if those times are positive.
+    """
+    n, growing = model.decay.shape[1], bool((np.delete(model.decay[0], model.held) < 0).any())
+    if len(model.held) == n:
+        return 0.0
+    for accuracy in (_ACCURACY_FOR_THE_TIMES, FINEST_ACCURACY):
+        system = _System(model, accuracy)
+        times, residual = system.solve(np.ones(n), np.zeros(n), 0, _RESIDUAL_OF_THE_TIMES)
+        if residual < 1 / 2 or model.alpha == 1:
+            break
+    if residual < 1 / 2 and times[system.free].min() > 0:
+        return float(times.max() / (1 - residual))
+    if growing:
+        raise FracpipeError(
+            "there is no steady state that the solution tends to: where the decay is negative, growth "
+            f"{'outweighs' if residual < 1 / 2 else 'seems to match or outweigh'} the losses"
+        )
+    return math.inf
+
+
+def _with_traps(
+    model: Model,
+    system: _System,
+    trapped: Array,
+    u0: Array,
+    u: Array,
+    longest: float,
+    residual: float,
+    tol: float,
+    labels: Sequence[Hashable],
+) -> tuple[Array, float]:
+    """Adds what settles in the traps to the steady state `u` of the other nodes. Its error is an estimate."""
+    engine, rate, moves = model.engine, model.diffusivity[0], model.degrees.any()
+
+    def settled(x: Array) -> Array:
+        return limit(engine, x[:, None], tol)[:, 0] if moves else x
+
+    inflow = trapped * (model.source[0] - system.outflow(u))
+    net, flows = settled(inflow), abs(inflow).sum()
+    if abs(net).sum() > 2 * residual * (abs(u).sum() > 0) + 16 * result_rounding(len(u)) * flows:
+        node = int(abs(net).argmax())
+        raise FracpipeError(
+            f"there is no steady state: mass {'builds up' if net[node] > 0 else 'drains'} without "
+            f"end at the node {labels[node]!r}, from which no way leads to a decay or a fixed node"
+        )
+    # The integral of u(t) - u over all time, whose outflow ends in the traps.
+    excess = system.free * (u0 - u)
+    integral, error = system.solve(excess, 0 * u, 0, _SHARE * tol * abs(excess).sum())
+    u = u + settled(trapped * (u0 - system.outflow(integral)))
+    if flows and moves:
+        shape = powers.power(
+            engine, inflow[:, None] / rate, np.array([-model.alpha]), np.zeros(1), _SHARE * tol
+        )
+        u, error = u + shape.values[0, :, 0], error + shape.error[0, 0]
+    return u, error + result_rounding(len(u)) * abs(u).sum() + (longest * residual if residual else 0)
