@@ -66,7 +66,7 @@ def evolve(
     Raises
     ------
     FracpipeError
-        If the solution blows up, if the reaction returns NaN or another shape, or if there is no steady state.
+        If the solution blows up, the reaction returns NaN or another shape, or there is no steady state.
 
     Notes
     -----
