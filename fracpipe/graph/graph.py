@@ -66,6 +66,7 @@ class Graph:
     """
 
     # These defaults also serve the graphs that earlier releases pickled.
+    _from_a_table = False
     _loops: Loops = None
     _counts_loops: bool | None = None
 

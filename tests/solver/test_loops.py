@@ -103,11 +103,14 @@ def test_a_component_and_a_pickle_keep_their_loops():
     np.testing.assert_allclose(found.stationary, UNDIRECTED.sum(axis=1) / UNDIRECTED.sum())
 
 
-def test_a_graph_that_was_pickled_before_loops_were_kept_still_solves():
-    graph = Graph(CHAIN)
-    vars(graph).pop("_loops")
+def test_a_graph_with_only_the_attributes_that_the_first_release_pickled_still_serves():
+    graph = Graph(CHAIN, ["a", "b", "c"])
+    graph.__dict__ = {
+        name: vars(graph)[name] for name in ("_labels", "adjacency", "_directed", "coordinates")
+    }
     old = pickle.loads(pickle.dumps(graph))
-    np.testing.assert_allclose(fracpipe.passage_times(old.largest_component(), 2, **WALK), [4, 3, 0])
+    np.testing.assert_allclose(fracpipe.passage_times(old.largest_component(), "c", **WALK), [4, 3, 0])
+    assert "d" not in old
 
 
 def test_loops_that_are_dropped_unasked_warn_at_the_users_line_and_stay_dropped():
