@@ -6,6 +6,7 @@ import typer
 
 import fracpipe
 from fracpipe.cli import archive, curves, fit, info, pairs, study, vectors
+from fracpipe.cli.graph_file import commands_in
 
 app = typer.Typer(
     add_completion=False,
@@ -41,21 +42,9 @@ def _fracpipe(
     """
 
 
-app.command()(info.info)
-app.command()(vectors.diffuse)
-app.command()(vectors.restart_walk)
-app.command()(pairs.kernel)
-app.command()(fit.fit)
-app.command()(vectors.power)
-app.command()(vectors.jump_probabilities)
-app.command()(pairs.fractional_graph)
-app.command()(vectors.passage_times)
-app.command()(curves.return_probability)
-app.command()(curves.mean_return_probability)
-app.command()(curves.entropy)
-app.command()(curves.specific_heat)
-app.command()(curves.distance_from_limit)
-app.command()(curves.mixing_time)
+for module in (info, vectors, pairs, fit, curves):
+    for command in commands_in(module):
+        app.command()(command)
 app.command()(study.init)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(study.run)
 app.command()(archive.archive)

@@ -1,6 +1,7 @@
 """The flags that the computing commands share, and what their text means."""
 
 import math
+import os
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -100,6 +101,14 @@ def times(texts: list[str], *, distinct: bool = True) -> list[float]:
     return _distinct(values) if distinct else values
 
 
+def real_alphas(texts: list[str]) -> list[float]:
+    return _distinct(_numbers("--alpha", texts, math.isfinite, "finite"))
+
+
+def times_or_infinity(texts: list[str]) -> list[float]:
+    return _distinct(_numbers("--t", texts, lambda value: value >= 0, "at least 0"))
+
+
 def rates(texts: list[str]) -> list[float]:
     return _distinct(_numbers("--rate", texts, lambda value: 0 < value < math.inf, "finite and above 0"))
 
@@ -120,6 +129,28 @@ def graphs_and_start(
     start = np.zeros(len(graph))
     start[rows_of(sources, graph, whole) if sources else slice(None)] = 1
     return graph, whole, start / start.sum()
+
+
+def by_node(flag: str, texts: list[str], graph: "Graph", whole: "Graph") -> dict[Hashable, float]:
+    """Each text is a number for all nodes, NODE=NUMBER, or a file. A later one overrides an earlier."""
+    from fracpipe.readers.start import read_values
+
+    values: dict[Hashable, float] = {}
+    for text in texts:
+        nodes, equals, number = text.rpartition("=")
+        try:
+            value = float(number)
+        except ValueError:
+            if not os.path.exists(text):  # noqa: PTH110 (Path.exists raises if the text is too long for a name.)
+                raise FracpipeError(
+                    f"{flag} takes a number such as 0.5, NODE=NUMBER or a file, but there is no file {text!r}"
+                ) from None
+            values |= read_values(text, graph, whole=whole)
+            continue
+        if not math.isfinite(value):
+            raise FracpipeError(f"{flag} must be finite, not {number}")
+        values |= dict.fromkeys(labels_of([nodes], graph, whole) if equals else graph.labels, value)
+    return values
 
 
 def labels_of(texts: list[str], graph: "Graph", whole: "Graph") -> list[Hashable]:

@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -127,3 +128,10 @@ def reads_a_graph(command: Callable[..., None]) -> Callable[..., None]:
     vars(with_graph_file)["__signature__"] = signature
     with_graph_file.__annotations__ = {name: item.annotation for name, item in signature.parameters.items()}
     return with_graph_file
+
+
+def commands_in(module: ModuleType) -> list[Callable[..., None]]:
+    """The functions there that `reads_a_graph` has made commands of, in their order."""
+    return [
+        item for item in vars(module).values() if inspect.isfunction(item) and "__signature__" in vars(item)
+    ]

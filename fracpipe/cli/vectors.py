@@ -1,7 +1,7 @@
 """The commands whose answer is a value at every node."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -74,6 +74,72 @@ def diffuse(
     work.finish()
 
 
+def _by_node(flag: str, help: str) -> Any:
+    return typer.Option(flag, metavar="VALUES", help=help)
+
+
+@reads_a_graph
+def evolve(
+    file: GraphFile,
+    *,
+    alpha: flags.Alphas,
+    t: Annotated[
+        list[str],
+        typer.Option("--t", "-t", metavar="LIST", help="Times, as in 1,10; inf for the steady state."),
+    ],
+    source: flags.Sources = None,
+    uniform: flags.Uniform = False,
+    start: flags.StartFile = None,
+    decay: Annotated[list[str] | None, _by_node("--decay", "The rate of loss. Below 0 it is growth.")] = None,
+    source_term: Annotated[
+        list[str] | None, _by_node("--source-term", "The mass added in a unit of time.")
+    ] = None,
+    fixed: Annotated[list[str] | None, _by_node("--fixed", "Hold these nodes at these values.")] = None,
+    diffusivity: Annotated[float, typer.Option(metavar="NUMBER", help="The factor on (L^T)^alpha.")] = 1,
+    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
+    output: flags.Output = None,
+    tol: flags.RelativeTolerance = 1e-6,
+) -> None:
+    """Diffusion with decay, sources and fixed nodes.
+
+    Solves u' = -diffusivity (L^T)^alpha u - decay u + source term, and writes the columns node,alpha,t,u.
+    VALUES is a number for all nodes, NODE=NUMBER, or a file with rows of node and value; repeat the flag
+    for more. With a source term or fixed nodes, the start may be left out, and is then 0.
+
+    \b
+    Examples:
+      fracpipe evolve flights.csv --alpha 0.5 --t 1,10 --source JFK --decay 0.1
+      fracpipe evolve flights.csv --alpha 0.5,1 --t inf --fixed JFK=1 --fixed LAX=0
+    """
+    alphas, times = flags.alphas(alpha), flags.times_or_infinity(t)
+    terms = {
+        "decay": ("--decay", decay),
+        "source": ("--source-term", source_term),
+        "fixed": ("--fixed", fixed),
+    }
+    check_destinations(output, None, file.path, start, *(decay or []), *(source_term or []), *(fixed or []))
+    import numpy as np
+
+    if (source_term or fixed) and not (source or uniform or start):
+        graph, whole = file.graphs()
+        u0 = np.zeros(len(graph))
+    else:
+        graph, whole, u0 = flags.graphs_and_start(file, source, uniform, start)
+    model: dict[str, Any] = {
+        name: flags.by_node(flag, texts, graph, whole) for name, (flag, texts) in terms.items() if texts
+    }
+    with solving(graph, laplacian) as work:
+        each = [
+            work.solver.evolve(u0, alpha=one, t=times, diffusivity=diffusivity, tol=tol, **model)
+            for one in alphas
+        ]
+    reports = [report_accuracy(solution) for solution in each]
+    extras = {name: [report[name] for report in reports] for name in reports[0]} | {"u0": u0}
+    u = np.array([solution.u for solution in each])
+    write_result(Result({"alpha": alphas, "t": times}, graph.labels, {"u": u}, extras), output)
+    work.finish()
+
+
 @reads_a_graph
 def restart_walk(
     file: GraphFile,
@@ -120,28 +186,32 @@ def restart_walk(
 def power(
     file: GraphFile,
     *,
-    alpha: flags.Alphas,
+    alpha: Annotated[list[str], typer.Option("--alpha", metavar="LIST", help="Any exponents, as in -0.5,2.")],
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
+    shift: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Added to the diagonal of L. At least 0.")
+    ] = 0,
     laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
     backward: flags.Backward = False,
     output: flags.Output = None,
     tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
 ) -> None:
-    """Compute (L^T)^alpha b, with an error bound.
+    """Compute (L^T + shift I)^alpha b, with an error bound.
 
-    The vector b is given like a start. Writes the columns node,alpha,value.
+    The vector b is given like a start. With a negative alpha and no shift, the null space is left out.
+    Writes the columns node,alpha,value.
 
     \b
     Example:
       fracpipe power flights.csv --alpha 0.5 --start b.csv
     """
-    alphas = flags.alphas(alpha)
+    alphas = flags.real_alphas(alpha)
     check_destinations(output, None, file.path, start)
     graph, _, b = flags.graphs_and_start(file, source, uniform, start)
     with solving(graph, laplacian) as work:
-        solution = work.solver.power(b, alpha=alphas, backward=backward, tol=tol)
+        solution = work.solver.power(b, alpha=alphas, shift=shift, backward=backward, tol=tol)
     extras = report_accuracy(solution, backward) | {"b": b}
     write_result(Result({"alpha": alphas}, graph.labels, {"value": solution.u}, extras), output)
     work.finish()

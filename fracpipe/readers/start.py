@@ -1,6 +1,7 @@
-"""Reading a start vector from a file."""
+"""Reading a start vector, or other values by node, from a file."""
 
 import os
+from collections.abc import Hashable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,22 +32,8 @@ def read_start(
     rows = _rows(file)
     seeds = _seeds(file, rows, graph, whole)
     rows = [Row(line, [seed, "1"]) for line, seed in seeds] or rows
-    header, rows = ([], rows) if seeds else _without_header(file, rows, whole)
-    if all(len(row.cells) == 1 for row in rows):
-        described = graph if len(rows) == len(graph) else whole
-        if len(rows) != len(described):
-            raise file.error(
-                f"it has {len(rows)} numbers for {len(graph)} nodes; "
-                "or give rows of node and mass, or a list of nodes"
-            )
-        start = _masses(file, rows, 0)
-    else:
-        described, start = whole, _by_label(file, header, rows, whole)
-    if described is not graph:
-        inside = start[[whole.index(label) for label in graph.labels]]
-        if outside := np.count_nonzero(start) - np.count_nonzero(inside):
-            file.notice(f"the mass on {outside} of its nodes lies outside the component and was left out")
-        start = inside
+    header, rows = ([], rows) if seeds else _without_header(file, rows, whole, "mass")
+    start = np.nan_to_num(_on_nodes(file, header, rows, graph, whole, "mass"))
     if not start.any():
         raise file.error("it puts no mass on the graph")
     if seeds:
@@ -54,6 +41,37 @@ def read_start(
     for notice in file.notices:
         warn(notice)
     return start
+
+
+def read_values(path: str | os.PathLike[str], graph: Graph, *, whole: Graph) -> dict[Hashable, float]:
+    """By label: the values in a table of node and value, or in a list of one number for each node."""
+    file = open_file(path, ReadOptions())
+    values = _on_nodes(file, *_without_header(file, _rows(file), whole, "value"), graph, whole, "value")
+    for notice in file.notices:
+        warn(notice)
+    return {graph.labels[row]: float(values[row]) for row in np.flatnonzero(~np.isnan(values))}
+
+
+def _on_nodes(
+    file: InputFile, header: list[str], rows: list[Row], graph: Graph, whole: Graph, what: str
+) -> NDArray[np.float64]:
+    """With NaN for the nodes that the rows leave out. Messages call a number `what`."""
+    if all(len(row.cells) == 1 for row in rows):
+        described = graph if len(rows) == len(graph) else whole
+        if len(rows) != len(described):
+            raise file.error(
+                f"it has {len(rows)} numbers for {len(graph)} nodes; "
+                f"or give rows of node and {what}{', or a list of nodes' * (what == 'mass')}"
+            )
+        values = _masses(file, rows, 0, what)
+    else:
+        described, values = whole, _by_label(file, header, rows, whole, what)
+    if described is graph:
+        return values
+    inside = values[[whole.index(label) for label in graph.labels]]
+    if outside := np.count_nonzero(abs(values) > 0) - np.count_nonzero(abs(inside) > 0):
+        file.notice(f"the {what} on {outside} of its nodes lies outside the component and was left out")
+    return inside
 
 
 def _rows(file: InputFile) -> list[Row]:
@@ -94,12 +112,12 @@ def _seeds(file: InputFile, rows: list[Row], graph: Graph, whole: Graph) -> list
     return list({label: (line, label) for line, label in seeds}.values())
 
 
-def _without_header(file: InputFile, rows: list[Row], graph: Graph) -> tuple[list[str], list[Row]]:
+def _without_header(file: InputFile, rows: list[Row], graph: Graph, what: str) -> tuple[list[str], list[Row]]:
     header: list[str] = []
     while rows and _is_heading(rows[0].cells, graph):
         header = [cell.lower() for cell in rows.pop(0).cells]
     if not rows:
-        raise file.error("it holds no masses; give rows of node and mass, or one number for each node")
+        raise file.error(f"it holds no {what}; give rows of node and {what}, or one number for each node")
     return header, rows
 
 
@@ -128,19 +146,23 @@ def _has_masses_first(rows: list[Row], graph: Graph) -> bool:
     return has_fractions or any(not is_number(cell) and cell in graph for cell in lasts)
 
 
-def _by_label(file: InputFile, header: list[str], rows: list[Row], graph: Graph) -> NDArray[np.float64]:
+def _by_label(
+    file: InputFile, header: list[str], rows: list[Row], graph: Graph, what: str
+) -> NDArray[np.float64]:
     nodes = next((header.index(name) for name in _NODE_NAMES if name in header), None)
     masses = next((header.index(name) for name in _MASS_NAMES if name in header), None)
     if nodes is None or masses is None:
         if wide := next((row for row in rows if len(row.cells) > 2), None):
-            raise file.error("among more than two columns, a header must name 'node' and 'mass'", wide.line)
+            raise file.error(
+                f"among more than two columns, a header must name 'node' and '{what}'", wide.line
+            )
         is_reversed = (
             nodes == 1 or masses == 0 or (nodes is masses is None and _has_masses_first(rows, graph))
         )
         nodes, masses = (1, 0) if is_reversed else (0, 1)
-    start = np.zeros(len(graph))
+    start = np.full(len(graph), np.nan)
     first_lines: dict[int, int] = {}
-    for (line, cells), mass in zip(rows, _masses(file, rows, masses), strict=True):
+    for (line, cells), mass in zip(rows, _masses(file, rows, masses, what), strict=True):
         label = cells[nodes] if nodes < len(cells) else ""
         try:
             # The apostrophe that keeps a label from running as a formula is not part of it.
@@ -148,14 +170,16 @@ def _by_label(file: InputFile, header: list[str], rows: list[Row], graph: Graph)
         except FracpipeError as error:
             raise file.error(str(error), line) from None
         if first_lines.setdefault(node, line) != line:
-            raise file.error(f"the node {quoted(label)} has a mass on line {first_lines[node]} already", line)
+            raise file.error(
+                f"the node {quoted(label)} has a {what} on line {first_lines[node]} already", line
+            )
         start[node] = mass
     return start
 
 
-def _masses(file: InputFile, rows: list[Row], column: int) -> NDArray[np.float64]:
+def _masses(file: InputFile, rows: list[Row], column: int, what: str) -> NDArray[np.float64]:
     cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
-    masses = to_numbers(file, cells, [row.line for row in rows], what="mass")
+    masses = to_numbers(file, cells, [row.line for row in rows], what=what)
     if not np.isfinite(masses).all():
-        raise file.error("the mass is missing or not finite", rows[int(np.isfinite(masses).argmin())].line)
+        raise file.error(f"the {what} is missing or not finite", rows[int(np.isfinite(masses).argmin())].line)
     return masses

@@ -94,7 +94,7 @@ def test_mass_outside_the_component_is_left_out_with_a_notice(start):
         ("007,1\n7,\n", "line 2: the mass is missing"),
         ("007,much\n7,1\n", "line 1: the mass 'much' is not a number"),
         ("007,0\n", "no mass"),
-        ("node,mass\n", "holds no masses"),
+        ("node,mass\n", "holds no mass;"),
     ],
 )
 def test_a_faulty_start_is_refused_with_its_line(start, text, message):
