@@ -63,7 +63,7 @@ def load(tmp_path):
         (GRAPHS + "compute: {apply: {}}", "unknown quantity 'apply'"),
         (
             GRAPHS + "compute: {diffusion: {source: all}}",
-            "compute.diffusion.source: .*did you mean 'sources'",
+            "compute: diffusion does not take source; did you mean 'sources'",
         ),
         (GRAPHS + "compute: {diffusion: {keep: 5}}", "diffusion without sources does not take keep"),
         (GRAPHS + "compute: {diffusion: {sources: []}}", "compute.diffusion.sources: give at least one"),

@@ -67,7 +67,7 @@ class Contents:
     configuration: str
     inputs: list[GraphInput]
     used: list[str]
-    """What the run read: the configuration, the graphs and any start files."""
+    """What the run read: the configuration, the graphs, and any files of starts or other values by node."""
     description: str
     finished: str
     packages: dict[str, str]
@@ -83,7 +83,7 @@ def gather(layout: Layout) -> Contents:
     packages = results.provenance["packages"]
     _note_other_release(packages.get("fracpipe"))
     inputs = [found for entry in study.graphs for found in _graph_input(layout, entry)]
-    starts = [path for path in _start_files(layout, study) if path.is_file()]
+    by_node = [path for path in _files_of_values(layout, study) if path.is_file()]
     description = _description(results)
     files: dict[str, Path | bytes] = {
         "README.md": _readme(description, results.provenance["python"], inputs),
@@ -94,7 +94,7 @@ def gather(layout: Layout) -> Contents:
             for path in [
                 *_result_files(layout, study, results),
                 *_computed_files(layout, study, results),
-                *starts,
+                *by_node,
             ]
         },
         **{graph.name: graph.path for graph in inputs},
@@ -107,7 +107,7 @@ def gather(layout: Layout) -> Contents:
         files=dict(sorted(files.items())),
         configuration=configuration,
         inputs=inputs,
-        used=[configuration, *(graph.name for graph in inputs), *(_name(layout, path) for path in starts)],
+        used=[configuration, *(graph.name for graph in inputs), *(_name(layout, path) for path in by_node)],
         description=description,
         finished=results.provenance["finished"],
         packages=packages,
@@ -149,10 +149,11 @@ def _computed_files(layout: Layout, study: Study, results: Results) -> Iterator[
         yield from (folder.whole_graph, *(folder.computed_file(row.quantity, k) for k in range(row.files)))
 
 
-def _start_files(layout: Layout, study: Study) -> Iterator[Path]:
+def _files_of_values(layout: Layout, study: Study) -> Iterator[Path]:
     for start in map(study.start_of, study.graphs):
         if isinstance(start, StartAt) and start.file:
             yield layout.root / inner_path(start.file)
+    yield from (layout.root / inner_path(path) for *_, path in study.argument_files())
 
 
 def _graph_input(layout: Layout, entry: GraphEntry) -> Iterator[GraphInput]:

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
@@ -16,7 +17,7 @@ from fracpipe.study.storage.results import Results
 
 _INPUTS = "inputs"
 _SETTINGS_OF_THE_NUMBERS = {
-    *("alphas", "times", "tolerance", "compute", "laplacian"),
+    *("alphas", "times", "tolerance", "laplacian"),
     *("compare", "methods", "desingularizations", "max_steps"),
 }
 _SCRATCH_VARIABLES = ("TMPDIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "MPLCONFIGDIR")
@@ -33,7 +34,8 @@ def rerun(unpacked: Path, folder: Path, *, cores: int) -> Agreement:
         return Agreement(["nothing to repeat: no run in the archive has a result"], 0, 0.0)
     # Naming what is kept leaves behind all that says where to run, to write or to download.
     kept = study.model_dump(include=_SETTINGS_OF_THE_NUMBERS)
-    local = Study(graphs=graphs, keep_iterates=study.max_steps, **kept)
+    compute = study.compute_with_files(lambda quantity, _, path: _copied(unpacked, folder, quantity, path))
+    local = Study(graphs=graphs, compute=compute, keep_iterates=study.max_steps, **kept)
     layout = Layout(Path(local.results))
     folder.mkdir(exist_ok=True)
     (folder / "study.yaml").write_text(dump_study(local), encoding="utf-8")
@@ -45,15 +47,7 @@ def rerun(unpacked: Path, folder: Path, *, cores: int) -> Agreement:
 
 def _with_inputs(study: Study, entry: GraphEntry, unpacked: Path, folder: Path) -> GraphEntry:
     """The entry, reading from copies of its files in `folder`."""
-
-    def copied(name: str) -> str:
-        source, target = unpacked / inner_path(name), folder / _INPUTS / inner_path(name)
-        if not source.is_file():
-            raise FracpipeError(f"the archive lacks {name}, which the graph {entry.name!r} needs")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source, target)
-        return target.relative_to(folder).as_posix()
-
+    copied = partial(_copied, unpacked, folder, f"the graph {entry.name!r}")
     if entry.url or entry.suitesparse or entry.glob:
         raise FracpipeError(f"the archive lacks the graph {entry.name!r}, and a rerun downloads nothing")
     start = study.start_of(entry)
@@ -61,6 +55,15 @@ def _with_inputs(study: Study, entry: GraphEntry, unpacked: Path, folder: Path) 
         start = StartAt(file=copied(start.file))
     path = entry.path and copied(entry.path)
     return entry.model_copy(update={"path": path, "start": start})
+
+
+def _copied(unpacked: Path, folder: Path, user: str, name: str) -> str:
+    source, target = unpacked / inner_path(name), folder / _INPUTS / inner_path(name)
+    if not source.is_file():
+        raise FracpipeError(f"the archive lacks {name}, which {user} needs")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(source, target)
+    return target.relative_to(folder).as_posix()
 
 
 def _run_workflow(folder: Path, *arguments: str) -> int:

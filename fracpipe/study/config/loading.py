@@ -56,6 +56,7 @@ def _named_files(study: Study) -> dict[str, str]:
     starts = {f"graphs[{index}].start": graph.start for index, graph in enumerate(study.graphs)}
     for key, start in {**starts, "start": study.start}.items():
         files[f"{key}.file"] = start.file if isinstance(start, StartAt) else None
+    files |= {f"compute.{quantity}.{name}.file": path for quantity, name, path in study.argument_files()}
     if study.dask.tls:
         files |= {f"dask.tls.{key}": path for key, path in study.dask.tls}
     return {key: path for key, path in files.items() if path}
@@ -66,6 +67,7 @@ def _written_paths(study: Study) -> set[Path]:
     paths = {layout.config, layout.summary, layout.graphs, layout.provenance, layout.archive}
     if study.compute:
         paths |= {layout.quantities, layout.computations}
+        paths |= {layout.argument_file(*file).parent for file in study.argument_files()}
     for folder in (layout.graph(graph.name) for graph in study.graphs):
         paths |= {folder.input, folder.start, folder.table, folder.iterates, folder.computed}
     return paths
@@ -73,7 +75,7 @@ def _written_paths(study: Study) -> set[Path]:
 
 def dump_study(study: Study) -> str:
     """YAML that `load_study` reads back as the same study."""
-    settings = study.model_dump(mode="json", exclude_none=True, exclude={"dask", "download"})
+    settings = study.model_dump(exclude_none=True, exclude={"dask", "download"})
     return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
@@ -138,6 +140,8 @@ def _cause(detail: ErrorDetails) -> str:
             return f"write a list, as in [first, second], not {given!r}"
         case "float_parsing" if ", " in str(given):
             return f"write a list in square brackets, as in [{given}]"
+        case "float_parsing" | "float_type" if location[-1] == "(number)":
+            return f"write a number, {{LABEL: NUMBER, ...}} or {{file: PATH}}, not {given!r}"
         case "value_error":
             return str(detail["ctx"]["error"])
         case "too_short" | "too_long" if "columns" in location:

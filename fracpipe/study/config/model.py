@@ -1,13 +1,13 @@
 """A study's settings. This one model gives the validation, the schema and config/README.md."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Literal, Self
 
 import pydantic
 from pydantic import Field, field_validator, model_validator
 
-from fracpipe.study.config.quantities import Quantities
+from fracpipe.study.config.quantities import Quantities, ValuesFile
 from fracpipe.study.config.types import (
     Alpha,
     DesingularizationName,
@@ -124,6 +124,8 @@ class Reading(Settings):
     """The archive member, sheet, variable or network to read, or a stack's matrix by its number from 1."""
     labels: Text | None = None
     """The attribute that names the nodes."""
+    loops: bool | None = None
+    """Whether loops count in the degrees that normalize `laplacian`. By default not, with a notice."""
 
 
 class Named(Settings):
@@ -310,3 +312,18 @@ class Study(Settings):
 
     def start_of(self, graph: GraphEntry) -> Start:
         return graph.start or self.start
+
+    def argument_files(self) -> list[tuple[str, str, str]]:
+        """The quantity, the argument and the path of each file that `compute` names."""
+        return [(quantity, *file) for quantity, own in self.compute.items() for file in own.files().items()]
+
+    def compute_with_files(self, moved: Callable[[str, str, str], str]) -> Quantities:
+        """`compute` with a new path for each of `argument_files`."""
+        return {
+            quantity: own.model_copy(
+                update={
+                    name: ValuesFile(file=moved(quantity, name, path)) for name, path in own.files().items()
+                }
+            )
+            for quantity, own in self.compute.items()
+        }

@@ -41,7 +41,11 @@ class RunPlan(Settings):
 
 @dataclass(frozen=True)
 class Call:
-    """A call of a method of `Solver`. A parameter that the method lacks is named by the empty string."""
+    """A call of a method of `Solver`. A parameter that the method lacks is named by the empty string.
+
+    `files` has the paths of the arguments that are in files, and `one_at_a_time` the axes of `grid` for which
+    the method takes no array.
+    """
 
     quantity: str
     method: str
@@ -50,6 +54,8 @@ class Call:
     start_parameter: str
     split_parameter: str
     starts: list[str] | Literal["all"] | None
+    files: dict[str, str]
+    one_at_a_time: list[str]
 
 
 def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
@@ -61,13 +67,15 @@ def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
         method = quantities.method_of(quantity, own)
         parameters = quantities.solver_methods()[method]
         given: dict[str, Any] = {"alpha": alphas, "t": times, "tol": study.tolerance}
-        given |= own.model_dump(exclude_none=True)
+        given |= own.model_dump(exclude_none=True, exclude=set(own.files()))
         arguments = {name: value for name, value in given.items() if name in parameters}
         grid = {name: arguments.pop(name) for name in quantities.SWEPT_PARAMETERS if name in arguments}
         start = next((name for name in quantities.START_PARAMETERS if name in parameters), "")
         split = next((name for name in quantities.SPLIT_PARAMETERS if name in arguments), "")
         starts = arguments.pop(split, None)
-        calls.append(Call(quantity, method, grid, arguments, start, split, starts))
+        # With `keep`, the result is a sparse array, which has room for only one case.
+        single = [axis for axis in grid if "keep" in arguments or parameters[axis].annotation == "float"]
+        calls.append(Call(quantity, method, grid, arguments, start, split, starts, own.files(), single))
     return calls
 
 

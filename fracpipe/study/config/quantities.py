@@ -1,6 +1,8 @@
 """What `compute` offers: each method of `Solver` whose arguments a study can give, under its own name."""
 
 import inspect
+import math
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
@@ -10,7 +12,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from fracpipe.spelling import unknown
-from fracpipe.study.config.types import Alpha, Settings, Several, Text, Time
+from fracpipe.study.config.types import Alpha, Location, Settings, Several, Text
 
 DIFFUSION = "diffusion"
 START_PARAMETERS = ("u0", "b")
@@ -25,10 +27,44 @@ StartLabels = Annotated[
     pydantic.Discriminator(lambda value: "(all)" if value == "all" else "(labels)"),
 ]
 Positive = Annotated[float, Field(gt=0)]
+# YAML spells infinity with a point.
+TimeOrInfinity = Annotated[
+    float,
+    Field(ge=0, allow_inf_nan=True),
+    BeforeValidator(lambda t: "inf" if str(t).lower() == ".inf" else t),
+]
+
+
+class ValuesFile(Settings):
+    """Values by node, in a file."""
+
+    file: Location
+    """Rows of a node's label and its value, or one number for each node."""
+
+
+def _form_of(values: Any) -> str:
+    if isinstance(values, dict):
+        # A node may be called `file` too, and then a number follows.
+        is_file = values.keys() == {"file"} and not re.fullmatch(
+            r"[-+.\d]+([eE][-+]?\d+)?", str(values["file"])
+        )
+        return "(file)" if is_file else "(by label)"
+    return "(file)" if isinstance(values, ValuesFile) else "(number)"
+
+
+ByNode = Annotated[
+    Annotated[float, pydantic.Tag("(number)")]
+    | Annotated[ValuesFile, pydantic.Tag("(file)")]
+    | Annotated[dict[Text, float], pydantic.Tag("(by label)")],
+    pydantic.Discriminator(_form_of),
+]
 
 
 class Arguments(Settings):
     """Each key of `compute` is a quantity. Under it go the arguments that it takes in Python, of these."""
+
+    # JSON has no infinity, and would turn the steady state's time into null.
+    model_config = pydantic.ConfigDict(ser_json_inf_nan="strings")
 
     sources: StartLabels | None = None
     """For `diffusion`: `all` or a list of labels, for a start at each. By default, the study's start."""
@@ -44,6 +80,16 @@ class Arguments(Settings):
     """For `mixing_time`: the distance from the limit."""
     rate: Several[Positive] | None = None
     """For `restart_walk`: the rates of restarting."""
+    decay: ByNode | None = None
+    """For `evolve`: the rate of loss. A number, `{LABEL: NUMBER}` with 0 elsewhere, or `{file: PATH}`."""
+    source: ByNode | None = None
+    """For `evolve`: the mass that is added in a unit of time, in the same forms."""
+    fixed: ByNode | None = None
+    """For `evolve`: the nodes to hold at their values, by label or in a file."""
+    diffusivity: Annotated[float, Field(ge=0)] | None = None
+    """For `evolve`: the factor on the fractional Laplacian."""
+    shift: Annotated[float, Field(ge=0)] | None = None
+    """For `power`: what is added to the Laplacian's diagonal."""
     beta: Alpha | None = None
     """The order of the derivative in time, above 0 and at most 1."""
     backward: bool | None = None
@@ -52,12 +98,16 @@ class Arguments(Settings):
     """For an estimate: the seed of its random samples."""
     samples: Annotated[int, Field(ge=16)] | None = None
     """For an estimate: the number of samples."""
-    alpha: Several[Alpha] | None = None
-    """This quantity's own powers, in place of `alphas`."""
-    t: Several[Time] | None = None
-    """This quantity's own times, in place of `times`."""
+    alpha: Several[float] | None = None
+    """This quantity's own powers, in place of `alphas`. Only those of `power` may lie outside (0, 1]."""
+    t: Several[TimeOrInfinity] | None = None
+    """This quantity's own times, in place of `times`. For `evolve`, `inf` gives the steady state."""
     tol: Annotated[float, Field(gt=0, lt=1)] | None = None
     """This quantity's own tolerance, in place of `tolerance`."""
+
+    def files(self) -> dict[str, str]:
+        """The path of each argument that is in a file."""
+        return {name: value.file for name, value in self if isinstance(value, ValuesFile)}
 
 
 def method_of(quantity: str, arguments: Arguments) -> str:
@@ -77,7 +127,7 @@ def solver_methods() -> dict[str, Mapping[str, inspect.Parameter]]:
     return {
         name: signature.parameters
         for name, signature in signatures.items()
-        if signature.return_annotation not in (fracpipe.Graph, "Graph")
+        if signature.return_annotation in ("Solution", "Estimate", "Array")
         and _required(signature.parameters) <= available
     }
 
@@ -101,7 +151,17 @@ def _check(quantities: dict[str, Arguments]) -> dict[str, Arguments]:
             raise ValueError(f"{quantity}{how or ''} does not take {extra[0]}; it takes {own}")
         if missing := sorted(_required(parameters) - given - {"self", "alpha", "t", *START_PARAMETERS}):
             raise ValueError(f"{quantity} needs {missing[0]}, as in {quantity}: {{{missing[0]}: ...}}")
+        _check_values(quantity, arguments)
     return quantities
+
+
+def _check_values(quantity: str, arguments: Arguments) -> None:
+    if quantity != "power" and (outside := [alpha for alpha in arguments.alpha or [] if not 0 < alpha <= 1]):
+        raise ValueError(f"{quantity} takes an alpha above 0 and at most 1, not {outside[0]:g}")
+    if quantity != "evolve" and math.inf in (arguments.t or []):
+        raise ValueError(f"{quantity} takes finite times; the quantity limit gives what a diffusion tends to")
+    if isinstance(arguments.fixed, float):
+        raise ValueError(f"fixed must name its nodes, as in fixed: {{LABEL: {arguments.fixed:g}}}")
 
 
 def _with_defaults(quantities: Any) -> Any:
@@ -110,6 +170,11 @@ def _with_defaults(quantities: Any) -> Any:
         quantities = dict.fromkeys(quantities)
     if not isinstance(quantities, dict):
         return quantities
+    if isinstance(diffusion := quantities.get(DIFFUSION), dict) and diffusion.get("source") is not None:
+        # Otherwise this likely slip would be told to write a number.
+        raise ValueError(
+            "diffusion does not take source; did you mean 'sources'? For a source term, take evolve"
+        )
     return {name: {} if arguments is None else arguments for name, arguments in quantities.items()}
 
 

@@ -1,5 +1,6 @@
 """One quantity's curves over all the graphs of a study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -49,20 +50,13 @@ class CohortFigure:
 
     def draw(self, results: Results) -> Figure:
         values = self.values.where(np.isfinite(self.values))
-        varying = [axis for axis in self.axes if values.columns.get_level_values(axis).nunique() > 1]
         named = list(values.index if len(values) <= MOST_NAMED else self.outliers[:MOST_NAMED])
-        panels = {"": values}
-        if len(varying) > 1:
-            levels = values.columns.unique(varying[0])
-            chosen = levels[evenly_spaced(len(levels), _MOST_PANELS)]
-            panels = {
-                f"{_symbol(varying[0])} = {x:g}": values.xs(x, axis=1, level=varying[0]) for x in chosen
-            }
+        panels = list(self._panels(values))
         figure = Figure(figsize=(4.5 + 2.4 * len(panels), 3.6), layout="constrained")
         row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-        for ax, (title, panel) in zip(row, panels.items(), strict=True):
-            if varying:
-                _draw_curves(ax, panel, varying[-1], named)
+        for ax, (title, panel, axis) in zip(row, panels, strict=True):
+            if axis:
+                _draw_curves(ax, panel, axis, named)
             else:
                 _draw_ranked(ax, panel.iloc[:, 0], named)
             ax.set(title=title, yscale=_scale_of(values.to_numpy()))
@@ -78,6 +72,26 @@ class CohortFigure:
         for text in figure.legend(handles, labels, loc="outside right center", frameon=False).get_texts():
             as_plain_text(text)
         return figure
+
+    def _panels(self, values: pd.DataFrame, title: str = "") -> Iterator[tuple[str, pd.DataFrame, str]]:
+        """Each one's title, its cases, and the axis along which they differ, if any."""
+        if (
+            not title
+            and "t" in self.axes
+            and (steady := values.columns.get_level_values("t") == np.inf).any()
+        ):
+            # The steady state has no place on an axis of time.
+            if not steady.all():
+                yield from self._panels(values.loc[:, ~steady])
+            yield from self._panels(values.loc[:, steady], "steady state")
+            return
+        varying = [axis for axis in self.axes if values.columns.get_level_values(axis).nunique() > 1]
+        if len(varying) < 2:
+            yield title, values, "".join(varying)
+            return
+        levels = values.columns.unique(varying[0])
+        for x in levels[evenly_spaced(len(levels), _MOST_PANELS)]:
+            yield f"{_symbol(varying[0])} = {x:g}", values.xs(x, axis=1, level=varying[0]), varying[-1]
 
 
 def _draw_curves(ax: Axes, panel: pd.DataFrame, axis: str, named: list[str]) -> None:

@@ -75,6 +75,8 @@ def stages_of_study(study: Study, layout: Layout) -> dict[tuple[str, str | None]
         summed_up += [fetch, component, spectrum, solve] * study.compare
         fetched += [fetch] * is_fetched_alone(study, graph)
         copied |= file | start
+    for named in study.argument_files():
+        copied |= _copy(layout, layout.argument_file(*named).parent, named[-1])
     # The quantities' order is that of the tables' rows.
     settings, order = portable(study, exclude=_PLACES), list(study.compute)
     for_compute = {key: value for key, value in settings.items() if key not in _COMPARISON}
@@ -103,7 +105,7 @@ def _start_copy(study: Study, graph: GraphEntry, folder: GraphFolder) -> dict[st
     return _copy(folder, folder.start, start.file if isinstance(start, StartAt) else None)
 
 
-def _copy(folder: GraphFolder, place: Path, original: str | None) -> dict[str, str]:
+def _copy(folder: Folder, place: Path, original: str | None) -> dict[str, str]:
     return {(place / Path(original).name).relative_to(folder.root).as_posix(): original} if original else {}
 
 

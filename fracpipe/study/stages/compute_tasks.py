@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpipe.graph.graph import Graph
+from fracpipe.graph.graph import Graph, loops_for
+from fracpipe.readers.start import read_values
 from fracpipe.solver.arguments import LaplacianKind
 from fracpipe.solver.solver import Solver
 from fracpipe.study.config.model import Reading, Start
@@ -23,7 +24,7 @@ from fracpipe.study.stages.notices import collected_notices
 from fracpipe.study.stages.preparing import fetched_graph
 from fracpipe.study.stages.starts import start_vector
 from fracpipe.study.storage import computed_store, graph_store
-from fracpipe.study.storage.layout import GraphFolder
+from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.receipts import Receipt, StoredTask, fingerprint
 
 # A share of starts is long enough to repay its Solver's set-up, and short enough to lose in a kill.
@@ -35,7 +36,11 @@ ENTRIES_IN_MEMORY = 2**24
 
 @dataclass(frozen=True)
 class GraphWork:
-    """What to compute on a graph. The keys are fingerprints of the graph with the code, and of the start."""
+    """What to compute on a graph.
+
+    The keys are fingerprints: of the graph with the code and the Laplacian, of the start, and of the files
+    that each quantity names.
+    """
 
     folder: GraphFolder
     reading: Reading
@@ -44,6 +49,7 @@ class GraphWork:
     calls: list[Call]
     graph_key: str
     start_key: str
+    file_keys: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,8 @@ class Share:
     def task(self) -> StoredTask:
         work, call = self.work, self.call
         start = work.start_key if call.start_parameter else None
-        key = fingerprint(work.graph_key, work.laplacian, call.method, call.arguments, start, self.starts)
+        files = work.file_keys[call.quantity]
+        key = fingerprint(work.graph_key, call.method, call.arguments, files, start, self.starts)
         return StoredTask(work.folder, "compute", work.folder.computed_file(call.quantity, self.number), key)
 
 
@@ -125,6 +132,7 @@ class _OpenGraph:
             return receipt
         with collected_notices() as notices:
             self.graph = fetched_graph(self._folder, self._work.reading)
+            loops_for(self.graph, self._work.laplacian)
         graph_store.write_graph(task.path, self.graph)
         return task.finish(n=len(self.graph), nnz=self.graph.adjacency.nnz, notices=self._plain(notices))
 
@@ -135,6 +143,7 @@ class _OpenGraph:
             return before
         labels, blocks = self._labels(share.starts), self._blocks(share)
         described = {"laplacian": self._work.laplacian, "arguments": json.dumps(call.arguments)}
+        call = replace(call, arguments=call.arguments | self._values_in_files(call))
         notices, errors, converged = [], [], True
         with ExitStack() as files:
             new = files.enter_context(
@@ -162,11 +171,20 @@ class _OpenGraph:
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.graph, laplacian=self._work.laplacian)
+        # Any notice about loops is among the graph's already.
+        with collected_notices():
+            return Solver(self.graph, laplacian=self._work.laplacian)
 
     @cached_property
     def u0(self) -> NDArray[np.float64]:
         return start_vector(self._folder, self._work.start, self.graph, whole=self.graph)
+
+    def _values_in_files(self, call: Call) -> dict[str, Any]:
+        layout = Layout(self._folder.root)
+        return {
+            name: read_values(layout.argument_file(call.quantity, name, path), self.graph, whole=self.graph)
+            for name, path in call.files.items()
+        }
 
     def _labels(self, starts: Sequence[str] | range | None) -> list[Any] | None:
         if starts is None:

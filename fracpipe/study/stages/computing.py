@@ -26,11 +26,19 @@ from fracpipe.study.stages.compute_tasks import (
     run_share,
 )
 from fracpipe.study.stages.fetching import fetch
-from fracpipe.study.stages.starts import keep_start_file, start_key
+from fracpipe.study.stages.starts import keep_argument_files, keep_start_file, start_key
 from fracpipe.study.storage.fencing import Fenced
 from fracpipe.study.storage.files import remove_others, sha256_if_readable
 from fracpipe.study.storage.layout import GraphFolder, Layout
-from fracpipe.study.storage.receipts import Receipt, Stamps, StoredTask, fingerprint, portable, read_receipt
+from fracpipe.study.storage.receipts import (
+    Receipt,
+    Stamps,
+    StoredTask,
+    checksums,
+    fingerprint,
+    portable,
+    read_receipt,
+)
 
 _MOST_GRAPHS_PER_BATCH = 32
 _FEWEST_BATCHES = 64
@@ -42,7 +50,8 @@ def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -
     """All of `study.compute` that is not stored yet. Its receipt has a row for each graph and quantity."""
     # Workers have working folders of their own.
     layout = Layout(Path(study.results).absolute())
-    files: Stamps = {}
+    arguments = keep_argument_files(layout, study)
+    files: Stamps = {name: stamp for stamps in arguments.values() for name, stamp in stamps.items()}
     works, sizes, outcomes = {}, {}, {}
     for entry in study.graphs:
         folder = layout.graph(entry.name)
@@ -54,9 +63,8 @@ def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -
             continue
         files |= fetched.files | start
         sizes[folder] = fetched.facts["bytes"]
-        works[folder] = _work(
-            study, entry, folder, [code, *(fetched.facts[fact] for fact in ("file", "kind", "sha256"))], start
-        )
+        inputs = [code, *(fetched.facts[fact] for fact in ("file", "kind", "sha256"))]
+        works[folder] = _work(study, entry, folder, inputs, start, arguments)
     own_workers = workers(dask, cores=cores, memory=memory, logs=layout.logs)
     with nullcontext(dask) if dask.address else own_workers as settings, connect(settings) as client:
         if not result_of(client, client.submit(layout.root.is_dir, pure=False), patience=settings.wait):
@@ -101,10 +109,20 @@ def _fetched(study: Study, entry: GraphEntry, folder: GraphFolder, code: str) ->
 
 
 def _work(
-    study: Study, entry: GraphEntry, folder: GraphFolder, inputs: list[str], copied: Stamps
+    study: Study,
+    entry: GraphEntry,
+    folder: GraphFolder,
+    inputs: list[str],
+    copied: Stamps,
+    arguments: dict[str, Stamps],
 ) -> GraphWork:
     reading, start = Reading(**entry.model_dump(include=set(Reading.model_fields))), study.start_of(entry)
-    keys = fingerprint(inputs, reading), start_key(start, copied)
+    # The notice about dropped loops is kept with the graph, and depends on the Laplacian.
+    graph_key = fingerprint(inputs, reading, study.laplacian)
+    file_keys = {
+        quantity: fingerprint(list(stamps), checksums(stamps)) for quantity, stamps in arguments.items()
+    }
+    keys = graph_key, start_key(start, copied), file_keys
     return GraphWork(folder, reading, start, study.laplacian, calls_of(study, entry), *keys)
 
 

@@ -1,6 +1,7 @@
 """Calls a method of `Solver`, and lays out whatever it returns as the datasets of a file."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,14 @@ def evaluate(
     arguments = {**call.arguments, call.start_parameter: u0, call.split_parameter: starts}
     arguments.pop("", None)
     for grid in _missing_blocks(call.grid, known[0]) if known else [call.grid]:
-        # A sparse array has room for only one case.
-        for cases in _single_cases(grid) if "keep" in call.arguments else [grid]:
-            swept = {axis: np.array(values) for axis, values in cases.items()}
-            if "keep" in call.arguments:
-                swept = {axis: values[0] for axis, values in swept.items()}
+        for cases in _split(grid, call.one_at_a_time):
+            swept = {
+                axis: values[0] if axis in call.one_at_a_time else np.array(values)
+                for axis, values in cases.items()
+            }
             with collected_notices() as warned:
                 found = getattr(solver, call.method)(**swept, **arguments)
-            parts.append((cases, _as_arrays(found, call, u0, missed=bool(warned))))
+            parts.append((cases, _as_arrays(found, call, cases, u0, missed=bool(warned))))
             notices += warned
     return _on_grid(call.grid, parts), notices
 
@@ -49,9 +50,10 @@ def _missing_blocks(wanted: CaseGrid, known: CaseGrid) -> Iterator[CaseGrid]:
         block[axis] = [value for value in values if value in known[axis]]
 
 
-def _single_cases(grid: CaseGrid) -> Iterator[CaseGrid]:
-    for index in np.ndindex(*map(len, grid.values())):
-        yield {axis: [values[i]] for (axis, values), i in zip(grid.items(), index, strict=True)}
+def _split(grid: CaseGrid, axes: list[str]) -> Iterator[CaseGrid]:
+    """Into blocks that have one value on each of these axes."""
+    for values in product(*(grid[axis] for axis in axes)):
+        yield {**grid, **{axis: [value] for axis, value in zip(axes, values, strict=True)}}
 
 
 def _on_grid(grid: CaseGrid, parts: list[tuple[CaseGrid, Arrays]]) -> Arrays:
@@ -72,14 +74,19 @@ def _on_grid(grid: CaseGrid, parts: list[tuple[CaseGrid, Arrays]]) -> Arrays:
     return whole
 
 
-def _as_arrays(found: Any, call: Call, u0: NDArray[np.float64] | None, *, missed: bool) -> Arrays:
+def _as_arrays(
+    found: Any, call: Call, cases: CaseGrid, u0: NDArray[np.float64] | None, *, missed: bool
+) -> Arrays:
     if isinstance(found, Estimate):
         value, error = np.asarray(found.value), np.asarray(found.standard_error)
         return {"value": value, "error": error, "converged": np.full(value.shape, not missed)}
     if hasattr(found, "error_bound"):
-        vectors = _kept_entries(found.u, call) if sp.issparse(found.u) else {"u": found.u}
-        if call.split_parameter and not sp.issparse(found.u):
-            vectors["u"] = vectors["u"].swapaxes(-1, -2)
+        if sp.issparse(found.u):
+            vectors = _kept_entries(found.u, call)
+        elif call.split_parameter:
+            vectors = {"u": found.u.swapaxes(-1, -2)}
+        else:
+            vectors = {"u": found.u.reshape(*map(len, cases.values()), -1)}
         shape = vectors["u"].shape[:-1]
         quality = {name: np.reshape(getattr(found, name), shape) for name in ("error_bound", "converged")}
         return {**vectors, **quality, "largest": np.asarray(vectors["u"].max(axis=-1))}

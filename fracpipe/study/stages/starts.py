@@ -1,4 +1,4 @@
-"""A study's start: the copy of its file, and its vector on a graph."""
+"""A study's start and its other values by node: the copies of their files, and the start on a graph."""
 
 from pathlib import Path
 
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph
 from fracpipe.readers.start import read_start
-from fracpipe.study.config.model import Start
+from fracpipe.study.config.model import Start, Study
 from fracpipe.study.storage.files import remove_others, write_file
-from fracpipe.study.storage.layout import GraphFolder
+from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.receipts import Stamps, checksums, fingerprint, portable, stamp
 
 
@@ -23,6 +23,17 @@ def keep_start_file(folder: GraphFolder, start: Start) -> Stamps:
         write_file(copies[0], original.read_bytes())
     remove_others(folder.start, copies)
     return stamp(folder, copies)
+
+
+def keep_argument_files(layout: Layout, study: Study) -> dict[str, Stamps]:
+    """Copies the files that `compute` names, and gives their stamps by quantity."""
+    stamps: dict[str, Stamps] = {quantity: {} for quantity in study.compute}
+    for quantity, argument, original in study.argument_files():
+        copy = layout.argument_file(quantity, argument, original)
+        write_file(copy, Path(original).read_bytes())
+        remove_others(copy.parent, [copy])
+        stamps[quantity] |= stamp(layout, [copy])
+    return stamps
 
 
 def start_key(start: Start, copied: Stamps) -> str:

@@ -102,7 +102,8 @@ def _resolved(study: Study, layout: Layout) -> Study:
     """The same study, run from the copies in the results folder."""
     graphs = [_resolved_graph(study, graph, layout.graph(graph.name)) for graph in study.graphs]
     defaults = {key: Study.model_fields[key].default for key in ("results", "mirror", "start")}
-    return study.model_copy(update={**defaults, "graphs": graphs})
+    compute = study.compute_with_files(lambda *file: Layout(Path()).argument_file(*file).as_posix())
+    return study.model_copy(update={**defaults, "graphs": graphs, "compute": compute})
 
 
 def _resolved_graph(study: Study, graph: GraphEntry, folder: GraphFolder) -> GraphEntry:

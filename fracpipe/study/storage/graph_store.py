@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import scipy.sparse as sp
 
-from fracpipe.graph.graph import Graph
+from fracpipe.graph.graph import Graph, counted_loops
 from fracpipe.study.storage import hdf5
 
 
@@ -21,6 +21,8 @@ def write_graph(path: Path, graph: Graph, *, whole: Graph | None = None) -> None
             hdf5.write_array(adjacency, name, getattr(graph.adjacency, name))
         if graph.coordinates is not None:
             file["coordinates"] = graph.coordinates
+        if (loops := counted_loops(graph)) is not None:
+            hdf5.write_array(file, "loops", loops)
 
 
 def read_graph(source: Path | BinaryIO) -> Graph:
@@ -29,7 +31,10 @@ def read_graph(source: Path | BinaryIO) -> Graph:
         arrays = tuple(file["adjacency"][name][()] for name in ("data", "indices", "indptr"))
         adjacency = sp.csr_array(arrays, shape=(len(labels), len(labels)))
         coordinates = file["coordinates"][()] if "coordinates" in file else None
-        return Graph(adjacency, labels, directed=bool(file.attrs["directed"]), coordinates=coordinates)
+        if "loops" in file:
+            adjacency = adjacency + sp.diags_array(file["loops"][()])
+        directed = bool(file.attrs["directed"])
+        return Graph(adjacency, labels, directed=directed, coordinates=coordinates, loops="loops" in file)
 
 
 def read_labels(source: Path | BinaryIO, name: str = "nodes") -> list[str]:

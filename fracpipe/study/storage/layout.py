@@ -115,6 +115,14 @@ class Layout:
         return self.root / ".receipts" / f".{stage}.json"
 
     @property
+    def arguments(self) -> Path:
+        return self.root / "arguments"
+
+    def argument_file(self, quantity: str, argument: str, original: str) -> Path:
+        """The copy of a file that holds an argument under `compute`."""
+        return self.arguments / f"{quantity}-{argument}" / Path(original).name
+
+    @property
     def config(self) -> Path:
         return self.root / "config.yaml"
 
