@@ -46,25 +46,25 @@ if TYPE_CHECKING:
     from fracpipe.graph.examples import example_graph
     from fracpipe.graph.graph import Graph
     from fracpipe.readers.reading import read_graph
-    from fracpipe.solver.functions import (
-        apply,
-        diffuse,
+    from fracpipe.solver.functions.curves import (
         distance_from_limit,
         entropy,
-        evolve,
-        fit,
-        fractional_graph,
-        jump_probabilities,
-        kernel,
         mean_return_probability,
         mixing_time,
-        operator,
-        passage_times,
-        power,
-        restart_walk,
         return_probability,
         specific_heat,
     )
+    from fracpipe.solver.functions.fitting import fit
+    from fracpipe.solver.functions.models import evolve, operator
+    from fracpipe.solver.functions.vectors import (
+        apply,
+        diffuse,
+        jump_probabilities,
+        kernel,
+        power,
+        restart_walk,
+    )
+    from fracpipe.solver.functions.walks import fractional_graph, passage_times
     from fracpipe.solver.results import Estimate, Fit, Solution, Spectrum
     from fracpipe.solver.solver import Solver
     from fracpipe.study.storage.results import Results, load_results

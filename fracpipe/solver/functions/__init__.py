@@ -1,34 +1,13 @@
 """One call, one answer: each function makes a `Solver` for the graph and asks it once."""
 
-from fracpipe.solver.functions.curves import (
-    distance_from_limit,
-    entropy,
-    mean_return_probability,
-    mixing_time,
-    return_probability,
-    specific_heat,
-)
-from fracpipe.solver.functions.fitting import fit
-from fracpipe.solver.functions.models import evolve, operator
-from fracpipe.solver.functions.vectors import apply, diffuse, jump_probabilities, kernel, power, restart_walk
-from fracpipe.solver.functions.walks import fractional_graph, passage_times
+from typing import Any
 
-__all__ = [
-    "apply",
-    "diffuse",
-    "distance_from_limit",
-    "entropy",
-    "evolve",
-    "fit",
-    "fractional_graph",
-    "jump_probabilities",
-    "kernel",
-    "mean_return_probability",
-    "mixing_time",
-    "operator",
-    "passage_times",
-    "power",
-    "restart_walk",
-    "return_probability",
-    "specific_heat",
-]
+from fracpipe.solver.functions import curves, fitting, models, vectors, walks
+
+
+def __getattr__(name: str) -> Any:
+    """A function by its name, so that the package's `__init__.py` is the only list of them."""
+    for module in (curves, fitting, models, vectors, walks):
+        if name in vars(module):
+            return vars(module)[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
