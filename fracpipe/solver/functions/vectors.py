@@ -100,6 +100,7 @@ def restart_walk(
 
     This is network propagation. With the random-walk Laplacian and alpha = 1, it is the personalized
     PageRank with the damping 1 / (1 + rate). A node that no edge leaves holds the walker until it restarts.
+    For the PageRank of a graph with loops, such as a transition matrix, pass ``Graph(A, loops=True)``.
 
     Parameters
     ----------
