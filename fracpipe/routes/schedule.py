@@ -175,7 +175,8 @@ class Schedule:
                 _RISE_BETWEEN_SEARCHES * budget / per_operation, budget / 2 / tariff.scanned
             )
             return []
-        step_costs = costs.of_steps(forecast, offer.quote, self._tariff(), offer.threads // solver.team)
+        team = min(solver.team, offer.threads)
+        step_costs = costs.of_steps(forecast, offer.quote, self._tariff(team), offer.threads // team)
         return way.job.advance(Means(solver, step_costs, offer.threads), allowance, tariff)
 
     def _offer(self, way: Way, forecast: Forecast) -> Offer:
