@@ -12,6 +12,9 @@ from fracpipe.evolution.model import Model
 from fracpipe.linalg.arrays import EPSILON, Array
 from fracpipe.linalg.work import count
 
+# SciPy's estimate is in the 2-norm, and nearer to the true error than that of the implicit steps. With this
+# share of their tolerance, two runs are enough as a rule.
+_SHARE = 1 / 16
 _LEAST_TOLERANCE = 100 * EPSILON  # SciPy refuses a smaller one.
 # Explicit steps are stable up to about 6 over the fastest rate. Implicit ones are the cheaper if they could
 # span more than this over that rate. `python -m benchmarks.models` has graphs on either side.
@@ -51,6 +54,7 @@ class Explicit:
         self._solver: DOP853 | None = None
 
     def step(self, tolerance: float, floor: float) -> bool:
+        tolerance = _SHARE * tolerance
         # SciPy takes the root mean square of the errors, each over its tolerance.
         absolute = tolerance * max(dnrm2(self.u) / math.sqrt(len(self.u)), floor / len(self.u))
         before = self._solver.nfev if self._solver else 0

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.blas import dasum
 
 from fracpipe.errors import FracpipeError
 from fracpipe.linalg.arrays import EPSILON, Array
@@ -46,9 +47,9 @@ class Reaction:
                 f"at t = {t:g} the reaction returned the shape {values.shape}, but u has {self._shape}"
             )
         values = values.reshape(u.shape[::-1]).T
-        if np.isfinite(values).all():
+        if math.isfinite(dasum(values.ravel(order="K"))):
             self.fault = ""
-        elif np.isfinite(u).all():
+        elif np.isfinite(u).all() and not np.isfinite(values).all():
             species, node = np.argwhere(~np.isfinite(values))[0]
             column = f" in column {species}" if len(u) > 1 else ""
             self.fault = (

@@ -38,12 +38,13 @@ _POLES, _TYPICAL_POLE = _POLES[_UPPER], float(abs(_POLES).mean())
 
 # The rest are margins and limits, which affect the speed. The error is judged by comparing whole runs.
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.85, 0.2, 4
-_FIRST_STEP = 0.2  # of the time in which u would change by its own size
+_FIRST_STEP = 1  # of the time in which u would change by its own size
 _MOST_ITERATIONS, _SLOWEST_CONTRACTION = 100, 0.8
 _SHARE_OF_THE_RESIDUAL = 0.3  # of the error that a step may make
-# The basis grows once this share of the residual is all that lies within it. It takes the directions that are
-# no shorter than that share of the longest.
-_SHARE_WITHIN, _SHARE_OF_THE_LONGEST = 0.5, 0.03
+_SHARE_WITHIN = 0.5  # The basis grows once no more than this share of the residual lies within it.
+# Several directions share each solve, so it takes even those that later steps will need: down to this share
+# of the error that is allowed.
+_SHORTEST = 1e-3
 # The spread of u is followed by sums, and is computed anew when u has travelled so many times its size.
 _FARTHEST_TRAVEL = 8
 # The next stages are guessed from these of the last. A higher degree would magnify their errors too much.
@@ -154,10 +155,9 @@ class Radau:
         directions = principal_directions(np.sqrt(_WEIGHTS)[:, None] * outside)
         if (sizes := abs(directions).sum(axis=1)).sum() <= 1 / 2:
             return False
-        directions = directions[sizes > 1 / 2 / _STAGES]
+        directions = directions[sizes > _SHORTEST]
         errors = _TYPICAL_POLE / h * inverse()(directions.reshape(-1, *self._shape)).reshape(directions.shape)
         sizes = abs(errors := principal_directions(errors)).sum(axis=1)
         if not sizes.sum() > 1 / 2:
             return False
-        wanted = sizes >= max(_SHARE_OF_THE_LONGEST * sizes.max(), min(1 / 4, sizes.max()))
-        return self._subspace.extend(errors[wanted]) or self._subspace.extend(directions)
+        return self._subspace.extend(errors[sizes > _SHORTEST]) or self._subspace.extend(directions)

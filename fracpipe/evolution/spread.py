@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from fracpipe.evolution.model import Model
+from fracpipe.families.family import Family
 from fracpipe.families.models import Power, Restart
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.shifted import Solve, solution
@@ -14,7 +15,8 @@ from fracpipe.linalg.threads import interruptibly
 from fracpipe.linalg.work import Work
 from fracpipe.routes.chores import with_cheapest_solver
 from fracpipe.routes.costs import Forecast
-from fracpipe.routes.interface import Means
+from fracpipe.routes.engine import Engine
+from fracpipe.routes.interface import NEAR_ROUNDING, Answer, Means
 from fracpipe.routes.repeated import Repeated
 
 # Relative to the operator's norm. A series can seldom show that a product is more accurate.
@@ -31,6 +33,20 @@ _HOLDING = 1 / EPSILON
 Linear = Callable[[Array], Array]
 
 
+class _AsWellAsPossible:
+    """A function of the Laplacian for rows. After a miss it asks for less, since every route was tried for it."""
+
+    def __init__(self, engine: Engine, family: Family, goal: float) -> None:
+        self._plan = partial(Repeated, engine, family, expected=_STARTS_EXPECTED)
+        self._goal, self._repeated = goal, self._plan(goal)
+
+    def __call__(self, rows: Array) -> Answer:
+        answer = self._repeated(np.ascontiguousarray(rows.T))
+        if self._goal < (reached := float((answer.error / (answer.sizes + TINY)).max())) < math.inf:
+            self._goal, self._repeated = 2 * reached, self._plan(2 * reached)
+        return answer
+
+
 class Spread:
     """diffusivity (L^T)^alpha, to an `accuracy` that is relative to its norm.
 
@@ -42,9 +58,10 @@ class Spread:
         laplacian = model.engine.laplacian
         self._norm = 2 * (laplacian.radius * laplacian.scale) ** model.alpha
         self._root = 1.0 if laplacian.root is None else laplacian.root
-        family = Power(np.array([model.alpha]))
-        self._power = Repeated(model.engine, family, self.accuracy * self._norm, _STARTS_EXPECTED)
-        self._restarts: dict[float, Repeated] = {}
+        self._power = _AsWellAsPossible(
+            model.engine, Power(np.array([model.alpha])), self.accuracy * self._norm
+        )
+        self._restarts: dict[float, _AsWellAsPossible] = {}
 
     def __call__(self, states: Array) -> Array:
         model, laplacian = self.model, self.model.engine.laplacian
@@ -54,7 +71,7 @@ class Spread:
         rows, images = states.reshape(-1, laplacian.n), np.zeros(states.shape)
         rates = np.resize(model.diffusivity, len(rows))
         if (moving := (rates > 0) & rows.any(axis=1)).any():
-            answer = self._power(np.ascontiguousarray(rows[moving].T))
+            answer = self._power(rows[moving])
             images.reshape(rows.shape)[moving] = answer.values[0].T * rates[moving, None]
             self.error = max(self.error, float((answer.error * rates[moving] / answer.sizes).max()))
         return images
@@ -101,10 +118,10 @@ class Spread:
         uniform = float(_RATE_SPACING) ** round(math.log(lost.mean() / rate, _RATE_SPACING))
         if uniform not in self._restarts:
             family = Restart(np.array([model.alpha]), np.array([uniform]))
-            goal = max(_ROUGH * uniform / (uniform + self._norm), _ROUGH * FINEST_ACCURACY**0.75)
-            self._restarts[uniform] = Repeated(model.engine, family, goal, _STARTS_EXPECTED)
+            goal = max(_ROUGH * uniform / (uniform + self._norm), NEAR_ROUNDING)
+            self._restarts[uniform] = _AsWellAsPossible(model.engine, family, goal)
         restart, leak = self._restarts[uniform], np.full(len(losses), uniform * rate)
-        return leak, lambda rows: restart(np.ascontiguousarray(rows.T)).values[0].T / leak
+        return leak, lambda rows: restart(rows).values[0].T / leak
 
     def _solver(self, leak: Array) -> Linear:
         """For M + diag(leak). The schedule chooses for each solve, until it has bought factors."""

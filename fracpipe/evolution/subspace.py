@@ -6,8 +6,9 @@ from fracpipe.evolution.spread import Spread, node_by_node
 from fracpipe.linalg.arrays import Array
 from fracpipe.routes.resources import basis_vectors_that_fit
 
-# A step's dense work grows with the square of the basis, and a smaller one forgets more. A compromise.
-_MOST_VECTORS = 96
+# A step's dense work grows with the square of the basis, and a smaller one forgets more products. By whether
+# those are fractional, and so dear. Both were chosen on `python -m benchmarks.models`.
+_MOST_VECTORS = {True: 160, False: 56}
 # A Gram matrix resolves lengths down to about this share of the largest.
 _RESOLUTION = 1e-7
 
@@ -21,7 +22,7 @@ class Subspace:
     def __init__(self, spread: Spread) -> None:
         self.spread, self._shape = spread, spread.model.decay.shape
         length = spread.model.decay.size
-        self.capacity = basis_vectors_that_fit(length, _MOST_VECTORS)
+        self.capacity = basis_vectors_that_fit(length, _MOST_VECTORS[spread.model.alpha < 1])
         self._rows, self.size = np.empty((2, min(self.capacity, length), length)), 0
         self._of_spread, self._of_losses = np.empty((2, self.capacity, self.capacity))
         self._losses = np.zeros((len(spread.model.decay), *self._shape))

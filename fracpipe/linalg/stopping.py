@@ -11,6 +11,7 @@ class Stop(Enum):
     INEXACT_SOLVES = "iteration is not accurate enough, and the graph is too large to factor"
     ROUNDING = "rounding errors are larger than that"
     STALLED = "the error stopped falling"
+    VANISHED = "the solution has all but vanished, and the tolerance is relative to it"
     STEP_LIMIT = "the limit of {steps} steps was reached"
     ILL_CONDITIONED = "the eigenvectors are too ill conditioned, or too many for the memory"
 

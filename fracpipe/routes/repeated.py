@@ -36,13 +36,21 @@ class Repeated:
                 self._answers = None
             # A task that was interrupted cannot go on, so it is put back only at the end.
             kept, self._answers = self._answers, None
-            answers = kept or self._new_task()
-            self._waiting[:], self._left = [block], self._left - block.shape[1]
             with Meter().running() as meter:
-                answer = next(answers)
+                answer = self._next(kept, block) if kept else None
+            # After a miss, a task would no longer try the routes that have failed in it.
+            if answer is None or self._missed(answer):
+                answer = self._next(kept := self._new_task(), block)
             # A follower that had to plan shows that the leader was too easy a vector, such as a null vector.
-            self._answers = None if kept and meter.work.plans else answers
+            self._answers = None if meter.work.plans or self._missed(answer) else kept
             return answer
+
+    def _next(self, answers: Iterator[Answer], block: Array) -> Answer:
+        self._waiting[:], self._left = [block], self._left - block.shape[1]
+        return next(answers)
+
+    def _missed(self, answer: Answer) -> bool:
+        return not (answer.error <= self._goal * answer.sizes).all()
 
     def _new_task(self) -> Iterator[Answer]:
         waiting, self._left = self._waiting, self._expected

@@ -119,6 +119,9 @@ def evolve(
         values[cases], error[cases] = answer.values, answer.error
         converged[cases] = misses.note(answer.error, answer.sizes, answer.stop_reason)
     misses.warn()
+    if not model.reaction and min(u0.min(), model.source.min()) >= 0:
+        # The true solution has no negative entry, so this only lowers the error.
+        np.maximum(values, 0, out=values)
     if progress and (uniform or not 0 < times[-1] < math.inf):
         progress(float(times[-1]), 1)
     shape = axes.shape(nodes=False)

@@ -49,4 +49,5 @@ def relative_to_result(attempt: Callable[[float], Answer], tol: float) -> Answer
     excess = float((answer.error / (tol * answer.sizes + TINY)).max())
     if not 1 < excess < np.inf:
         return answer
-    return attempt(max(_FIRST_SHARE * _SECOND_SHARE / excess, EPSILON))
+    again = attempt(max(_FIRST_SHARE * _SECOND_SHARE / excess, EPSILON))
+    return min(again, answer, key=lambda one: float((one.error / (one.sizes + TINY)).max()))

@@ -23,10 +23,9 @@ from fracpipe.solver.limit import limit
 _VECTORS, _CYCLES, _REFINEMENTS = 30, 10, 8
 # Of the tolerance, for the products and for the residual. The times need a residual below 1/2 at every node.
 _SHARE, _RESIDUAL_OF_THE_TIMES = 1 / 8, 0.1
-_LARGEST_GAIN_OF_A_SOLVE = 1e-10
-_ACCURACY_FOR_THE_TIMES = (
-    1e-8  # The products' first accuracy. It is raised if the times prove too long for it.
-)
+# A solve is asked to lower its residual by a factor between these. Beyond them, noise could stall it.
+_TIGHTEST_SOLVE, _LOOSEST_SOLVE = 1e-4, 0.1
+_NOISE_IN_THE_TIMES = 1e-4  # What the products may add to that, if the preconditioner's guess is right.
 
 
 class _System:
@@ -55,7 +54,7 @@ class _System:
             size, allowed = self._norm(residual), max(relative * self._norm(x), absolute, noise)
             if not allowed < size < before / 2:
                 break
-            gain = min(max(allowed / size / 2, _LARGEST_GAIN_OF_A_SOLVE), 0.1) if allowed else 1e-3
+            gain = min(max(allowed / size / 2, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
             change = (
                 size * gcrotmk(matrix, residual / size, M=inverse, rtol=gain, m=_VECTORS, maxiter=_CYCLES)[0]
             )
@@ -102,7 +101,8 @@ def _longest_stay(model: Model) -> float:
     n, growing = model.decay.shape[1], bool((np.delete(model.decay[0], model.held) < 0).any())
     if len(model.held) == n:
         return 0.0
-    for accuracy in (_ACCURACY_FOR_THE_TIMES, FINEST_ACCURACY):
+    guess = abs(Spread(model, 1).inverse(model.decay[None], 0.0)(np.ones((1, 1, n)))).max()
+    for accuracy in (_NOISE_IN_THE_TIMES / (guess * model.fastest_spread + 1), FINEST_ACCURACY):
         system = _System(model, accuracy)
         times, residual = system.solve(np.ones(n), np.zeros(n), 0, _RESIDUAL_OF_THE_TIMES)
         if residual < 1 / 2 or model.alpha == 1:
