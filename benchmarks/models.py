@@ -1,6 +1,7 @@
 """`evolve` and `operator` against SciPy's integrators, on Fisher-KPP from a point. Calls are cold."""
 
 import time
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from tests import problems, workloads
 
 END, TOL = 5, 1e-6
 _LONG_ENOUGH = 1.0  # seconds
+_PATIENCE = 3  # A peer is stopped when it has taken so many times as long.
 
 
 def logistic(t, u):
@@ -58,10 +60,18 @@ def over_operator(adjacency, u0):
     return integrated(fracpipe.operator(adjacency, alpha=0.5).matvec, u0, TOL)
 
 
-def by_scipy(adjacency, u0, method, tol):
-    matrix = sp.csr_array(problems.generator(adjacency))
+def by_scipy(adjacency, u0, method, tol, longest=np.inf):
+    """None if it takes more than `longest` seconds."""
+    deadline, matrix = time.perf_counter() + longest, sp.csr_array(problems.generator(adjacency))
+
+    def product(u):
+        if time.perf_counter() > deadline:
+            raise TimeoutError
+        return matrix @ u
+
     options = {"jac": lambda t, u: sp.diags_array(1 - 2 * u) - matrix} if method == "BDF" else {}
-    return integrated(matrix.dot, u0, tol, method=method, **options)
+    with suppress(TimeoutError):
+        return integrated(product, u0, tol, method=method, **options)
 
 
 def error_of(u, reference):
@@ -69,21 +79,20 @@ def error_of(u, reference):
 
 
 def at_the_same_error(adjacency, u0, method, reference, error, longest):
-    """With the loosest tolerance that is as accurate. The search ends once a run takes `longest` seconds."""
-    for tol in 10 ** -np.arange(5, 13, 0.5):
-        began = time.perf_counter()
-        u = by_scipy(adjacency, u0, method, tol)
-        if error_of(u, reference) <= error or time.perf_counter() - began > longest:
-            break
-    return partial(by_scipy, adjacency, u0, method, tol)
+    """As `timed`, with the loosest tolerance that is as accurate. None if that takes too long."""
+    for tol in 10 ** -np.arange(6, 13, 0.25):
+        if (u := by_scipy(adjacency, u0, method, tol, longest)) is None:
+            return None
+        if error_of(u, reference) <= error:
+            return timed(partial(by_scipy, adjacency, u0, method, tol))
 
 
 def compare(name, adjacency, node, alpha):
     u0, unit = np.eye(1, adjacency.shape[0], node)[0], one_product(adjacency)
     if alpha == 1:
-        reference = by_scipy(adjacency, u0, "DOP853", 1e-13)
+        reference = by_scipy(adjacency, u0, "DOP853", 1e-12)
     else:
-        reference = by_evolve(adjacency, u0, alpha, 1e-9).u
+        reference = by_evolve(adjacency, u0, alpha, TOL / 100).u
     found, own, work = timed(partial(by_evolve, adjacency, u0, alpha))
     error = error_of(found.u, reference)
 
@@ -98,11 +107,15 @@ def compare(name, adjacency, node, alpha):
         row("RK45 over `Solver.power`", *timed(partial(over_power, adjacency, u0)))
         row("RK45 over `operator`", *timed(partial(over_operator, adjacency, u0)))
     for method in ("RK45", "BDF") if alpha == 1 else ():
-        row(method, *timed(at_the_same_error(adjacency, u0, method, reference, error, 3 * own)))
+        if peer := at_the_same_error(adjacency, u0, method, reference, error, _PATIENCE * own):
+            row(method, *peer)
+        else:
+            print(f"| {name} | {alpha} | {method} | | over {_PATIENCE} | | | | |", flush=True)
 
 
 def main():
-    print(f"Fisher-KPP from a point to t = {END}, at {TOL:g}.\n")
+    print(f"Fisher-KPP from a point to t = {END}, at {TOL:g}. Errors are relative, in the 1-norm.")
+    print("The reference is DOP853 at α = 1, and `evolve` with a hundredth of the tolerance at 0.5.\n")
     print("| Graph | α | Way | Seconds | Over `evolve` | In products | Passes, solves | Error | Estimate |")
     print("|---|---|---|---|---|---|---|---|---|")
     for name, adjacency, node in graphs():

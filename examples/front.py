@@ -19,9 +19,7 @@ for alpha, ax in zip(alphas, axes, strict=False):
     settled = u[alpha].sum(axis=1)
     axes[3].semilogy(times, settled, label=f"α = {alpha}")
     early, late = np.gradient(settled, times)[[30, 50]]
-    print(
-        f"alpha = {alpha}: the front gains {early:.1f} nodes per unit of time at t = 6, and {late:.1f} at t = 10"
-    )
+    print(f"alpha = {alpha}: the front's speed is {early:.1f} at t = 6, and {late:.1f} at t = 10")
 figure.colorbar(picture, ax=axes[2], label="u")
 axes[3].set(title="The front's place", xlabel="t", ylabel=f"sum of u, on {n} nodes")
 axes[3].legend()

@@ -22,3 +22,16 @@ def test_the_minnesota_example_agrees_with_an_eigendecomposition_and_draws(tmp_p
         assert np.abs(at_mixed - 1 / len(u)).sum() == pytest.approx(0.1, rel=1e-3)
     assert capsys.readouterr().out.count("beyond 200 km") == 3
     assert image.imread("minnesota.png").std() > 0.05
+
+
+def test_the_front_keeps_its_speed_at_alpha_one_and_gains_speed_below(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "front.py"))
+    pyplot.close("all")
+    speed = {alpha: np.gradient(u.sum(axis=1), example["times"]) for alpha, u in example["u"].items()}
+    # On a line, a front tends from below to the least speed of an exponential tail exp(-k x).
+    k = np.linspace(0.1, 3, 1000)
+    final = ((2 * np.cosh(k) - 1) / k).min()
+    assert 0.85 * final < speed[1][50] < speed[1][-1] < final
+    assert all(speed[alpha][50] > 4 * speed[alpha][30] for alpha in (0.75, 0.5))
+    assert image.imread("front.png").std() > 0.05

@@ -20,11 +20,12 @@ from fracpipe.routes.interface import Answer
 
 # The first run's steps get the whole tolerance, and each further run's so many times less: at least, and at
 # most. A run must only halve the error of the one before it, so the first is a wide margin.
-_TIGHTENING, _MOST_TIGHTENING = 10, 1000
+_TIGHTENING, _MOST_TIGHTENING = 20, 1000
+_MARGIN = 2  # on the difference of two runs, for where their errors lean the same way
 # Beyond the first, the steps' estimates mean little, and beyond the second they see mostly rounding.
 _LOOSEST_STEP, _TIGHTEST_STEP = 1e-4, 2e-14
-# Over the whole run, the products may add this share of the tolerance of the second run's steps.
-_SHARE_OF_THE_PRODUCTS = 2
+# Over the whole run, the products may add this share of the tolerance.
+_SHARE_OF_THE_PRODUCTS = 0.2
 # The first two runs share their products. Those keep this much room above the finest accuracy, so that
 # a third run can show their error.
 _ROOM_FOR_A_CHECK = 10
@@ -43,51 +44,67 @@ class Run(NamedTuple):
     reached: float
     steps: int
     methods: str
-    failure: str = ""
+    failure: str
+    tolerance: float
+    product_error: float
+
+
+class _Comparison:
+    """Judges each run by the one before it. `answer` is the latest that could be judged."""
+
+    def __init__(self, u0: Array, times: Array, tol: float) -> None:
+        self._times, self._tol, self._vanished = times[:, None], tol, _DEEPEST_FALL * abs(u0).sum()
+        self._rounding, self._magnified = result_rounding(u0.shape[1]), np.zeros((len(times), len(u0)))
+        self.answer: Answer | None = None
+
+    def excess(self, run: Run, coarse: Run, number: int) -> float:
+        """How many times too large the error is, at the times when the solution has not vanished."""
+        sizes, difference = abs(run.states).sum(axis=2), abs(run.states - coarse.states).sum(axis=2)
+        # Two runs can agree by chance, so no run is trusted to magnify its steps' errors less than any other.
+        self._magnified = np.maximum(self._magnified, difference / coarse.tolerance)
+        # The difference shows the products' errors only if the earlier run had larger ones.
+        products = run.product_error * self._times * (run.product_error > coarse.product_error / 2)
+        error = _MARGIN * np.maximum(difference, run.tolerance * self._magnified)
+        error += (run.tolerance + self._rounding + products) * sizes
+        total, description = sizes.sum(axis=1, keepdims=True), f"{run.methods}, {number} runs"
+        stop = Stop.VANISHED if (total < self._vanished).any() else Stop.STALLED
+        self.answer = Answer(run.states.swapaxes(1, 2), error, run.steps, description, stop, sizes=total)
+        excess = error.sum(axis=1, keepdims=True) / (self._tol * total + TINY)
+        return float(excess.max(where=total >= self._vanished, initial=0))
 
 
 def integrate(
     model: Model, u0: Array, times: Array, tol: float, progress: Callable[[float, int], None] | None
 ) -> Answer:
-    """For rising times, of which the last is positive. The error is an estimate."""
+    """For rising positive times. The error is an estimate."""
     end, slope = float(times[-1]), cache(partial(slope_by_products, model))
     tolerance = min(max(tol, _TIGHTENING * _TIGHTEST_STEP), _LOOSEST_STEP)
-    accuracy = _SHARE_OF_THE_PRODUCTS * tolerance / _TIGHTENING / (end * model.fastest_spread + 1)
+    accuracy = _SHARE_OF_THE_PRODUCTS * tolerance / (end * model.fastest_spread + 1)
     subspace = Subspace(Spread(model, max(accuracy, _ROOM_FOR_A_CHECK * FINEST_ACCURACY)))
-    vanished = _DEEPEST_FALL * abs(u0).sum()
-    last, answer, number, tightening, earlier_products = None, None, 1, float(_TIGHTENING), 0.0
+    comparison, last, number, tightening = _Comparison(u0, times, tol), None, 1, float(_TIGHTENING)
     while True:
-        most = _MOST_STEPS_OVER_LAST * last.steps + _STEPS_IN_ANY_CASE if last and answer else math.inf
+        most = (
+            _MOST_STEPS_OVER_LAST * last.steps + _STEPS_IN_ANY_CASE
+            if last and comparison.answer
+            else math.inf
+        )
         run = _run(subspace, slope, u0, times, tolerance, most, partial(_report, progress, number))
-        final, products = tolerance <= _TIGHTEST_STEP, subspace.spread.error
+        final = tolerance <= _TIGHTEST_STEP or run.steps >= most
         if run.failure and (final or (last and last.failure and _about_equal(run.reached, last.reached))):
             raise FracpipeError(run.failure)
-        if last and last.reached == run.reached == end:
-            # The difference shows the products' errors only if the earlier run had larger ones.
-            unseen = (
-                tolerance
-                + result_rounding(u0.shape[1])
-                + (products > earlier_products / 2) * products * times
-            )
-            answer = _compared(run, last, unseen, number, vanished)
-            excess = _excess(answer, tol, vanished)
+        if last and last.reached == end == run.reached and not (last.failure or run.failure):
+            excess = comparison.excess(run, last, number)
             # The difference is the earlier run's error. The next run aims at half of the tolerance.
             tightening = min(max(2 * excess / tightening, _TIGHTENING), _MOST_TIGHTENING)
             final |= excess <= 1
-        if final or (run.reached < end and not run.failure):
-            return answer or _compared(run, run, times + math.inf, number, vanished)
-        if last:
-            subspace, earlier_products = (
-                Subspace(Spread(model, subspace.spread.accuracy / tightening)),
-                products,
+        if final:
+            unjudged = np.full(run.states.shape[:2], math.inf)
+            return comparison.answer or Answer(
+                run.states.swapaxes(1, 2), unjudged, run.steps, run.methods, Stop.STALLED
             )
+        if last:
+            subspace.renew(Spread(model, subspace.spread.accuracy / tightening))
         last, tolerance, number = run, max(tolerance / tightening, _TIGHTEST_STEP), number + 1
-
-
-def _excess(answer: Answer, tol: float, vanished: float) -> float:
-    """How many times too large the error is, at the times when the solution has not vanished."""
-    excess = answer.error.sum(axis=1, keepdims=True) / (tol * answer.sizes + TINY)
-    return float(excess.max(where=answer.sizes >= vanished, initial=0))
 
 
 def _report(progress: Callable[[float, int], None] | None, number: int, t: float) -> None:
@@ -97,16 +114,6 @@ def _report(progress: Callable[[float, int], None] | None, number: int, t: float
 
 def _about_equal(one: float, other: float) -> bool:
     return abs(one - other) <= _SAME_TIME * one
-
-
-def _compared(run: Run, coarse: Run, unseen: Array, number: int, vanished: float) -> Answer:
-    """`unseen` is, for each time, the relative error that the two runs may have in common."""
-    sizes = abs(run.states).sum(axis=2)
-    error = abs(run.states - coarse.states).sum(axis=2) + unseen[:, None] * sizes
-    description = f"{run.methods}, {number} runs"
-    total = sizes.sum(axis=1, keepdims=True)
-    stop = Stop.VANISHED if (total < vanished).any() else Stop.STALLED
-    return Answer(run.states.swapaxes(1, 2), error, run.steps, description, stop, sizes=total)
 
 
 def _run(
@@ -119,8 +126,8 @@ def _run(
     report: Callable[[float], None],
 ) -> Run:
     model, end, methods = subspace.spread.model, float(times[-1]), dict[str, None]()
-    states, t, u, done = np.empty((len(times), u0.size)), 0.0, u0, int(times[0] == 0)
-    states[:done], size, largest, steps, failure = u0.ravel(), abs(u0).sum(), 0.0, 0, ""
+    states, t, u, done = np.empty((len(times), u0.size)), 0.0, u0, 0
+    size, largest, steps, failure = abs(u0).sum(), 0.0, 0, ""
     depth = tolerance if model.reaction else _DEEPEST_FALL
     scale_of_zero = cache(partial(_scale_of_zero, model, end))
     stepper: Explicit | Radau | None = None
@@ -139,7 +146,15 @@ def _run(
             states[done:passed] = stepper.u if times[done] == t else stepper.between(times[done:passed])
             done = passed
         report(t)
-    return Run(states.reshape(-1, *u0.shape), t, steps, " and ".join(methods), failure)
+    return Run(
+        states.reshape(-1, *u0.shape),
+        t,
+        steps,
+        " and ".join(methods),
+        failure,
+        tolerance,
+        subspace.spread.error,
+    )
 
 
 def _chosen(

@@ -34,7 +34,7 @@ Linear = Callable[[Array], Array]
 
 
 class _AsWellAsPossible:
-    """A function of the Laplacian for rows. After a miss it asks for less, since every route was tried for it."""
+    """A function of the Laplacian for rows. After a miss it asks for less, as each tries all routes."""
 
     def __init__(self, engine: Engine, family: Family, goal: float) -> None:
         self._plan = partial(Repeated, engine, family, expected=_STARTS_EXPECTED)

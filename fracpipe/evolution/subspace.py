@@ -3,7 +3,7 @@
 import numpy as np
 
 from fracpipe.evolution.spread import Spread, node_by_node
-from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.arrays import Array, groups
 from fracpipe.routes.resources import basis_vectors_that_fit
 
 # A step's dense work grows with the square of the basis, and a smaller one forgets more products. By whether
@@ -54,16 +54,22 @@ class Subspace:
             new = new[lengths > shortest] / lengths[lengths > shortest, None]
         if not len(new := new[: self._rows.shape[1] - old]):
             return False
-        images = self.spread(new.reshape(-1, *self._shape))
-        images[..., self.spread.model.held] = 0
+        images = self._spread_of(new)
         self.size += len(new)
-        self.vectors[old:], self.images[old:] = new, images.reshape(new.shape)
+        self.vectors[old:], self.images[old:] = new, images
         known, added = slice(self.size), slice(old, self.size)
         lost, lost_backward = self._lost(self._losses, new), self._lost(self._losses.swapaxes(0, 1), new)
         products = np.split(np.vstack([self.images[old:], lost, lost_backward]) @ self.vectors.T, 3)
         self._of_spread[known, added], self._of_spread[added, known] = products[0].T, new @ self.images.T
         self._of_losses[known, added], self._of_losses[added, known] = products[1].T, products[2]
         return True
+
+    def renew(self, spread: Spread) -> None:
+        """Takes the images again, with a more accurate spread."""
+        self.spread = spread
+        for group in groups(self.size):
+            self.images[group] = self._spread_of(self.vectors[group])
+        self._of_spread[: self.size, : self.size] = self.vectors @ self.images.T
 
     def shrink(self, coefficients: Array) -> Array:
         """To the span of these combinations. Returns the matrix that takes old coefficients to new ones."""
@@ -73,6 +79,11 @@ class Subspace:
         for matrix in (self._of_spread, self._of_losses):
             matrix[: self.size, : self.size] = rotation.T @ matrix[old, old] @ rotation
         return rotation
+
+    def _spread_of(self, rows: Array) -> Array:
+        images = self.spread(rows.reshape(-1, *self._shape))
+        images[..., self.spread.model.held] = 0
+        return images.reshape(rows.shape)
 
     def _lost(self, losses: Array, rows: Array) -> Array:
         return node_by_node(losses, rows.reshape(-1, *self._shape)).reshape(rows.shape)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fracpipe.errors import FracpipeError
 from fracpipe.families.family import FractionalFamily
-from fracpipe.families.limit import FEW_ROUNDINGS
+from fracpipe.families.limit import FEW_ROUNDINGS, result_rounding
 from fracpipe.families.models import InversePower, Power
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.laplacian import Laplacian
@@ -29,6 +29,8 @@ from fracpipe.solver.misses import relative_to_result
 
 # Of the tolerance: what the solves of a negative power may add, and the stationary vector. These are margins.
 _SHARE_OF_THE_SOLVES, _SHARE_OF_THE_LIMIT = 1e-2, 1e-3
+# For a goal nearer to the rounding of a result than this, every route would be tried in vain.
+_ROOM_ABOVE_ROUNDING = 3
 
 
 class _WholePower(NamedTuple):
@@ -87,11 +89,12 @@ def _with_whole_part(
     # At first, the result of a negative power is taken to be as large as the rest of the power can make it.
     expected = gain if alpha[0] < 0 else ((least + TINY) / (engine.sizes(first.values) + TINY)).min(axis=1)
     goal = tol * np.minimum(expected, gain) / factor
+    floor = _ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n) if shift else TINY
 
     def attempt(share: float) -> Answer:
         answer = Answer(first.values[None].repeat(len(rest), axis=0), 0 * least, 0, "")
         if rest[0]:
-            answer = engine.run(Task(family, np.maximum(share * goal, TINY), block.shape[1]), first.values)
+            answer = engine.run(Task(family, np.maximum(share * goal, floor), block.shape[1]), first.values)
         _refuse_overflow(values := factor[:, None, None] * answer.values, alpha)
         return replace(
             answer,

@@ -81,7 +81,7 @@ def test_a_linear_model_agrees_with_the_matrix_exponential(adjacency, alpha, lap
     found = fracpipe.evolve(
         adjacency, u0, alpha=alpha, t=[7, 0, 0.3], diffusivity=2, laplacian=laplacian, **terms
     )
-    power = fracpipe.power(adjacency, np.eye(n), alpha=alpha, laplacian=laplacian, tol=1e-12 * 100).u
+    power = fracpipe.power(adjacency, np.eye(n), alpha=alpha, laplacian=laplacian, tol=1e-10).u
     matrix = 2 * power + np.diag(decay)
     assert_within_estimate(
         found, np.array([linear_solution(matrix, u0, source, t, held) for t in (7, 0, 0.3)])
@@ -174,6 +174,7 @@ def test_plain_diffusion_goes_to_its_route_with_its_bound():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*has all but vanished")
 @given(
     exact.untidy_graphs(10, decades=(0,)),
     st.sampled_from([0.5, 1]),
@@ -240,6 +241,37 @@ def test_a_tolerance_below_rounding_is_missed_aloud():
     with pytest.warns(FracpipeWarning, match="did not converge"):
         found = fracpipe.evolve(PAIR, [1, 0], alpha=0.5, t=1, reaction=logistic, tol=1e-16)
     assert not found.converged and found.error_bound < 1e-11
+
+
+def test_a_solution_is_followed_as_it_decays_until_it_has_all_but_vanished():
+    matrix = fractional(PAIR, 0.5) + np.diag([1, 2])
+    found = fracpipe.evolve(PAIR, [1, 0], alpha=0.5, t=[30], decay=[1, 2])
+    assert_within_estimate(found, la.expm(-30 * matrix)[None, :, 0])
+    with pytest.warns(FracpipeWarning, match="has all but vanished"):
+        found = fracpipe.evolve(PAIR, [1, 0], alpha=0.5, t=[1, 300], decay=[1, 2])
+    assert found.converged.tolist() == [True, False] and found.steps < 200
+
+
+@pytest.mark.parametrize(("alpha", "diffusivity"), [(0.75, 1), (1, 1), (1, 50)])
+def test_the_estimate_sees_errors_grow_ahead_of_a_front(alpha, diffusivity):
+    line, u0 = exact.path(300, 1, 1), np.eye(300)[0]
+    found = fracpipe.evolve(line, u0, alpha=alpha, t=[8, 15], reaction=logistic, diffusivity=diffusivity)
+    expected = dense_solution(fractional(line, alpha), u0, logistic, [8, 15], diffusivity)
+    assert_within_estimate(found, expected, noise=1e-9)
+
+
+@given(
+    exact.untidy_graphs(8), st.sampled_from([0.4, 1]), st.floats(-9, -2), st.floats(0.5, 15), st.floats(1, 4)
+)
+def test_the_estimate_holds_for_an_oscillating_reaction(adjacency, alpha, digits, end, feed):
+    def brusselator(t, u):
+        made = u[:, 0] ** 2 * u[:, 1] - feed * u[:, 0]
+        return np.column_stack([1 + made - u[:, 0], -made])
+
+    n, times = adjacency.shape[0], [end / 3, end]
+    u0, matrix = np.random.default_rng(n).random((n, 2)), fracpipe.power(adjacency, np.eye(n), alpha=alpha).u
+    found = fracpipe.evolve(adjacency, u0, alpha=alpha, t=times, reaction=brusselator, tol=10**digits)
+    assert_within_estimate(found, dense_solution(matrix, u0, brusselator, times), 10**digits, noise=1e-10)
 
 
 def test_labels_shapes_and_progress():

@@ -10,7 +10,9 @@ from scipy import fft
 
 import fracpipe
 from fracpipe import FracpipeError, FracpipeWarning
+from fracpipe.families.models import Power
 from fracpipe.linalg.work import Meter
+from fracpipe.routes.repeated import Repeated
 from tests import exact
 from tests.forcing import only
 
@@ -126,6 +128,15 @@ def test_conjugate_gradients_solve_a_fractional_system_beyond_the_products_that_
     operator @ np.eye(900, 250)
     x, status = spla.cg(operator + 0.1 * spla.aslinearoperator(np.eye(900)), b, rtol=1e-9)
     assert status == 0 and abs(x - exact.dense(grid, lambda y: 1 / (0.1 + y**0.5)) @ b).sum() < 1e-6
+
+
+def test_a_miss_does_not_spoil_later_products():
+    adjacency = exact.random_graph(500, seed=1, decades=12, degree=1.0)
+    engine, block = fracpipe.Solver(adjacency)._engine(), np.random.default_rng(0).normal(size=(500, 6))
+    repeated = Repeated(engine, Power(np.array([0.9])), 5e-9)
+    with np.errstate(all="ignore"):
+        answers = [repeated(column[:, None]) for column in block.T]
+    assert 5e-9 < max((answer.error / answer.sizes).max() for answer in answers) < 1e-7
 
 
 def test_an_operator_warns_of_a_miss_and_refuses_nan():
