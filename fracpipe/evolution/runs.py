@@ -102,8 +102,7 @@ def integrate(
             return comparison.answer or Answer(
                 run.states.swapaxes(1, 2), unjudged, run.steps, run.methods, Stop.STALLED
             )
-        if last:
-            subspace.renew(Spread(model, subspace.spread.accuracy / tightening))
+        subspace.renew(Spread(model, subspace.spread.accuracy / tightening) if last else subspace.spread)
         last, tolerance, number = run, max(tolerance / tightening, _TIGHTEST_STEP), number + 1
 
 

@@ -25,6 +25,7 @@ class Subspace:
         self.capacity = basis_vectors_that_fit(length, _MOST_VECTORS[spread.model.alpha < 1])
         self._rows, self.size = np.empty((2, min(self.capacity, length), length)), 0
         self._of_spread, self._of_losses = np.empty((2, self.capacity, self.capacity))
+        self._has_shrunk = False
         self._losses = np.zeros((len(spread.model.decay), *self._shape))
 
     @property
@@ -65,7 +66,15 @@ class Subspace:
         return True
 
     def renew(self, spread: Spread) -> None:
-        """Takes the images again, with a more accurate spread."""
+        """For another run, whose spread may be more accurate.
+
+        Directions from only the end of a run would put errors ahead of a front, where they grow. So the basis
+        is kept only if it is whole, and if its products were dear.
+        """
+        if self._has_shrunk or spread.model.alpha == 1:
+            self.size, self._has_shrunk = 0, False
+        if spread is self.spread:
+            return
         self.spread = spread
         for group in groups(self.size):
             self.images[group] = self._spread_of(self.vectors[group])
@@ -74,7 +83,7 @@ class Subspace:
     def shrink(self, coefficients: Array) -> Array:
         """To the span of these combinations. Returns the matrix that takes old coefficients to new ones."""
         rotation, old = np.linalg.qr(coefficients.T)[0], slice(self.size)
-        self.size = rotation.shape[1]
+        self.size, self._has_shrunk = rotation.shape[1], True
         self._rows[:, : self.size] = rotation.T @ self._rows[:, old]
         for matrix in (self._of_spread, self._of_losses):
             matrix[: self.size, : self.size] = rotation.T @ matrix[old, old] @ rotation

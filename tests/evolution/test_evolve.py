@@ -252,12 +252,15 @@ def test_a_solution_is_followed_as_it_decays_until_it_has_all_but_vanished():
     assert found.converged.tolist() == [True, False] and found.steps < 200
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
 @pytest.mark.parametrize(("alpha", "diffusivity"), [(0.75, 1), (1, 1), (1, 50)])
-def test_the_estimate_sees_errors_grow_ahead_of_a_front(alpha, diffusivity):
-    line, u0 = exact.path(300, 1, 1), np.eye(300)[0]
-    found = fracpipe.evolve(line, u0, alpha=alpha, t=[8, 15], reaction=logistic, diffusivity=diffusivity)
+def test_the_estimate_sees_errors_grow_ahead_of_a_front(alpha, diffusivity, tol):
+    line, u0 = exact.path(200, 1, 1), np.eye(200)[0]
+    found = fracpipe.evolve(
+        line, u0, alpha=alpha, t=[8, 15], reaction=logistic, diffusivity=diffusivity, tol=tol
+    )
     expected = dense_solution(fractional(line, alpha), u0, logistic, [8, 15], diffusivity)
-    assert_within_estimate(found, expected, noise=1e-9)
+    assert_within_estimate(found, expected, tol, noise=1e-9)
 
 
 @given(
