@@ -77,6 +77,8 @@ def integrate(
     model: Model, u0: Array, times: Array, tol: float, progress: Callable[[float, int], None] | None
 ) -> Answer:
     """For rising positive times. The error is an estimate."""
+    if model.reaction and not np.isfinite(model.reaction(0, u0)).all():
+        raise FracpipeError(model.reaction.fault)
     end, slope = float(times[-1]), cache(partial(slope_by_products, model))
     tolerance = min(max(tol, _TIGHTENING * _TIGHTEST_STEP), _LOOSEST_STEP)
     accuracy = _SHARE_OF_THE_PRODUCTS * tolerance / (end * model.fastest_spread + 1)
@@ -145,15 +147,8 @@ def _run(
             states[done:passed] = stepper.u if times[done] == t else stepper.between(times[done:passed])
             done = passed
         report(t)
-    return Run(
-        states.reshape(-1, *u0.shape),
-        t,
-        steps,
-        " and ".join(methods),
-        failure,
-        tolerance,
-        subspace.spread.error,
-    )
+    states, names = states.reshape(-1, *u0.shape), " and ".join(methods)
+    return Run(states, t, steps, names, failure, tolerance, subspace.spread.error)
 
 
 def _chosen(

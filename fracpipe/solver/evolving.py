@@ -1,7 +1,7 @@
 """`evolve`: from the user's terms to a model, and from each time to the way that suits it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -92,28 +92,8 @@ def evolve(
 ) -> Solution:
     times, position = np.unique(axes.parameters["t"].ravel(), return_inverse=True)
     refuse_unless_it_fits(_COPIES_OF_THE_RESULT * len(position) * u0.size)
-    if model.reaction and times[-1] == math.inf:
-        raise FracpipeError(
-            "t=inf needs a linear model: a reaction may have many steady states or none, so take a long time"
-        )
-    uniform = not (model.reaction or len(model.held) or np.ptp(model.decay, axis=1).any())
+    parts, estimated = _solved(model, backward, u0, times, tol, axes.nodes, progress)
     values, error = np.repeat(u0.T[None], len(times), axis=0), np.zeros((len(times), len(u0)))
-    finite, parts = (times > 0) & (times < math.inf), list[tuple[Any, Answer]]()
-    if finite.any() and uniform:
-        parts.append(
-            (finite, relative_to_result(partial(_in_closed_form, model, u0, times[finite], tol), tol))
-        )
-    elif finite.any():
-        if model.reaction and not np.isfinite(model.reaction(0, u0)).all():
-            raise FracpipeError(model.reaction.fault)
-        with single_threaded_blas():
-            parts.append((finite, integrate(model, u0, times[finite], tol, progress)))
-    estimated = bool(parts) and not uniform
-    if times[-1] == math.inf and uniform and model.decay.min() > 0:
-        parts.append(([-1], relative_to_result(partial(_in_closed_form, model, u0, times[-1:], tol), tol)))
-    elif times[-1] == math.inf:
-        parts.append(([-1], _steady_states(model, backward(), u0, tol, axes)))
-        estimated |= any(trapped_nodes(one).any() for one in _each_species(model))
     converged, misses = np.ones(error.shape, dtype=bool), Misses(tol)
     for cases, answer in parts:
         values[cases], error[cases] = answer.values, answer.error
@@ -122,8 +102,6 @@ def evolve(
     if not model.reaction and min(u0.min(), model.source.min()) >= 0:
         # The true solution has no negative entry, so this only lowers the error.
         np.maximum(values, 0, out=values)
-    if progress and (uniform or not 0 < times[-1] < math.inf):
-        progress(float(times[-1]), 1)
     shape = axes.shape(nodes=False)
     return Solution(
         values[position].reshape(axes.shape(nodes=True)),
@@ -136,40 +114,72 @@ def evolve(
     )
 
 
+def _solved(
+    model: Model,
+    backward: Callable[[], Engine],
+    u0: Array,
+    times: Array,
+    tol: float,
+    labels: Sequence[Hashable],
+    progress: Callable[[float, int], None] | None,
+) -> tuple[list[tuple[Array, Answer]], bool]:
+    """Answers for the positive times, each with the times that it is for; and whether any is an estimate."""
+    finite, endless = (times > 0) & (times < math.inf), times == math.inf
+    if model.reaction and endless.any():
+        raise FracpipeError(
+            "t=inf needs a linear model: a reaction may have many steady states or none, so take a long time"
+        )
+    uniform = not (model.reaction or len(model.held) or np.ptp(model.decay, axis=1).any())
+    parts, stepping, trapping = [], bool(finite.any()) and not uniform, False
+    for cases in filter(np.any, (finite, endless)):
+        if uniform and (cases is finite or model.decay.min() > 0):
+            answer = relative_to_result(partial(_in_closed_form, model, u0, times[cases], tol), tol)
+        elif cases is finite:
+            with single_threaded_blas():
+                answer = integrate(model, u0, times[cases], tol, progress)
+        else:
+            answer = _steady_states(model, backward(), u0, tol, labels)
+            trapping = any(trapped_nodes(one).any() for one in _each_species(model))
+        parts.append((cases, answer))
+    if progress and (endless.any() or not stepping):
+        progress(float(times[-1]), 1)
+    return parts, stepping or trapping
+
+
 def _in_closed_form(model: Model, u0: Array, times: Array, tol: float, share: float) -> Answer:
     """With the same decay at all nodes, the start and the source each take one function of the Laplacian."""
     values, error = np.zeros((len(times), *u0.T.shape)), np.zeros((len(times), len(u0)))
     kinds, answers = np.column_stack([model.diffusivity, model.decay[:, 0]]), []
     for rate, decay in np.unique(kinds, axis=0):
-        species, alpha = (kinds == (rate, decay)).all(axis=1), np.full(len(times), model.alpha)
-        loss, spans = decay * times, rate * times
-        terms: list[tuple[Array, Array, FractionalFamily]] = [
-            (u0, np.exp(-loss), Diffusion(alpha, spans)),
-            (model.source, times * mean_survival(loss), Accumulation(alpha, spans, loss)),
-        ]
-        if times[0] == math.inf:
-            terms, loss = (
-                [(model.source, np.array([1 / decay]), Restart(alpha, np.array([decay / rate])))],
-                0 * alpha,
-            )
-        for given, mass, family in terms:
+        species = (kinds == (rate, decay)).all(axis=1)
+        # An exponential magnifies the rounding of its argument.
+        rounding = FEW_ROUNDINGS * (1 + np.nan_to_num(abs(decay * times), posinf=0))[:, None]
+        for given, mass, family in _terms(model, u0, times, rate, decay):
             if not (block := np.ascontiguousarray(given[species].T)).any():
                 continue
             sizes = np.outer(mass, model.engine.sizes(block))
-            if not (sizes < HUGE).all():
-                late = times[np.argmin((sizes < HUGE).all(axis=1))]
-                raise FracpipeError(f"the solution blows up: it has grown beyond 1e300 by t = {late:g}")
-            answer = Answer(block[None], np.zeros((1, 1)), 0, "nothing moves")
-            if rate:
-                answer = model.engine.run(
-                    Task(family, np.full(len(times), share * tol), block.shape[1]), block
+            if not (small := (sizes < HUGE).all(axis=1)).all():
+                raise FracpipeError(
+                    f"the solution blows up: it is beyond 1e300 by t = {times[small.argmin()]:g}"
                 )
-            values[..., species] += mass[:, None, None] * answer.values
-            error[:, species] += (
-                mass[:, None] * answer.error + FEW_ROUNDINGS * (1 + abs(loss))[:, None] * sizes
-            )
-            answers.append(answer)
+            task = Task(family, np.full(len(times), share * tol), block.shape[1])
+            answers.append(model.engine.run(task, block) if rate else Answer(block[None], 0 * sizes, 0, ""))
+            values[..., species] += mass[:, None, None] * answers[-1].values
+            error[:, species] += mass[:, None] * answers[-1].error + rounding * sizes
     return _joined(answers, values, error)
+
+
+def _terms(
+    model: Model, u0: Array, times: Array, rate: float, decay: float
+) -> list[tuple[Array, Array, FractionalFamily]]:
+    """Of the closed form: a state, what is left of its mass at each time, and the family that spreads it."""
+    alpha, loss = np.full(len(times), model.alpha), decay * times
+    if times[0] == math.inf:
+        return [(model.source, np.array([1 / decay]), Restart(alpha, np.array([decay]) / rate))]
+    return [
+        (u0, np.exp(-loss), Diffusion(alpha, rate * times)),
+        (model.source, times * mean_survival(loss), Accumulation(alpha, rate * times, loss)),
+    ]
 
 
 def _each_species(model: Model) -> list[Model]:
@@ -178,10 +188,12 @@ def _each_species(model: Model) -> list[Model]:
     return [replace(model, diffusivity=rate, decay=decay, source=source) for rate, decay, source in terms]
 
 
-def _steady_states(model: Model, backward: Engine, u0: Array, tol: float, axes: Axes) -> Answer:
+def _steady_states(
+    model: Model, backward: Engine, u0: Array, tol: float, labels: Sequence[Hashable]
+) -> Answer:
     with single_threaded_blas():
         pairs = zip(_each_species(model), u0, strict=True)
-        answers = [steady_state(one, backward, start, tol, axes.nodes) for one, start in pairs]
+        answers = [steady_state(one, backward, start, tol, labels) for one, start in pairs]
     values, error = np.dstack([one.values for one in answers]), np.hstack([one.error for one in answers])
     return _joined(answers, values, error)
 
@@ -194,6 +206,7 @@ def _joined(answers: list[Answer], values: Array, error: Array) -> Answer:
         values=values,
         error=error,
         steps=max((answer.steps for answer in answers), default=0),
-        description="; ".join(dict.fromkeys(answer.description for answer in answers)) or "nothing moves",
+        description="; ".join(dict.fromkeys(one.description for one in answers if one.description))
+        or "nothing moves",
         sizes=abs(values).sum(axis=(1, 2))[:, None],
     )

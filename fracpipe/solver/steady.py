@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from fracpipe.errors import FracpipeError
@@ -52,15 +53,16 @@ class _System:
         residual, noise, before = self.free * (b - first), self._noise(x, first), math.inf
         for _ in range(_REFINEMENTS):
             size, allowed = self._norm(residual), max(relative * self._norm(x), absolute, noise)
-            if not allowed < size < before / 2:
+            # The iteration lowers the 2-norm, which may be the larger of the two.
+            if not (allowed < size and (length := dnrm2(residual)) < before / 2):
                 break
-            gain = min(max(allowed / size / 2, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
+            gain = min(max(allowed / max(size, length) / 2, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
             change = (
                 size * gcrotmk(matrix, residual / size, M=inverse, rtol=gain, m=_VECTORS, maxiter=_CYCLES)[0]
             )
             if not np.isfinite(change).all():
                 break
-            image, before = self.outflow(change), float(size)
+            image, before = self.outflow(change), length
             x, residual, noise = x + change, residual - self.free * image, noise + self._noise(change, image)
         return x, float(self._norm(residual) + noise)
 
@@ -79,8 +81,9 @@ def steady_state(model: Model, backward: Engine, u0: Array, tol: float, labels: 
     u, residual = system.solve(model.source[0], fixed, _SHARE * tol / (longest + TINY))
     error = (longest * residual if residual else 0) + result_rounding(len(u)) * abs(u).sum()
     if trapped.any():
-        u, more = _with_traps(model, system, trapped, u0, u, longest, residual, tol, labels)
-        error += more
+        in_traps, more = _in_traps(model, system, u0, u, residual, tol, labels)
+        # What the other nodes lack or have too much has gone to the traps, so it counts twice.
+        u, error = u + in_traps, 2 * error + more
     return Answer(u[None, :, None], np.array([[error]]), system.steps, "steady state by GCROT", Stop.STALLED)
 
 
@@ -117,19 +120,17 @@ def _longest_stay(model: Model) -> float:
     return math.inf
 
 
-def _with_traps(
+def _in_traps(
     model: Model,
     system: _System,
-    trapped: Array,
     u0: Array,
     u: Array,
-    longest: float,
     residual: float,
     tol: float,
     labels: Sequence[Hashable],
 ) -> tuple[Array, float]:
-    """Adds what settles in the traps to the steady state `u` of the other nodes. Its error is an estimate."""
-    engine, rate, moves = model.engine, model.diffusivity[0], model.degrees.any()
+    """What settles there, and an estimate of its error. `u` is the steady state of the other nodes."""
+    engine, trapped, moves = model.engine, trapped_nodes(model), model.degrees.any()
 
     def settled(x: Array) -> Array:
         return limit(engine, x[:, None], tol)[:, 0] if moves else x
@@ -145,10 +146,9 @@ def _with_traps(
     # The integral of u(t) - u over all time, whose outflow ends in the traps.
     excess = system.free * (u0 - u)
     integral, error = system.solve(excess, 0 * u, 0, _SHARE * tol * abs(excess).sum())
-    u = u + settled(trapped * (u0 - system.outflow(integral)))
+    found = settled(trapped * (u0 - system.outflow(integral)))
     if flows and moves:
-        shape = powers.power(
-            engine, inflow[:, None] / rate, np.array([-model.alpha]), np.zeros(1), _SHARE * tol
-        )
-        u, error = u + shape.values[0, :, 0], error + shape.error[0, 0]
-    return u, error + result_rounding(len(u)) * abs(u).sum() + (longest * residual if residual else 0)
+        block, order = inflow[:, None] / model.diffusivity[0], np.array([-model.alpha])
+        shape = powers.power(engine, block, order, np.zeros(1), _SHARE * tol)
+        found, error = found + shape.values[0, :, 0], error + shape.error[0, 0]
+    return found, error + result_rounding(len(u)) * abs(found).sum()
