@@ -299,8 +299,8 @@ def test_a_solver_serves_again_after_an_interrupt():
 
 def test_the_steady_state_of_an_expander_with_two_fixed_nodes_needs_no_factors():
     # The times for which mass stays leave their residual at a few nodes, where the 2-norm hardly shows it.
-    adjacency = exact.random_graph(40_000, seed=1, directed=False)
+    adjacency = exact.random_graph(60_000, seed=1, directed=False)
     with Meter().running() as meter:
         found = fracpipe.evolve(adjacency, {}, alpha=0.5, t=[np.inf], fixed={0: 3, 9: 3})
-    assert_within_estimate(found, np.full((1, 40_000), 3.0), noise=0)
+    assert_within_estimate(found, np.full((1, 60_000), 3.0), noise=0)
     assert meter.work.factorizations == 0
