@@ -52,11 +52,14 @@ _GUESSED_FROM = [1, 3, 4, 6]
 
 
 class Radau:
-    """Steps from `u` at the time `t` up to `end`. States are flattened here."""
+    """Steps from `u` at the time `t` up to `end`. States are flattened here.
 
-    def __init__(self, subspace: Subspace, t: float, u: Array, end: float) -> None:
+    Within a step, the error may be `slack` times the tolerance. At its end it is far smaller.
+    """
+
+    def __init__(self, subspace: Subspace, t: float, u: Array, end: float, slack: float) -> None:
         self._subspace, self._model, self._shape = subspace, subspace.spread.model, u.shape
-        self.t, self.u, self._end = t, u.ravel(), end
+        self.t, self.u, self._end, self._slack = t, u.ravel(), end, slack
         self._travelled, self._next = math.inf, 0.0
         # The last step's length, and the coefficients of its stages less its start.
         self._last, self._stages = math.inf, np.zeros((_STAGES, subspace.size))
@@ -73,7 +76,7 @@ class Radau:
             unit = tolerance * size
             inverse = cache(partial(self._subspace.spread.inverse, losses, _TYPICAL_POLE / h))
             stages = self._collocate(h, _SHARE_OF_THE_RESIDUAL * unit, inverse)
-            error = math.inf if stages is None else self._error(h, stages, slope) / unit
+            error = math.inf if stages is None else self._error(h, stages, slope) / unit / self._slack
             factor = min(max(_SAFETY / (error + TINY) ** (1 / (_STAGES + 1)), _MOST_SHRINKING), _MOST_GROWTH)
             if stages is not None and error <= 1:
                 self._accept(h, stages)

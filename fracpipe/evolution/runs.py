@@ -31,10 +31,15 @@ _SHARE_OF_THE_PRODUCTS = 0.2
 _ROOM_FOR_A_CHECK = 10
 # A tighter run takes about half as many steps again. At so many times as many, it is fighting rounding.
 _MOST_STEPS_OVER_LAST, _STEPS_IN_ANY_CASE = 10, 100
+# If only the end is wanted, the first run may err so many times as much within its implicit steps. That saves
+# a tenth of the products in `python -m benchmarks.models`. The runs that are returned get no such slack.
+_SLACK = 300
 _STEPS_BETWEEN_CHOICES = 8
 _SAME_TIME = 0.01  # Two runs that break down within this share of the time confirm each other.
 _DEEPEST_FALL = 1e-30  # Each e-fold takes a step, so a decay is followed only to this share of its peak.
 _PROBES = 9  # the times at which a zero state's slope is looked at, for a scale
+
+Stepper = Explicit | Radau
 
 
 class Run(NamedTuple):
@@ -90,7 +95,9 @@ def integrate(
             if last and comparison.answer
             else math.inf
         )
-        run = _run(subspace, slope, u0, times, tolerance, most, partial(_report, progress, number))
+        slack = _SLACK if number == 1 and len(times) == 1 else 1
+        choose = partial(_chosen, subspace, slope, end, slack)
+        run = _run(subspace, choose, u0, times, tolerance, most, partial(_report, progress, number))
         final = tolerance <= _TIGHTEST_STEP or run.steps >= most
         if run.failure and (final or (last and last.failure and _about_equal(run.reached, last.reached))):
             raise FracpipeError(run.failure)
@@ -119,7 +126,7 @@ def _about_equal(one: float, other: float) -> bool:
 
 def _run(
     subspace: Subspace,
-    slope: Callable[[], Slope],
+    choose: Callable[[Stepper | None, float, Array], Stepper],
     u0: Array,
     times: Array,
     tolerance: float,
@@ -131,10 +138,10 @@ def _run(
     size, largest, steps, failure = abs(u0).sum(), 0.0, 0, ""
     depth = tolerance if model.reaction else _DEEPEST_FALL
     scale_of_zero = cache(partial(_scale_of_zero, model, end))
-    stepper: Explicit | Radau | None = None
+    stepper: Stepper | None = None
     while t < end and steps < most_steps and not failure:
         if not steps % _STEPS_BETWEEN_CHOICES:
-            stepper = _chosen(stepper, subspace, slope, t, u, end)
+            stepper = choose(stepper, t, u)
         assert stepper
         methods["Radau collocation in a subspace" if isinstance(stepper, Radau) else "DOP853"] = None
         # A reaction may round at the scale of the peak, so only the tighter runs follow u far below that.
@@ -152,17 +159,18 @@ def _run(
 
 
 def _chosen(
-    stepper: Explicit | Radau | None,
     subspace: Subspace,
     slope: Callable[[], Slope],
+    end: float,
+    slack: float,
+    stepper: Stepper | None,
     t: float,
     u: Array,
-    end: float,
-) -> Explicit | Radau:
+) -> Stepper:
     """The method for the next steps. A fractional product is too dear for explicit ones."""
     model = subspace.spread.model
     if model.alpha < 1 or is_stiff(model, t, u, end):
-        return stepper if isinstance(stepper, Radau) else Radau(subspace, t, u, end)
+        return stepper if isinstance(stepper, Radau) else Radau(subspace, t, u, end, slack)
     return stepper if isinstance(stepper, Explicit) else Explicit(slope(), t, u, end)
 
 

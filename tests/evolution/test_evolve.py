@@ -162,7 +162,7 @@ def test_a_run_takes_far_fewer_solves_than_a_product_for_each_slope_would():
         fracpipe.evolve(
             grid, {1275: 1}, alpha=0.5, t=5, reaction=lambda t, u: calls.append(t) or logistic(t, u)
         )
-    assert meter.work.solves < 900 and len(calls) < 1500
+    assert meter.work.solves < 400 and len(calls) < 700
 
 
 def test_plain_diffusion_goes_to_its_route_with_its_bound():
