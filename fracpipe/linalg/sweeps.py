@@ -10,9 +10,11 @@ from fracpipe.linalg.team import Team
 
 # Nodes are sorted by their exact degrees only within blocks of 2^14, whose entries stay in a core's cache.
 _BITS_OF_A_BLOCK, _BITS_OF_A_DEGREE, _BITS_OF_A_NODE = 14, 10, 30
-# A node takes as long as so many entries. A slice has so many entries, beside which handing it out takes no
-# time, and a thread is worth so many slices. With fewer, too many edges would join the slices of a stage.
-_ENTRIES_PER_NODE, _ENTRIES_PER_SLICE, _SLICES_PER_THREAD = 8, 16_000, 16
+# A node takes as long as so many entries, and a slice has so many, beside which handing it out takes no time.
+_ENTRIES_PER_NODE, _ENTRIES_PER_SLICE = 8, 32_000
+# A thread is worth so many slices. A smaller graph fits in the caches, between which a team would pass its
+# vectors back and forth. At 100,000 nodes, whole solves side by side were as fast or faster.
+_SLICES_PER_THREAD = 48
 _MOST_THREADS = 16  # More would only wait for the memory.
 
 

@@ -59,7 +59,7 @@ def test_a_team_reaches_the_tolerance_and_agrees_to_the_bit_with_its_leader_alon
 
 def passes(adjacency, threads):
     laplacian = Laplacian(sp.csr_array(adjacency))
-    with patch.object(sweeps, "_ENTRIES_PER_SLICE", 1000), Meter().running() as meter:
+    with patch.multiple(sweeps, _ENTRIES_PER_SLICE=1000, _SLICES_PER_THREAD=1), Meter().running() as meter:
         solver = IterativeSolver(laplacian, threads=threads)
         solution(solver.prepare(1e-4), np.random.default_rng(0).random(laplacian.n), 1e-8)
     assert solver.team == threads

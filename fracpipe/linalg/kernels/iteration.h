@@ -190,11 +190,11 @@ static offset NAMED(conjugate_gradients)(State *s, Value goal, offset most, Stop
     Value before = s->step = (Value){0};
     for (offset passes = 0;; passes++) {
         if (c) memset(s->held, 0, s->team->width * c->crossing->n * sizeof(Value));
-        Sums sums = NAMED(run)(s, NAMED(lower_residual), FORWARD);
+        Sums sums = NAMED(run)(s, NAMED(lower_residual), ANY_ORDER);
         if (passes >= most || *stop || !NAMED(any_above)(sums.size, goal)) return passes;
         Value energy = c ? sums.own + NAMED(solve_coarsely)(s, c) : sums.own;
         s->turn = NAMED(ratio)(energy, before);
-        NAMED(run)(s, NAMED(turn_conjugately), FORWARD);
+        NAMED(run)(s, NAMED(turn_conjugately), ANY_ORDER);
         s->step = NAMED(ratio)(before = energy, NAMED(apply)(s, s->p, s->q, s->p).other);
     }
 }
@@ -204,13 +204,13 @@ static offset NAMED(bicgstab)(State *s, Sums sums, Value goal, offset most, Stop
     for (; passes < most && !*stop && NAMED(any_above)(sums.size, goal); passes++) {
         Value slope = NAMED(apply)(s, s->p, s->q, s->shadow).other;
         s->step = NAMED(ratio)(sums.other, slope);
-        sums = NAMED(run)(s, NAMED(take_half_step), FORWARD);
+        sums = NAMED(run)(s, NAMED(take_half_step), ANY_ORDER);
         if (++passes == most || !NAMED(any_above)(sums.size, goal)) break;
         sums = NAMED(apply)(s, s->r, s->image, s->r);
         s->step = NAMED(ratio)(sums.other, sums.own);
-        sums = NAMED(run)(s, NAMED(take_half_step), FORWARD);
+        sums = NAMED(run)(s, NAMED(take_half_step), ANY_ORDER);
         s->turn = NAMED(ratio)(sums.other, slope * s->step);
-        NAMED(run)(s, NAMED(turn_stably), FORWARD);
+        NAMED(run)(s, NAMED(turn_stably), ANY_ORDER);
     }
     s->step = (Value){0};
     return passes;
@@ -231,7 +231,7 @@ EXPORT offset NAMED(iterate)(const Team *team, const Split *m, const Norm *norm,
     s.by_slice = (Sums *)scratch, s.coarse = (Value *)(s.by_slice + team->slices);
     s.held = s.coarse + (m->coarse ? 3 * m->coarse->crossing->n : 0);
 
-    sizes[1] = sizes[0] = NAMED(run)(&s, NAMED(load), FORWARD).size;
+    sizes[1] = sizes[0] = NAMED(run)(&s, NAMED(load), ANY_ORDER).size;
     tolerance *= norm->kind == SQUARES ? tolerance : 1;
     double rounding = norm->kind == SQUARES ? 4 * DBL_EPSILON * DBL_EPSILON : 2 * DBL_EPSILON;
     Value wanted = sizes[0] * tolerance;
@@ -242,11 +242,11 @@ EXPORT offset NAMED(iterate)(const Team *team, const Split *m, const Norm *norm,
         passes += 2 + (symmetric ? NAMED(conjugate_gradients)(&s, goal, most - passes, stop)
                                  : NAMED(bicgstab)(&s, sums, goal, most - passes, stop));
         NAMED(run)(&s, NAMED(add_to_total), BACKWARD);
-        sums = NAMED(run)(&s, NAMED(find_true_residual), FORWARD);
+        sums = NAMED(run)(&s, NAMED(find_true_residual), ANY_ORDER);
         sizes[1] = sums.size, sizes[2] = sums.diagonal;
         wanted = sizes[0] * tolerance + sizes[2] * rounding;
     }
-    NAMED(run)(&s, NAMED(store), FORWARD);
+    NAMED(run)(&s, NAMED(store), ANY_ORDER);
     return passes;
 }
 

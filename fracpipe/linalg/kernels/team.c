@@ -17,43 +17,48 @@ static void wait_a_moment(int *spins) {
     sched_yield();
 }
 
-static void run(const Team *team, Pass *pass, const void *state, offset k) {
-    pass(state, (Slice){k, team->first[k], team->first[k + 1]});
+static void run(const Team *team, const Stage *stage, offset member) {
+    for (offset k = stage->first + member; k < stage->end; k += team->width)
+        stage->pass(stage->state, (Slice){k, team->first[k], team->first[k + 1]});
 }
 
-static int take_a_slice(const Team *team) {
+static int take_a_share(const Team *team) {
     Board *board = team->board;
     offset count = board->taken;
     if (count >= board->opened) return 0;
     if (atomic_compare_exchange_strong(&board->taken, &count, count + 1)) {
-        run(team, board->pass, board->state, board->first_slice + count);
+        run(team, &board->stage, count % team->width);
         board->finished++;
     }
     return 1;
 }
 
-void share_pass(const Team *team, Pass *pass, const void *state, int direction) {
+static void share_stage(const Team *team, Stage stage) {
     Board *board = team->board;
-    for (offset done = 0; done < team->slices; done += team->width) {
-        offset first = direction == FORWARD ? done : team->slices - team->width - done;
-        if (!board) {
-            for (offset k = first; k < first + team->width; k++) run(team, pass, state, k);
-            continue;
-        }
-        /* The leader keeps the first slice, whose neighbourhood is in its cache from the stage before. */
-        offset count = board->taken++;
-        board->pass = pass, board->state = state, board->first_slice = first - count;
-        board->opened = count + team->width;
-        run(team, pass, state, first);
-        board->finished++;
-        for (int spins = 0; board->finished < count + team->width;)
-            if (!take_a_slice(team)) wait_a_moment(&spins);
+    if (!board) {
+        for (offset member = 0; member < team->width; member++) run(team, &stage, member);
+        return;
+    }
+    /* The leader keeps the first share, whose neighbourhood is in its cache from the stage before. */
+    offset end = board->taken++ + team->width;
+    board->stage = stage, board->opened = end;
+    run(team, &stage, 0);
+    board->finished++;
+    for (int spins = 0; board->finished < end;)
+        if (!take_a_share(team)) wait_a_moment(&spins);
+}
+
+void share_pass(const Team *team, Pass *pass, const void *state, int direction) {
+    offset length = direction == ANY_ORDER ? team->slices : team->width;
+    for (offset done = 0; done < team->slices; done += length) {
+        offset first = direction == BACKWARD ? team->slices - length - done : done;
+        share_stage(team, (Stage){pass, state, first, first + length});
     }
 }
 
 EXPORT offset help_team(const Team *team) {
     for (int spins = 0; !team->board->dismissed;)
-        if (take_a_slice(team)) spins = 0;
+        if (take_a_share(team)) spins = 0;
         else wait_a_moment(&spins);
     return 0;
 }

@@ -1,5 +1,5 @@
 /* Threads that share the passes of a kernel. One leads: it runs the kernel, and shares out each pass.
- * Any number of others may call `help_team`. The leader waits only for slices that a helper has begun, so a
+ * Any number of others may call `help_team`. The leader waits only for work that a helper has begun, so a
  * helper that is late, or has lost its core to another process, holds nothing up. */
 
 typedef struct {
@@ -8,12 +8,17 @@ typedef struct {
 
 typedef void Pass(const void *state, Slice slice);
 
-/* Python gives this as zeros, and sets `dismissed` at the end. The slices of all passes are counted through. */
+/* A pass over the slices first .. end - 1. It is dealt out in as many shares as the team is wide. */
 typedef struct {
-    _Atomic offset dismissed, opened, taken, finished;
     Pass *pass;
     const void *state;
-    offset first_slice; /* what to add to a slice's count, in the stage that is open */
+    offset first, end;
+} Stage;
+
+/* Python gives this as zeros, and sets `dismissed` at the end. The shares of all stages are counted through. */
+typedef struct {
+    _Atomic offset dismissed, opened, taken, finished;
+    Stage stage;
 } Board;
 
 /* Slice k has the nodes first[k] .. first[k + 1] - 1. Each `width` slices in a row make a stage, and may run side
@@ -24,9 +29,9 @@ typedef struct {
     Board *board;
 } Team;
 
-enum { FORWARD, BACKWARD };
+enum { FORWARD, BACKWARD, ANY_ORDER };
 
-/* Returns when the pass has been over all slices, stage by stage in that direction. */
+/* Returns when the pass has been over all slices, stage by stage in that direction, or else all at once. */
 void share_pass(const Team *team, Pass *pass, const void *state, int direction);
 
 #define EACH_NODE(i, slice) for (offset i = (slice).from; i < (slice).to; i++)
