@@ -1,6 +1,7 @@
 """Shifted solves by elimination: one ordering for each graph, one factorization for each shift."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -81,17 +82,39 @@ class Elimination:
         call("factor", self.panels, *self._flows, *numbering, leaks, factors, self._tallest, GEMM)
         return Factorization(self, factors)
 
+    def systems(self, factors: "Sequence[Factorization | None]", *, transposed: bool) -> Struct:
+        """For the kernel `follow`. The caller must keep the factors alive."""
+        addresses = np.array(
+            [one.by_direction[transposed].address if one else 0 for one in factors], np.int64
+        )
+        return Struct(
+            "sOsNiD", self.panels, addresses, self.crossing[transposed], self.order, transposed, self.mass
+        )
+
+    def count_solves(self, solves: int, vectors: int) -> None:
+        passes = solves * passes_for(vectors)
+        count(solves=solves, substitutions=passes, substituted=passes * self.entries)
+
 
 class Factorization:
     def __init__(self, elimination: Elimination, factors: Struct) -> None:
         self.values, (lower, upper, inverse_pivot) = factors, factors.fields
-        self._elimination, self._factors = elimination, (factors, Struct("DDD", upper, lower, inverse_pivot))
+        self._elimination, self.by_direction = (
+            elimination,
+            (factors, Struct("DDD", upper, lower, inverse_pivot)),
+        )
 
     def solve(self, b: Array, x: Array, *, transposed: bool) -> None:
         """Put into x the solution for one column, or for LANES."""
         shape = self._elimination
-        system = shape.panels, self._factors[transposed], shape.crossing[transposed], shape.order, transposed
-        count(solves=1, substitutions=(passes := passes_for(b.shape[1])), substituted=passes * shape.entries)
+        system = (
+            shape.panels,
+            self.by_direction[transposed],
+            shape.crossing[transposed],
+            shape.order,
+            transposed,
+        )
+        shape.count_solves(1, b.shape[1])
         if shape.mass is not None and transposed:
             b = b * shape.mass[:, None]
         call(variant("substitute", b), *system, b, x, shape.scratch(2 * b.size))

@@ -1,10 +1,14 @@
 """The vectors of a series: u = the sum of c_j x_j, where each x_j takes one product or one solve."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from fracpipe.linalg.arrays import Array, aligned
-from fracpipe.linalg.kernels.bindings import LANES, call, variant
+from fracpipe.linalg.kernels.bindings import LANES, Struct, call, variant
 from fracpipe.linalg.laplacian import Laplacian
+from fracpipe.linalg.shifted import DirectSolver
 from fracpipe.linalg.team import Team
 from fracpipe.linalg.work import count, passes_for
 
@@ -29,7 +33,7 @@ class Products:
         if threads > 1 and parts > 1:
             work = start + _ENTRIES_PER_ROW * np.arange(n + 1)
             first = np.searchsorted(work, np.linspace(0, work[-1], parts + 1))
-        self._team, self._operator = Team(first, len(first) - 1), (rows, laplacian.degree, common)
+        self._team, self.operator = Team(first, len(first) - 1), (rows, laplacian.degree, common)
 
     def in_turn(
         self, theta: Array, gamma: Array, ring: Array, slot: int, coefficients: Array, sums: Array
@@ -38,7 +42,7 @@ class Products:
         norm, sizes = self.laplacian.norm, np.empty((len(theta), self._team.slices, ring.shape[-1]))
         self._team.run(
             variant("multiply_in_turn", ring),
-            *(*self._operator, norm.struct, len(theta), theta, gamma, len(sums), coefficients),
+            *(*self.operator, norm.struct, len(theta), theta, gamma, len(sums), coefficients),
             *(len(ring), slot, ring, sums, sizes),
             threads=self._threads,
         )
@@ -62,11 +66,11 @@ class Recurrence:
 
     def __init__(self, products: Products, v: Array, cases: int, *, keep: bool = False) -> None:
         self._products, self._keep = products, keep
-        self._waits = keep or cases > _MOST_CASES_SUMMED_IN_PASSING
-        slots = min(max(_BYTES_FOR_TERMS // v.nbytes, 2 * LANES), _MOST_TERMS_WAITING) if self._waits else 2
+        self.waits = keep or cases > _MOST_CASES_SUMMED_IN_PASSING
+        slots = min(max(_BYTES_FOR_TERMS // v.nbytes, 2 * LANES), _MOST_TERMS_WAITING) if self.waits else 2
         self._ring, self._slot = aligned(slots, *v.shape), 0
         self._ring[0] = v
-        self._cases, self._sums = cases, np.zeros((0 if self._waits else cases, *v.shape))
+        self._cases, self._sums = cases, np.zeros((0 if self.waits else cases, *v.shape))
         self._coefficients: list[Array] = []
         self._total: Array | None = None
         self._solutions = np.empty(0)
@@ -78,7 +82,7 @@ class Recurrence:
 
     def multiply(self, theta: Array, gamma: Array, coefficients: Array) -> Array:
         """For each step, take v as a term and go on to gamma (M - theta) v. Returns its norms."""
-        done = self._room(len(theta)) if self._waits else len(theta)
+        done = self._room(len(theta)) if self.waits else len(theta)
         sizes = self._products.in_turn(
             theta[:done], gamma[:done], self._ring, self._slot, coefficients, self._sums
         )
@@ -96,23 +100,46 @@ class Recurrence:
     def combine(self, gamma: float, residues: Array, coefficients: Array) -> Array:
         """Take the solutions y as terms, and go on to gamma v - residues . y. Returns its norm."""
         solves, norm = len(residues), self._products.laplacian.norm
-        if self._waits and self._slot + solves >= len(self._ring):
+        if self.waits and self._slot + solves >= len(self._ring):
             self._flush()
         v, sizes = self.v, np.zeros((1, self.v.shape[1]))
-        following = self._ring[self._slot + solves] if self._waits else v
+        following = self._ring[self._slot + solves] if self.waits else v
         call(
             variant("combine", v),
             *(len(v), norm.struct, solves, self._solutions, gamma, residues, len(self._sums), coefficients),
             *(v, following, self._sums, sizes),
         )
-        if self._waits:
+        if self.waits:
             self._ring[self._slot : self._slot + solves] = self._solutions[:solves]
             self._advance(coefficients)
         return norm.of_parts(sizes)
 
+    def follow(
+        self, steps: Struct, shifts: Array, last: Array, solver: DirectSolver, coefficients: Array
+    ) -> tuple[Array, Callable[[], None]]:
+        """The kernel `follow`. No terms may wait. Returns its norms, and a way to take the steps back."""
+        v, sums, products = self.v, self._sums, self._products
+        factors = [solver.factors_at(shift) if shift < math.inf else None for shift in shifts.tolist()]
+        systems = solver.elimination.systems(factors, transposed=products.laplacian.backward)
+        sizes, before, norm = (
+            np.zeros((len(shifts), 1, v.shape[1])),
+            (v.copy(), sums.copy()),
+            products.laplacian.norm,
+        )
+        scratch = self.space_for(2 + int(np.bincount(last).max()))
+        arguments = *products.operator, norm.struct, len(sums), coefficients, v, sums, sizes, scratch
+        call(variant("follow", v), steps, systems, *arguments)
+        count(products=factors.count(None) * passes_for(v.shape[1]))
+        solver.elimination.count_solves(len(factors) - factors.count(None), v.shape[1])
+
+        def take_back() -> None:
+            v[:], sums[:] = before
+
+        return norm.of_parts(sizes), take_back
+
     def sums(self) -> Array:
         """By case, node and lane."""
-        if not self._waits:
+        if not self.waits:
             return self._sums
         self._flush()
         return np.zeros((self._cases, *self.v.shape)) if self._total is None else self._total
@@ -124,7 +151,7 @@ class Recurrence:
 
     def _advance(self, coefficients: Array) -> None:
         self._slot = (self._slot + len(coefficients)) % len(self._ring)
-        if self._waits:
+        if self.waits:
             self._coefficients.append(coefficients)
 
     def _flush(self) -> None:

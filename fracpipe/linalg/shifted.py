@@ -69,7 +69,7 @@ class DirectSolver:
 
         `transposed` takes L for M if it is true and L^T if it is false, whichever way M runs.
         """
-        factors = self._factors_at(leak) if isinstance(leak, float) else self.elimination.factor(leak)
+        factors = self.factors_at(leak) if isinstance(leak, float) else self.elimination.factor(leak)
         transposed = self.laplacian.backward if transposed is None else transposed
         return lambda b, x, _tolerance: factors.solve(b, x, transposed=transposed)
 
@@ -101,7 +101,7 @@ class DirectSolver:
     def _most_equal_weights(self) -> int:
         return int(np.unique(self.laplacian.outflow.data, return_counts=True)[1].max())
 
-    def _factors_at(self, shift: float) -> Factorization:
+    def factors_at(self, shift: float) -> Factorization:
         # While none has to go, their order of use does not matter.
         if len(self.factors) < self.kept and (known := self.factors.get(shift)):
             return known

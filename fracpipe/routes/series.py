@@ -36,6 +36,9 @@ _FROZEN_BELOW = 1e-3
 _SOLVES_PER_KRYLOV_STEP, _PRODUCTS_PER_KRYLOV_STEP = 0.8, 2
 _SPAN_OVER_KRYLOV = 1.3  # Its poles reach further below the slowest mode.
 _PLANS, _PRODUCTS_PER_PLAN = 4, 100
+# With fewer entries in a factor, solves side by side gain less than the returns to Python cost. So it was on
+# the paper's graphs.
+_SHORT_SOLVE = 1e5
 
 
 class Course(NamedTuple):
@@ -72,7 +75,8 @@ class SeriesRoute(Route):
         known, batches = iter(course.batches if course else ()), list[Terms]()
         margin = _MARGIN_FOR_FOLLOWERS if not course and task.count > starts.shape[1] else 1
         while not (stop := self._reason_to_stop(summation, excess := margin * summation.excess())):
-            if (terms := next(known, None)) is None:
+            is_known = (terms := next(known, None)) is not None
+            if terms is None:
                 seen = self._with_lambda_2(summation.observation(excess), null)
                 if seen.lambda_2 < _FROZEN_BELOW * self._plan.floor and not (null.frozen or course):
                     null, summation = begin(
@@ -83,7 +87,7 @@ class SeriesRoute(Route):
                 if (terms := self._next_terms(summation, seen)) is None:
                     stop = Stop.STALLED
                     break
-            yield from self._take(summation, terms, margin)
+            yield from self._take(summation, terms, margin, known=is_known)
             batches.append(summation.settle())
             if batches[-1] is not terms:
                 self._plan, known = self._plan.copy(summation.taken), iter(())
@@ -119,9 +123,19 @@ class SeriesRoute(Route):
             means.solver.factor(steps.shift, means.threads if means.costs.width > 1 else 1)
         return plan.series.extend(steps, summation.quadrature_error_allowed(), plan.most_growth)
 
-    def _take(self, summation: Summation, terms: Terms, margin: float) -> Run:
-        """As much of a batch as is needed, and as still suits the solver and the spectrum."""
+    def _take(self, summation: Summation, terms: Terms, margin: float, *, known: bool) -> Run:
+        """As much of a batch as is needed, and as still suits the solver and the spectrum.
+
+        One that is `known` from earlier starts needs no watching, so it may be taken at once.
+        """
         summation.begin(terms)
+        solver, one_by_one = self.means.solver, min(self.means.threads, self.means.costs.width) == 1
+        if (
+            known
+            and isinstance(solver, DirectSolver)
+            and (one_by_one or solver.elimination.entries < _SHORT_SOLVE)
+        ):
+            summation.take_batch(solver)
         while summation.done < len(terms.steps) and self._plan.suits(self.means.costs):
             stop = summation.take_round(self.means.solver, self.means.threads, self.accepts_inexact_solves)
             self.steps, self.excess = len(summation.taken) + summation.done, float(summation.excess().max())

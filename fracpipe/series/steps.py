@@ -58,11 +58,11 @@ class Steps:
         All three have a row of real parts and one of imaginary parts. The kernel describes the two outputs.
         """
         after = inverse.copy()
-        call("divide_by_steps", self._struct, points[0].size, points, after, sizes, integrands)
+        call("divide_by_steps", self.struct, points[0].size, points, after, sizes, integrands)
         return after
 
     @cached_property
-    def _struct(self) -> Struct:
+    def struct(self) -> Struct:
         return Struct("iDDDDO", len(self), *self._arrays())
 
     def inverse_nodal(self, points: Array) -> Array:

@@ -28,6 +28,7 @@ _LOOSEST_SOLVE = 0.03
 _SHARE_OF_THE_RESIDUALS = 0.75
 # A ratio whose square is found as a difference of squares is no more accurate than this.
 _LEAST_RATIO = EPSILON**0.25
+_SHARE_OF_A_BATCH = 0.25  # of the error that is left, for a batch that is taken at once
 _LEAST_SHIFT_TO_SQUARE = 1e-50
 
 
@@ -45,6 +46,9 @@ class Summation:
     It is given a batch of terms by `begin`, takes as many rounds of them as it is told to, and accounts for
     those in `settle`. With `keep`, it keeps the vectors of the terms.
     """
+
+    _size: Array
+    _spare: Array
 
     def __init__(
         self,
@@ -94,6 +98,27 @@ class Summation:
             self._multiply(part := slice(first, next((j for j in self._solves if j > first), len(steps))))
         self.done, self._gain = part.stop, self._terms.remainder[part.stop - 1]
         return None
+
+    def take_batch(self, solver: DirectSolver) -> None:
+        """All rounds in one call of a kernel, which is quicker on a small graph and lets other threads run.
+
+        It does nothing if the steps need care: if a solve must be refined, or their errors turn out large.
+        """
+        terms, steps, count = self._terms, self._terms.steps, self._count
+        rounding = np.full((len(steps), 1), FEW_ROUNDINGS * self._null.laplacian.radius)
+        rounding[self._solves, 0] = list(map(solver.rounding, shifts := steps.shift[self._solves].tolist()))
+        to_refine = (rounding * self._size * self._of_rounding)[self._solves].max(initial=0) > 1
+        if to_refine or self._recurrence.waits or len(set(shifts)) > solver.kept:
+            return
+        after, take_back = self._recurrence.follow(
+            steps.struct, steps.shift, steps.last, solver, terms.coefficient
+        )
+        before = np.vstack([self._size, after[:, :count]])[steps.last.searchsorted(steps.last)]
+        errors = StepErrors(before, rounding * before, self._errors.residual)
+        if not (_error_of_steps(terms, errors) <= _SHARE_OF_A_BATCH * self._spare).all():
+            return take_back()
+        self._errors, self.done = errors, len(steps)
+        self._gain, self._size = terms.remainder[-1], after[-1, :count]
 
     def settle(self) -> Terms:
         """Returns the terms that it took."""

@@ -44,6 +44,7 @@ _SIGNATURES = {
         "substitute": "sssNiDDD",
         "iterate": "sssiNfiDDDD!",
         "multiply_in_turn": "ssDfsiDDiDiiDDD!",
+        "follow": "sssDfsiDDDDD!",
         "combine": "isiDfDiDDDDD",
     }.items()
 }

@@ -50,6 +50,13 @@ typedef struct {
     double *lower, *upper, *inverse_pivot;
 } Factors;
 
+/* Of a Newton series, as the class `Steps` describes them. */
+typedef struct {
+    offset count;
+    const double *node, *shift, *gamma, *residue;
+    const offset *last;
+} Steps;
+
 #define EACH(p, rows, i) for (offset p = (rows)->start[i]; p < (rows)->start[(i) + 1]; p++)
 
 /* Ask for the entries that a pass will reach soon. While it waits for scattered entries of a vector, the

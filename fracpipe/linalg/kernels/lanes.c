@@ -13,6 +13,17 @@ typedef struct {
     const node *order;
 } Coarse;
 
+/* The systems of a batch of steps: all but the `factors` are as `substitute` takes them. A product has no factors.
+ * A symmetrized system has a `mass` for each node. */
+typedef struct {
+    const Panels *panels;
+    const Factors *const *factors;
+    const Rows *crossing;
+    const node *order;
+    offset transposed;
+    const double *mass;
+} Systems;
+
 typedef struct {
     const Rows *earlier, *later;
     const double *pivot, *inverse_pivot;
@@ -50,6 +61,7 @@ static inline int begins_component(const Panels *panels, node s) {
 #define SUMMING(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 #include "recurrence.h"
 #include "substitution.h"
+#include "following.h"
 #include "iteration.h"
 #undef Value
 #undef WIDTH
@@ -64,4 +76,5 @@ static inline int begins_component(const Panels *panels, node s) {
 #define SUMMING(...)
 #include "recurrence.h"
 #include "substitution.h"
+#include "following.h"
 #include "iteration.h"

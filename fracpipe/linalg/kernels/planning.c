@@ -16,13 +16,6 @@ static inline Complex over(double numerator, double re, double im) {
     return (Complex){x * factor, -y * factor};
 }
 
-/* As the class `Steps` describes them. */
-typedef struct {
-    offset count;
-    const double *node, *shift, *gamma, *residue;
-    const offset *last;
-} Steps;
-
 /* Take 1 / nu through the steps. `points` and `inverse` hold all real parts first.
  *
  * A coefficient's integrand is residue / (nu (s + shift)), with nu after the step's round. With `integrands`,

@@ -1,0 +1,38 @@
+/* A batch of steps in one call, for a graph on which a solve takes less time than a return to Python.
+ * lanes.c includes this once for each kind of `Value`. */
+
+static void NAMED(solve_system)(const Systems *s, offset step, const Value *b, Value *x, Value *scratch) {
+    offset n = s->crossing->n;
+    if (s->mass && s->transposed) {
+        for (offset i = 0; i < n; i++) x[i] = b[i] * s->mass[i];
+        b = x;
+    }
+    NAMED(substitute)(s->panels, s->factors[step], s->crossing, s->order, s->transposed, b, x, scratch);
+    for (offset i = 0; s->mass && !s->transposed && i < n; i++) x[i] *= s->mass[i];
+}
+
+/* As `multiply_in_turn` for a product, and as `combine` for a round of solves. `sizes` comes as zeros, and gets that
+ * of v after each round at its last step. `scratch` has room for two vectors more than the widest round. */
+EXPORT offset NAMED(follow)(const Steps *steps, const Systems *systems, const Rows *rows, const double *degree,
+                            double common, const Norm *norm, offset cases, const double *coefficients, Value *v,
+                            Value *sums, Value *sizes, Value *scratch, Stop stop) {
+    offset n = rows->n;
+    Value *solutions = scratch + 2 * n;
+    for (offset first = 0, last; first < steps->count && !*stop; first = last + 1) {
+        const double *own = coefficients + first * cases;
+        double gamma = 1;
+        last = steps->last[first];
+        for (offset j = first; j <= last; j++) gamma *= steps->gamma[j];
+        if (systems->factors[first]) {
+            for (offset j = first; j <= last; j++) NAMED(solve_system)(systems, j, v, solutions + (j - first) * n, scratch);
+            NAMED(combine)(n, norm, last + 1 - first, solutions, gamma, steps->residue + first, cases, own, v, v, sums,
+                           sizes + last);
+        } else {
+            NAMED(Step) step = {{rows, degree, common}, norm, steps->node[first], gamma, cases, own,
+                                v, scratch, sums, sizes + last};
+            NAMED(take_step)(&step, (Slice){0, 0, n});
+            memcpy(v, scratch, n * sizeof(Value));
+        }
+    }
+    return 0;
+}
