@@ -15,7 +15,6 @@ from fracpipe.linalg.sweeps import Sweep
 from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import count, uncounted
 
-PASSES_TO_SET_UP = 12  # Ordering the nodes and splitting the matrix takes as long as so many passes.
 _SCRATCH_BY_NODE, _SCRATCH_BY_SLICE, _SCRATCH_BY_AGGREGATE = 9, 4, 3  # as the kernel `iterate` asks
 # A row of the residual is two sums and a product, each as large as the diagonal's term.
 _ROUNDINGS_IN_A_RESIDUAL = 3
@@ -44,7 +43,7 @@ class Iteration:
         self._laplacian, (self._flows, self._mass) = laplacian, laplacian.symmetrized
         flows, self._directions = self._flows, dict[bool, _Direction]()
         self._sweep, self._scratch = Sweep(flows, threads), Scratch()
-        count(iterations=PASSES_TO_SET_UP)
+        count(sweeps=1)
         self._degree = flows.degree[self._sweep.order]
         self._coarse: tuple[CoarseGraph, Array, Array] | None = None
         self._mutual: Struct | None = None

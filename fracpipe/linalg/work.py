@@ -36,6 +36,8 @@ class Work(NamedTuple):
     """Evaluations of an error bound, each with the choice of the next steps."""
 
     # The rest is set-up, which later calls will find ready.
+    sweeps: float = 0
+    """Orders of the nodes for an iteration, each with the matrix split to match."""
     orderings: float = 0
     scanned: float = 0
     """Entries that the searches for an ordering read."""
@@ -48,7 +50,7 @@ class Work(NamedTuple):
     """The numbers in their factors."""
 
     def set_up(self) -> "Work":
-        first = self._fields.index("orderings")
+        first = self._fields.index("sweeps")
         return Work(*[0] * first, *self[first:])
 
     def plus(self, other: "Work", times: float = 1) -> "Work":

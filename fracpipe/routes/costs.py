@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fracpipe.linalg.direct import Fill
-from fracpipe.linalg.iterative import PASSES_TO_SET_UP
 from fracpipe.linalg.shifted import PASSES_TO_COARSEN
 from fracpipe.linalg.work import Work
 from fracpipe.series.plan import StepCosts
@@ -25,7 +24,7 @@ _BY_NODE = Work(
 )
 _BY_ENTRY = Work(products=0.8, iterations=1)
 _IN_KERNELS = Work(substituted=0.8, dense_operations=0.035, operations=0.025, scattered=3, stored=2)
-_SERIAL_BY_NODE, _SERIAL_BY_ENTRY = Work(plans=35, orderings=100), Work(orderings=35)
+_SERIAL_BY_NODE, _SERIAL_BY_ENTRY = Work(plans=35, sweeps=80, orderings=100), Work(sweeps=15, orderings=35)
 _BY_CASE = Work(terms=500, plans=4e4)
 _FIXED = Work(solves=1e5, basis_vectors=1.5e5, terms=4e3, plans=1.2e6, scanned=6)
 _BY_NODE_AND_CASE = Work(products=0.1, substitutions=0.1)
@@ -161,7 +160,7 @@ def by_iteration(forecast: Forecast, tariff: Work, passes_per_bit: float, *, rea
     solve = tariff.solves + tariff.iterations * (1 + forecast.passes * forecast.bits * passes_per_bit)
     null_space = forecast.null_space * _BITS_FOR_THE_NULL_SPACE * passes_per_bit * tariff.iterations
     use = price(forecast.work, tariff) + forecast.solves * solve + null_space
-    return Quote(use, 0 if ready else PASSES_TO_SET_UP * tariff.iterations, solve=solve)
+    return Quote(use, 0 if ready else tariff.sweeps, solve=solve)
 
 
 def by_factors(

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fracpipe.linalg import sweeps
-from fracpipe.linalg.iterative import PASSES_TO_SET_UP
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.shifted import IterativeSolver, solution
 from fracpipe.linalg.work import Meter
@@ -63,7 +62,7 @@ def passes(adjacency, threads):
         solver = IterativeSolver(laplacian, threads=threads)
         solution(solver.prepare(1e-4), np.random.default_rng(0).random(laplacian.n), 1e-8)
     assert solver.team == threads
-    return meter.work.iterations - PASSES_TO_SET_UP
+    return meter.work.iterations
 
 
 @pytest.mark.parametrize("kind", ["hubs", "digraph", "web", "cube"])
