@@ -37,9 +37,21 @@ def replacing(path: str | os.PathLike[str], *, sync: bool = True) -> Iterator[Pa
 
 
 def spreadsheet_safe(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would run it as a formula. Numbers stay as they are."""
+    """The text, behind an apostrophe if a spreadsheet would run it as a formula. Numbers stay as they are.
+
+    A formula that stands behind apostrophes already gets one more, so that no two texts are written alike.
+    """
+    return f"'{text}" if _is_formula(text.lstrip("'")) else text
+
+
+def from_spreadsheet_safe(cell: str) -> str:
+    """The text of which `spreadsheet_safe` made this cell."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell.lstrip("'")) else cell
+
+
+def _is_formula(text: str) -> bool:
     runs = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{text}" if runs and not _NUMBER.fullmatch(text) else text
+    return runs and not _NUMBER.fullmatch(text)
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,9 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
-from fracpipe.output import replacing, spreadsheet_safe
+from fracpipe.output import from_spreadsheet_safe, replacing, spreadsheet_safe
 
 
 @pytest.mark.parametrize(
@@ -29,6 +31,11 @@ def test_a_formula_gets_an_apostrophe(text):
     assert spreadsheet_safe(text) == f"'{text}"
 
 
-@pytest.mark.parametrize("text", ["-1", "+2.5e3", "a=b", "007", ""])
+@pytest.mark.parametrize("text", ["-1", "+2.5e3", "a=b", "007", "", "'s", "'-1"])
 def test_other_text_stays_as_it_is(text):
     assert spreadsheet_safe(text) == text
+
+
+@given(st.text("'=+-@ \t1.a", max_size=5))
+def test_the_apostrophe_comes_off_exactly_where_it_was_put(text):
+    assert from_spreadsheet_safe(spreadsheet_safe(text)) == text
