@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fracpipe.cli.messages import say, working
+from fracpipe.cli.writing import check_destinations
 from fracpipe.errors import FracpipeError
 
 if TYPE_CHECKING:
@@ -94,6 +95,12 @@ def _graph_file(
             "--loops/--no-loops", help="Whether loops count in the degrees that normalize a Laplacian."
         ),
     ] = None,
+    nodes: Annotated[
+        str | None, _text_option("FILE", "A list of the nodes' names, or a table with names or coordinates.")
+    ] = None,
+    repeats: Annotated[
+        str | None, _text_option("count|once", "Whether an edge weighs as much as it is listed, or 1.")
+    ] = None,
 ) -> GraphFile:
     characters = {"tab": "\t", "\\t": "\t", "space": " ", "point": ".", "comma": ",", "semicolon": ";"}
     options = {
@@ -109,6 +116,8 @@ def _graph_file(
         "part": part,
         "labels": labels,
         "loops": loops,
+        "nodes": nodes,
+        "repeats": repeats,
     }
     return GraphFile(path, options, largest_component)
 
@@ -121,6 +130,7 @@ def reads_a_graph(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_graph_file(**given: Any) -> None:
         file = _graph_file(**{parameter.name: given.pop(parameter.name) for parameter in (path, *flags)})
+        check_destinations(given.get("output"), None, file.options["nodes"])
         command(file, **given)
 
     # Typer finds a command's flags in its signature and its annotations.

@@ -82,12 +82,16 @@ def assemble(file: InputFile, edges: Edges) -> Graph:
     if weights is not None:
         _check_weights(file, edges, weights)
     file.facts["weights"] = "none" if weights is None else file.facts.get("weights", "the file's values")
+    if weights is None and file.options.repeats == "count":
+        weights, edges.is_multigraph = np.ones(edges.sources.size), not edges.is_matrix
+        file.facts["weights"] = "the number of parallel edges"
     kept = edges.sources != edges.targets
     loops = None if kept.all() else _loops(file, edges, np.flatnonzero(~kept))
     _leave_out_zeros(file, edges, kept)
     two_way = np.broadcast_to(directed is False or (edges.two_way is not None and edges.two_way), kept.shape)
     if weights is None:
         adjacency = _pattern(edges, kept, two_way)
+        _notice_repeats(file, edges, adjacency, kept, two_way)
     else:
         adjacency = _weighted(file, edges, weights, kept, two_way)
     if directed is None and not edges.is_matrix:
@@ -145,9 +149,9 @@ def _loops(file: InputFile, edges: Edges, listed: Indices) -> Loops:
     nodes = edges.sources[listed][weights != 0].astype(np.intp)
     counts = np.bincount(nodes, minlength=len(edges.labels))
     if edges.weights is None or not file.options.weighted:
-        return np.minimum(counts, 1.0)
-    if file.options.loops and counts.max() > 1 and not edges.is_multigraph:
-        file.notice("some loops are repeated, and their weights were added up")
+        return np.minimum(counts, np.inf if file.options.repeats == "count" else 1.0)
+    if file.options.loops and counts.max() > 1:
+        _notice_sums(file, edges, "loops")
     return np.bincount(nodes, weights[weights != 0], len(counts)).astype(np.float64, copy=False)
 
 
@@ -183,6 +187,36 @@ def _pattern(edges: Edges, kept: NDArray[np.bool_], two_way: NDArray[np.bool_]) 
     return adjacency
 
 
+def _notice_repeats(
+    file: InputFile,
+    edges: Edges,
+    adjacency: sp.csr_array,
+    kept: NDArray[np.bool_],
+    two_way: NDArray[np.bool_],
+) -> None:
+    """An edge and its reverse are no repeat, since many files list an undirected edge both ways."""
+    if file.options.repeats or not file.options.weighted or edges.is_matrix:
+        return
+    listed, distinct = np.count_nonzero(kept), adjacency.nnz
+    if two_way.any():
+        if listed + np.count_nonzero(kept & two_way) == distinct:
+            return
+        words = _packed_keys(edges.sources, edges.targets, kept)
+        words.sort()
+        distinct = np.count_nonzero(_changes(words[np.searchsorted(words, 0) :]))
+    if listed > distinct:
+        file.notice(
+            f"{listed - distinct:,} of the {listed:,} edges repeat an earlier one, and added no weight; "
+            "`repeats='count'` weighs an edge by how often it is listed, and `repeats='once'` does not"
+        )
+
+
+def _notice_sums(file: InputFile, edges: Edges, kind: str) -> None:
+    if not edges.is_multigraph and file.options.repeats != "count":
+        hint = "; `repeats='once'` is only for edges without weights" if file.options.repeats else ""
+        file.notice(f"some {kind} are repeated, and their weights were added up{hint}")
+
+
 def _changes(ordered: Indices) -> NDArray[np.bool_]:
     """Where a value is not the one before it."""
     changes = np.ones(ordered.size, dtype=bool)
@@ -214,12 +248,16 @@ def _weighted(
             single = sums.multiply(_summed(edges, np.ones(weights.size), paired) == 1)
         # An edge that is given once each way with one weight is one edge.
         mirrored = single - single.multiply(single != single.T)
-        mirrored = mirrored * 0 if edges.is_multigraph and not edges.directed else mirrored
+        mirrored = (
+            mirrored * 0
+            if edges.is_multigraph and not (edges.directed and edges.weights is weights)
+            else mirrored
+        )
         one_way = sums - mirrored
         adjacency = adjacency + (one_way + one_way.T + mirrored)
         listed += np.count_nonzero(paired) - mirrored.nnz
-    if listed > adjacency.nnz and not edges.is_multigraph:
-        file.notice("some edges are repeated, and their weights were added up")
+    if listed > adjacency.nnz:
+        _notice_sums(file, edges, "edges")
     if adjacency.nnz and adjacency.data.max() == np.inf:
         raise file.error("the weights of a repeated edge add up to infinity")
     return adjacency

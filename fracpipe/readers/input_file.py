@@ -1,5 +1,6 @@
 """A file on its way to a graph: its bytes, the user's options, and what there is to say about it."""
 
+import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ class ReadOptions:
     part: str | int | None = None
     labels: str | None = None
     loops: bool | None = None
+    nodes: str | os.PathLike[str] | None = None
+    repeats: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("directed", "weighted", "header", "loops"):
@@ -45,6 +48,10 @@ class ReadOptions:
             raise FracpipeError(
                 f"`labels=` takes the name of an attribute, not a {type(self.labels).__name__}"
             )
+        if not isinstance(self.nodes, str | os.PathLike | None):
+            raise FracpipeError(f"`nodes=` takes the path of a file, not a {type(self.nodes).__name__}")
+        if self.repeats not in (None, "count", "once"):
+            raise FracpipeError(f"`repeats=` takes 'count' or 'once', not {self.repeats!r}")
         if self.decimal not in (None, ".", ","):
             raise FracpipeError(f"`decimal=` takes '.' or ',', not {self.decimal!r}")
 

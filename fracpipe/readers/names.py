@@ -34,6 +34,9 @@ _NO_WEIGHT = re.compile(
 )
 # Nor do these, but the user may think so.
 _MEASURE = re.compile(rf"dist(ance)?|length|km|sign|(.* )?(\w*time(step|point)?|{_MOMENT})( .*)?")
+# What people call the columns of a table of nodes, surest first.
+_NODE_WORDS = ("name", "label", "node", "region", "roi", "vertex", "id", "code", "index")
+_AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
 
 
 def plain(name: str) -> str:
@@ -76,6 +79,28 @@ def is_pair(first: str, second: str) -> bool:
 def weight_name(names: Sequence[str]) -> str | None:
     by_plain_name = {plain(name): name for name in reversed(names)}
     return next((by_plain_name[name] for name in WEIGHTS if name in by_plain_name), None)
+
+
+def name_columns(names: Sequence[str]) -> list[int]:
+    """The columns that may name a node, such as `label` or `ROI name`, surest first."""
+    words = [_words(name).removesuffix("s").split()[-1:] for name in names]
+    ranks = {
+        column: _NODE_WORDS.index(last)
+        for column, ends in enumerate(words)
+        for last in ends
+        if last in _NODE_WORDS
+    }
+    return sorted(ranks, key=lambda column: (ranks[column], len(names[column])))
+
+
+def coordinate_columns(names: Sequence[str]) -> list[int]:
+    """The two columns that place a node, such as `x` and `y` or `stop_lon` and `stop_lat`; or none."""
+    words = [_words(name).split() for name in names]
+    for axes in _AXES:
+        found = [[column for column, own in enumerate(words) if axis in own] for axis in axes]
+        if all(found):
+            return [min(columns, key=lambda column: len(words[column])) for columns in found]
+    return []
 
 
 def is_no_weight(name: str) -> bool:

@@ -11,6 +11,7 @@ from fracpipe.graph.graph import Graph
 from fracpipe.readers.edges import Edges, assemble
 from fracpipe.readers.formats import FORMATS, SPECIFIC_OPTIONS
 from fracpipe.readers.input_file import InputFile, ReadOptions
+from fracpipe.readers.node_table import describe_nodes
 from fracpipe.readers.recognition import format_named, format_of
 from fracpipe.readers.unpacking import open_file
 
@@ -40,6 +41,8 @@ def read_graph(
     part: str | int | None = None,
     labels: str | None = None,
     loops: bool | None = None,
+    nodes: str | os.PathLike[str] | None = None,
+    repeats: str | None = None,
 ) -> Graph:
     """Read a graph file, compressed or not. An option that is None is worked out from the file.
 
@@ -72,9 +75,16 @@ def read_graph(
         The archive member, sheet, variable, array or network to read; or the matrix of a stack, by its
         number from 1.
     labels : str, optional
-        The attribute of the nodes, the array, or the column of AnnData's `obs`, that names the nodes.
+        The attribute of the nodes, the array, or the column of AnnData's `obs`, that names the nodes. In a
+        format without those, the column of `nodes`.
     loops : bool, optional
         True counts loops in the degrees that normalize a Laplacian, and False drops them. See `Graph`.
+    nodes : str or path, optional
+        A file with a list of names in the matrix's order, or with a table that has a row for each node and
+        its name or coordinates. Where the graph has labels of its own, the rows are matched to those.
+    repeats : {"count", "once"}, optional
+        Whether an edge without a weight weighs as much as it is listed, or 1. By default it weighs 1, with a
+        notice if any is repeated. The weights of a repeated edge add up either way.
 
     Returns
     -------
@@ -115,6 +125,8 @@ def read_graph(
         part=part,
         labels=labels,
         loops=loops,
+        nodes=nodes,
+        repeats=repeats,
     )
     for notice in reading.notices:
         warn(notice)
@@ -133,8 +145,12 @@ def read_graph_file(path: str | os.PathLike[str], **options: Any) -> LoadedGraph
             file.notice(f"it was read as a table, since it does not fit the format {name}; see `format=`")
         edges = _read(file, name := "table")
     assert edges is not None
+    heeded = FORMATS[name].options
+    if chosen.nodes is not None:
+        describe_nodes(file, edges, chosen.nodes, None if "labels" in heeded else chosen.labels)
+        heeded += ("labels",)
     for option in SPECIFIC_OPTIONS:
-        if getattr(chosen, option) is not None and option not in FORMATS[name].options:
+        if getattr(chosen, option) is not None and option not in heeded:
             file.notice(f"`{option}=` has no effect on the format {name}")
     return LoadedGraph(assemble(file, edges), file.facts, file.notices, file.credit)
 

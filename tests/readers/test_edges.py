@@ -1,10 +1,12 @@
-from collections import defaultdict
+from collections import Counter, defaultdict
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
+from fracpipe.cli.writing import Pairs, Result, write_result
 
 ROWS = st.lists(st.tuples(st.sampled_from("abcd"), st.sampled_from("abcd"), st.integers(0, 3)), min_size=1)
 
@@ -60,3 +62,40 @@ def test_repeats_that_add_up_past_the_largest_float_are_refused(read):
 def test_a_loop_among_many_edges_is_dropped_whatever_it_weighs(read):
     found = read("".join(f"{node} {node + 1} 0.5\n" for node in range(30)) + "3 3 nan\n")
     assert (found.edges, found.notices) == ({(str(node), str(node + 1)): 0.5 for node in range(30)}, "")
+
+
+@settings(max_examples=80)
+@given(ROWS, st.booleans())
+def test_rows_without_weights_count_once_with_a_notice_or_as_often_as_they_stand(read, rows, directed):
+    pairs = [(source, target) for source, target, _ in rows]
+    text = "source,target\n" + "".join(f"{source},{target}\n" for source, target in pairs)
+    links = [pair for pair in pairs if pair[0] != pair[1]]
+    counts = Counter(links + [pair[::-1] for pair in links if not directed])
+    plain, once, counted = (read(text, directed=directed, repeats=way) for way in (None, "once", "count"))
+    assert plain.edges == once.edges == dict.fromkeys(counts, 1)
+    assert ("`repeats='count'`" in plain.notices) == (len(set(links)) < len(links))
+    assert (counted.edges, counted.notices, once.notices) == (counts, "", "")
+
+
+def test_contacts_are_counted_when_their_times_are_left_out(read):
+    text = "a b 1700000020\nb a 1700000040\na b 1700000060\n"
+    assert read(text, weighted=False, repeats="count").edges == {("a", "b"): 2, ("b", "a"): 1}
+    with pytest.raises(FracpipeError, match="'count' or 'once'"):
+        read(text, repeats="sum")
+
+
+@pytest.mark.parametrize("copies", [1, 30_000])
+def test_labels_that_the_commands_protect_read_back(read, tmp_path, copies):
+    labels = ["@cy", "=2+2", "'=2+2", "-x", "'tis"]
+    rows, columns = np.tile([[0, 1, 2, 3], [1, 2, 3, 4]], copies)
+    pairs = Pairs(("source", "target"), labels, (rows, columns))
+    write_result(Result({}, labels, {"weight": np.full(rows.size, 0.5)}, pairs=pairs), tmp_path / "jumps.csv")
+    assert read((tmp_path / "jumps.csv").read_bytes(), "jumps.csv").labels == labels
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["from,to\n'=2+2,b\n", "source,target,weight\n'=2+2,b,1\n", "source,target,weight\n'=2+2,@cy,0.5\n"],
+)
+def test_an_apostrophe_in_anyone_elses_file_stays(read, text):
+    assert read(text).labels[0] == "'=2+2"

@@ -4,6 +4,7 @@ Tabs separate the cells if the file has any, and otherwise spaces do. A node may
 """
 
 import re
+from dataclasses import replace
 
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.input_file import InputFile
@@ -32,6 +33,8 @@ def read(file: InputFile) -> Edges | None:
     types = {cells[1] for cells in links}
     if len(types) > 1 and all(map(is_number, types)) and file.options.weighted:
         file.notice("all edges weigh 1; `columns=(1, 3)` with `weight=2` takes the types as weights")
+    # Interactions of several types between two nodes are no repeats to tell of.
+    file.options = replace(file.options, repeats=file.options.repeats or "once")
     return from_neighbours(file, [Row(line, [cells[0], *cells[2:]]) for line, cells in rows])
 
 

@@ -50,7 +50,9 @@ class Declared:
             _separate_sides(edges)
         if self.konect_weights == "dynamic" and edges.weights is not None:
             _keep_final_state(file, edges, times)
-        elif self.konect_weights == "positive":
+        elif self.konect_weights == "positive" and (
+            edges.weights is not None or file.options.repeats != "once"
+        ):
             edges.is_multigraph = True
             edges.weights = np.ones(listed) if edges.weights is None else edges.weights
             file.facts["weights"] = "the number of parallel edges"

@@ -34,7 +34,7 @@ def assign_roles(file: InputFile, heading: Heading, width: int) -> Roles:
     )
     others = [column for column in range(width) if column not in ends]
     if file.options.weight is not None and not holds_dictionaries(heading, 2):
-        weight = _column(file, heading, width, file.options.weight)
+        weight = column_named(file, heading, width, file.options.weight)
         if weight in ends:
             raise file.error(f"{describe(heading, weight)} cannot hold both nodes and weights")
         return Roles(*ends, weight, ends_are_named=is_named)
@@ -61,7 +61,7 @@ def holds_dictionaries(heading: Heading, column: int) -> bool:
 
 def _ends(file: InputFile, heading: Heading, width: int) -> tuple[int, int]:
     if file.options.columns is not None:
-        first, second = (_column(file, heading, width, wanted) for wanted in file.options.columns)
+        first, second = (column_named(file, heading, width, wanted) for wanted in file.options.columns)
         if first == second:
             raise file.error(f"`columns=` names {describe(heading, first)} twice")
         return first, second
@@ -149,7 +149,7 @@ def _unnamed_weight(file: InputFile, heading: Heading, others: list[int]) -> int
     return weight
 
 
-def _column(file: InputFile, heading: Heading, width: int, wanted: str | int) -> int:
+def column_named(file: InputFile, heading: Heading, width: int, wanted: str | int) -> int:
     """A column by its name, in any letter case, or else by its number from 1."""
     if isinstance(wanted, str):
         for names, name in (

@@ -6,9 +6,12 @@ import re
 from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import chain, islice, pairwise, starmap, takewhile
+from typing import Any
 
 import numpy as np
 
+from fracpipe.output import from_spreadsheet_safe, spreadsheet_safe
+from fracpipe.readers.edges import Lines
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.names import end_columns, is_pair, weight_name
 from fracpipe.readers.numbers import is_number
@@ -19,6 +22,11 @@ from fracpipe.readers.tables.table import HEAD_ROWS, Columns, Row, Table, trimme
 _COMMENT = re.compile(r"\s*([#%](\s|$|[#%!=*-])|//\s)")
 _DELIMITER_NAMES = {"\t": "tab", SPACES: "spaces"}
 _SMALLEST_BULK_READ = 2**20
+# The headers that the commands write, and a first row that ends in a float as Python prints it.
+_OWN_OUTPUT = re.compile(
+    rb"(source[,\t]target[,\t]weight|node[,\t](time|(\w+[,\t])?alpha[,\t].*))\n"
+    rb'([^"\n]|"[^"]*")*[,\t](-?\d+(\.\d+|(\.\d+)?e[+-]\d+)|inf)\n'
+)
 
 
 class TextTable(Table):
@@ -36,6 +44,20 @@ class TextTable(Table):
             file.facts["delimiter"] = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
 
     def rows(self, first_line: int = 1) -> Iterator[Row]:
+        rows = self._written_rows(first_line)
+        if self._is_own_output:
+            return (Row(line, list(map(from_spreadsheet_safe, cells))) for line, cells in rows)
+        return rows
+
+    @cached_property
+    def _is_own_output(self) -> bool:
+        """Whether fracpipe put apostrophes before labels here. In other files they belong to the label."""
+        if not _OWN_OUTPUT.match(self.file.text) or b"'" not in self.file.text:
+            return False
+        cells = (cell for row in islice(self._written_rows(1), HEAD_ROWS) for cell in row.cells)
+        return all(spreadsheet_safe(from_spreadsheet_safe(cell)) == cell for cell in cells)
+
+    def _written_rows(self, first_line: int) -> Iterator[Row]:
         lines = self._lines(self.file.text, first_line)
         for number, line in lines:
             if line.lstrip().startswith(("#", "%", "//")) and self._is_comment(line, number):
@@ -83,12 +105,18 @@ class TextTable(Table):
         decimals = [column for column in range(width) if points_are_decimal and column not in labels]
         start = _offset(text, first_line)
         if cells := read_regular(text, start, self.delimiter, sample, decimals):
-            return Columns(range(first_line, first_line + len(cells[0])), cells)
+            return self._as_meant(range(first_line, first_line + len(cells[0])), cells)
         text, skipped = without_blank_lines(text, start)
         if skipped and (cells := read_regular(text, 0, self.delimiter, sample, decimals)):
             lines = np.delete(np.arange(len(cells[0]) + skipped[-1] + 1), skipped)[: len(cells[0])]
-            return Columns(first_line + lines, cells)
+            return self._as_meant(first_line + lines, cells)
         return super().columns(first_line, width)
+
+    def _as_meant(self, lines: Lines, cells: list[Any]) -> Columns:
+        if self._is_own_output:
+            restored = np.frompyfunc(from_spreadsheet_safe, 1, 1)
+            cells = [restored(column) if isinstance(column[0], str) else column for column in cells]
+        return Columns(lines, cells)
 
     @staticmethod
     def _lines(text: bytes, first_line: int) -> Iterator[tuple[int, str]]:
