@@ -9,13 +9,12 @@ import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
 from fracpipe.linalg.arrays import Array, Nodes, Scratch, inverse_permutation
-from fracpipe.linalg.kernels.bindings import GEMM, OVER_BUDGET, Struct, call, rows, variant
+from fracpipe.linalg.kernels.bindings import GEMM, OVER_BUDGET, Struct, call, rows, triangles, variant
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.work import Work, count, passes_for
 
 # The rows of the panels get so many times as much room as the matrix has entries, and again if that is too
-# little.
-# Pages that are never written cost nothing, so a generous guess is cheap.
+# little. Pages that are never written cost nothing, so a generous guess is cheap.
 _ROOM_TO_GROW = 16
 # For `guess_fill`, from grids and cubes: the nodes of a separator over those of a level of the search, and
 # the operations and entries of a factor over the cube and the square of a separator.
@@ -53,13 +52,14 @@ class Elimination:
         crossing = laplacian.crossing
         if crossing.nnz:
             order[:] = order[np.argsort(laplacian.strong[order], kind="stable")]
-        self._position = inverse_permutation(order)
-        self._flows = outflow, inflow
-        self._escaping = crossing.sum(axis=1) if crossing.nnz else np.zeros(laplacian.n)
-        crossing = _renumbered(crossing, self._position) if crossing.nnz else crossing
+        position = inverse_permutation(order)
+        to_later = triangles(outflow, order, position)[1]
+        self._flows = to_later, to_later if self.symmetric else triangles(inflow, order, position)[1]
+        self._escaping = crossing.sum(axis=1)[order] if crossing.nnz else np.zeros(laplacian.n)
+        crossing = _renumbered(crossing, position) if crossing.nnz else crossing
         self.crossing = rows(crossing.T.tocsr() if crossing.nnz else crossing), rows(crossing)
 
-        first, row_start, row = _find_panels(pattern, order, self._position, room=laplacian.entries)
+        first, row_start, row = _find_panels(pattern, order, position, room=laplacian.entries)
         width, height = np.diff(first).astype(np.int64), np.diff(row_start)
         value_start = np.concatenate([[0], np.cumsum(width * height)])
         self.panels = Struct("iNONO", len(width), first, row_start, row, value_start)
@@ -78,8 +78,8 @@ class Elimination:
         leak = leak if self.mass is None else leak * self.mass
         values = np.zeros((1 if self.symmetric else 2, self.entries))
         factors = Struct("DDD", values[0], values[-1], np.empty(len(self.order)))
-        numbering, leaks = (self.order, self._position), (self._escaping + leak)[self.order]
-        call("factor", self.panels, *self._flows, *numbering, leaks, factors, self._tallest, GEMM)
+        leaks = self._escaping + (leak[self.order] if isinstance(leak, np.ndarray) else leak)
+        call("factor", self.panels, *self._flows, leaks, factors, self._tallest, GEMM)
         return Factorization(self, factors)
 
     def systems(self, factors: "Sequence[Factorization | None]", *, transposed: bool) -> Struct:

@@ -1,7 +1,5 @@
 """Shifted solves without a factorization: CG or BiCGStab, preconditioned by a fill-free elimination."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +10,6 @@ from fracpipe.linalg.kernels.bindings import Struct, variant
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.norms import Norm
 from fracpipe.linalg.sweeps import Sweep
-from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import count, uncounted
 
 _SCRATCH_BY_NODE, _SCRATCH_BY_SLICE, _SCRATCH_BY_AGGREGATE = 9, 4, 3  # as the kernel `iterate` asks
@@ -47,12 +44,8 @@ class Iteration:
         self._degree = flows.degree[self._sweep.order]
         self._coarse: tuple[CoarseGraph, Array, Array] | None = None
         self._mutual: Struct | None = None
-        parts: list[Callable[[], object]] = [partial(self.direction, laplacian.backward), self._find_mutual]
-        side_by_side(lambda make: make(), parts[: 1 if flows.symmetric else 2], threads)
-
-    def _find_mutual(self) -> None:
         """The products of the weights there and back, which a symmetric matrix needs no copy of."""
-        self._mutual = self._sweep.split(self._flows.outflow.multiply(self._flows.inflow))[0]
+        self.direction(laplacian.backward)
 
     def direction(self, transposed: bool) -> _Direction:
         """It is made when first asked for, so callers that share this object take turns here."""
@@ -62,8 +55,12 @@ class Iteration:
             norm = laplacian.norm if transposed == laplacian.backward else Norm(flows.n, maximum=transposed)
             # The transposed system has its rows multiplied by the masses, and so has its residual.
             measure = norm.reordered(self._sweep.order, self._mass if transposed else None)
-            triangles = self._sweep.split(flows.outflow if transposed else flows.inflow)
-            self._directions[transposed] = _Direction(*triangles, norm, measure)
+            edges, reverse = (flows.outflow, flows.inflow) if transposed else (flows.inflow, flows.outflow)
+            earlier, later, *mutual = self._sweep.split(
+                edges, None if flows.symmetric or self._mutual else reverse
+            )
+            self._mutual = mutual[0] if mutual else self._mutual
+            self._directions[transposed] = _Direction(earlier, later, norm, measure)
         return self._directions[transposed]
 
     def take_coarse_graph(self, coarse: CoarseGraph) -> None:

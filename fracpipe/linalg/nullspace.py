@@ -25,9 +25,8 @@ _FIRST_ABSORPTION = 1e-8  # the tolerance of the first of the two solves that sh
 _JACOBI_STEPS, _JACOBI_DAMPING = 5, 0.25
 # The mean times need a residual below 1/2 at every node, which one solve gives, or else a few.
 _TRIES_FOR_TIMES, _TOLERANCE_FOR_TIMES = 3, 0.1
-_LEAST_SIZE_FOR_A_SPARSE_SUM = (
-    2000  # Below it, building the matrix takes longer than a loop over the columns.
-)
+# Below this size, building a sparse matrix takes longer than a loop over the columns.
+_LEAST_SIZE_FOR_A_SPARSE_SUM = 2000
 
 
 @dataclass(frozen=True)

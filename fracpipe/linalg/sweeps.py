@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.linalg.arrays import Nodes, inverse_permutation
-from fracpipe.linalg.kernels.bindings import Struct, call, rows
+from fracpipe.linalg.kernels.bindings import Struct, call, rows, triangles
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.team import Team
 
@@ -40,13 +40,9 @@ class Sweep:
             order, self.team = _in_slices(flows, order, flows.strong if has_a_flow else None, threads)
         self.order, self._position = order, inverse_permutation(order)
 
-    def split(self, matrix: sp.csr_array) -> tuple[Struct, Struct]:
-        """In this order: the entries below the diagonal, and those above it."""
-        n, room = len(self.order), matrix.nnz + 1
-        # Pages that are never written cost nothing.
-        lower, upper = ((np.empty(n + 1, np.int64), np.empty(room, np.int32), np.empty(room)) for _ in "lu")
-        call("split_rows", rows(matrix), self.order, self._position, *lower, *upper)
-        return Struct("iOND", n, *lower), Struct("iOND", n, *upper)
+    def split(self, matrix: sp.csr_array, reverse: sp.csr_array | None = None) -> list[Struct]:
+        """The `triangles` in this order."""
+        return triangles(rows(matrix), self.order, self._position, None if reverse is None else rows(reverse))
 
 
 def _by_degree(flows: Laplacian) -> Nodes:

@@ -24,7 +24,7 @@ class Results:
         self.short, self.unanswered = np.ones((2, len(sizes)), dtype=bool)
         nothing = np.broadcast_to(0.0, (len(task.family), *starts.shape))
         self.best = Answer(nothing, self._allowed + math.inf, 0, "", Stop.BUDGET)
-        self._lock = threading.Lock()
+        self._lock, self._lacks_factors = threading.Lock(), False
 
     def record(self, which: Array, answer: Answer) -> bool:
         """The answer for these starts. Returns whether all of it is within the goal."""
@@ -36,6 +36,9 @@ class Results:
                 self.best = answer
             elif better.any():
                 self._merge(which, better, answer, missed=not within.all())
+            # The want of factors is the cause of a miss, even if another route came nearer without them.
+            self._lacks_factors |= answer.stop is Stop.INEXACT_SOLVES and not within.all()
+            self.best.stop = Stop.INEXACT_SOLVES if self._lacks_factors else self.best.stop
             self.unanswered[which], self.short[which[within]] = False, False
         return bool(within.all())
 

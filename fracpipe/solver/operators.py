@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -31,6 +32,10 @@ class Operator(LinearOperator):
         family = Power(np.array([alpha])) if t is None else Diffusion(np.array([alpha]), np.array([t]))
         self._repeated = Repeated(self._engine, family, tol)
         super().__init__(np.float64, (self._engine.laplacian.n,) * 2)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As with a `Solver`, a copy plans anew."""
+        return Operator, (self._engines, self._alpha, self._t, self._tol, self._backward)
 
     def _matmat(self, block: Array) -> Array:
         if np.iscomplexobj(block):

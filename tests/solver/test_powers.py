@@ -1,5 +1,7 @@
 """`power` with any real alpha and a shift, and `operator`."""
 
+import pickle
+
 import mpmath
 import numpy as np
 import pytest
@@ -110,6 +112,7 @@ def test_an_operator_and_its_transpose_agree_with_the_dense_matrix(alpha, t):
         assert abs(operator @ v - matrix @ v).sum() <= 2e-10 * abs(v).sum()
         assert abs(operator.T @ v - matrix.T @ v).max() <= 2e-10 * abs(v).max()
     assert abs(operator.rmatvec(x[:, 0]) - x[:, 0] @ matrix).max() < 1e-9
+    assert abs(pickle.loads(pickle.dumps(operator.T)) @ x - matrix.T @ x).max() < 1e-9
 
 
 def test_further_products_neither_plan_nor_factor_even_after_an_easy_first_one():

@@ -25,12 +25,12 @@ _SIGNATURES = {
     "multiply_accurately": "sDDDD",
     "count_earlier": "sNN",
     "assign_slices": "ssNNNOiiiNO",
-    "split_rows": "sNNONDOND",
+    "split_rows": "ssNNsss",
     "incomplete_pivots": "ssiDDDD",
     "minimum_degree": "sffNO!",
     "postorder": "sN",
     "find_panels": "sNNNONi",
-    "factor": "sssNNDsii!",
+    "factor": "sssDsii!",
     "substitute_widely": "ssDO",
     "balance_factors": "ssDO",
     "divide_by_steps": "siDDDD",
@@ -90,6 +90,23 @@ def rows(matrix: sp.csr_array) -> Struct:
     """The `Rows` of a square CSR array that was derived from a surveyed one."""
     columns = np.ascontiguousarray(matrix.indices, np.int32)
     return Struct("iOND", matrix.shape[0], matrix.indptr.astype(np.int64), columns, matrix.data)
+
+
+def triangles(
+    edges: Struct, order: NDArray[Any], position: NDArray[Any], reverse: Struct | None = None
+) -> list[Struct]:
+    """With the nodes in this order: the entries below the diagonal, and those above it.
+
+    With the `reverse` edges, a third has the products of the weights there and back, below the diagonal.
+    """
+    n, room = len(order), int(edges.fields[1][-1]) + 1
+    # Pages that are never written cost nothing.
+    found = [
+        Struct("iOND", n, np.empty(n + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+        for _ in range(3 if reverse else 2)
+    ]
+    call("split_rows", edges, reverse, order, position, *found[:2], found[-1])
+    return found
 
 
 def call(name: str, *arguments: Any) -> int:

@@ -106,21 +106,14 @@ static void eliminate(const Dense *dense, Factors f, const node *row, double *le
     }
 }
 
-static void load(const Rows *flows, const node *order, const node *position, const node *place, node from,
-                 node to, double *panel, int height) {
-    for (node j = from; j < to; j++) {
-        EACH(p, flows, order[j]) {
-            node i = position[flows->column[p]];
-            if (i > j) panel[place[i] + (offset)(j - from) * height] = flows->weight[p];
-        }
-    }
+static void load(const Rows *flows, const node *place, node from, node to, double *column, int height) {
+    for (node j = from; j < to; j++, column += height) EACH(p, flows, j) column[place[flows->column[p]]] = flows->weight[p];
 }
 
 /* Fill `factors`, whose `upper` is its `lower` for a symmetric matrix. They come as zeros.
- * `leak`, in the order of elimination, is overwritten. */
-EXPORT offset factor(const Panels *panels, const Rows *outflow, const Rows *inflow, const node *order,
-                     const node *position, double *leak, const Factors *factors, offset tallest, Gemm *gemm,
-                     Stop stop) {
+ * All is in the order of elimination. The flows are those to and from later nodes, and `leak` is overwritten. */
+EXPORT offset factor(const Panels *panels, const Rows *outflow, const Rows *inflow, double *leak,
+                     const Factors *factors, offset tallest, Gemm *gemm, Stop stop) {
     offset n = outflow->n, count = panels->count;
     node *space = malloc((2 * n + 3 * count + tallest) * sizeof(node));
     double *scratch = malloc((WIDEST_PANEL + tallest) * WIDEST_PANEL * sizeof(double));
@@ -140,8 +133,8 @@ EXPORT offset factor(const Panels *panels, const Rows *outflow, const Rows *infl
         offset at = panels->value_start[s];
         Factors f = {factors->lower + at, factors->upper + at, factors->inverse_pivot + from};
         for (int i = 0; i < height; i++) place[row[i]] = i;
-        load(outflow, order, position, place, from, to, f.lower, height);
-        if (!symmetric) load(inflow, order, position, place, from, to, f.upper, height);
+        load(outflow, place, from, to, f.lower, height);
+        if (!symmetric) load(inflow, place, from, to, f.upper, height);
 
         for (node d = waiting[s], following; d != NONE; d = following) {
             following = next[d];

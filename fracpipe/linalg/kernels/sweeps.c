@@ -49,23 +49,40 @@ EXPORT offset assign_slices(const Rows *inflow, const Rows *outflow, const node 
     return 0;
 }
 
-/* Renumber the nodes by `order`, and part the entries below the diagonal from those above. Each triangle's
- * arrays have room for all entries. */
-EXPORT offset split_rows(const Rows *rows, const node *order, const node *position, offset *lower_start,
-                         node *lower_column, double *lower_weight, offset *upper_start, node *upper_column,
-                         double *upper_weight) {
-    offset n = rows->n, lower = 0, upper = 0;
+/* `Rows` that are being written. */
+typedef struct {
+    offset n, *start;
+    node *column;
+    double *weight;
+} Triangle;
+
+/* Renumber the nodes by `order`, and part the entries below the diagonal from those above. With the `reverse` rows,
+ * `mutual` gets w_ij w_ji below the diagonal. Each triangle's arrays have room for all entries, and one more. */
+EXPORT offset split_rows(const Rows *rows, const Rows *reverse, const node *order, const node *position,
+                         const Triangle *below, const Triangle *above, const Triangle *mutual) {
+    const Triangle l = *below, u = *above;
+    offset n = rows->n, lower = 0, upper = 0, both = 0;
     for (node i = 0; i < n; i++) {
-        lower_start[i] = lower, upper_start[i] = upper;
+        l.start[i] = lower, u.start[i] = upper;
         look_at_row(rows, order, n, i);
         EACH(p, rows, order[i]) {
             /* Writing to both triangles is quicker than a branch that cannot be predicted. */
-            node j = lower_column[lower] = upper_column[upper] = position[rows->column[p]];
-            lower_weight[lower] = upper_weight[upper] = rows->weight[p];
+            node j = l.column[lower] = u.column[upper] = position[rows->column[p]];
+            l.weight[lower] = u.weight[upper] = rows->weight[p];
             lower += j < i, upper += j > i;
         }
+        if (!reverse) continue;
+        mutual->start[i] = both;
+        look_at_row(reverse, order, n, i);
+        offset p = rows->start[order[i]], q = reverse->start[order[i]];
+        while (p < rows->start[order[i] + 1] && q < reverse->start[order[i] + 1]) {
+            node there = rows->column[p], back = reverse->column[q];
+            mutual->column[both] = position[there], mutual->weight[both] = rows->weight[p] * reverse->weight[q];
+            both += (there == back) & (position[there] < i), p += there <= back, q += back <= there;
+        }
     }
-    lower_start[n] = lower, upper_start[n] = upper;
+    l.start[n] = lower, u.start[n] = upper;
+    if (reverse) mutual->start[n] = both;
     return 0;
 }
 
