@@ -116,8 +116,12 @@ def test_a_graph_whose_factors_do_not_fit_is_searched_once_and_says_why_it_misse
     with pytest.warns(fracpipe.FracpipeWarning, match="too large to factor"):
         solution, work = counting.counted(("diffuse", adjacency, {0: 1}, {"alpha": 0.1, "t": 10}))
     assert (work.orderings, work.factorizations) == (1, 0)
-    values, vectors = np.linalg.eigh(exact.laplacian_matrix(adjacency))
-    expected = vectors @ (np.exp(-10 * np.append(0, values[1:]) ** 0.1) * vectors[0])
+    # The ten slow modes are lost in LAPACK's rounding. They are those of the communities, lumped into nodes.
+    values, vectors = (part[..., 10:] for part in np.linalg.eigh(exact.laplacian_matrix(adjacency)))
+    members = np.eye(10).repeat(200, axis=0)
+    lumped = members.T @ (adjacency @ members) * (1 - np.eye(10)) / 200
+    expected = members @ exact.precise(lumped, np.eye(10)[0], exact.diffusion(0.1, 10)) / 200
+    expected += vectors @ (np.exp(-10 * values**0.1) * vectors[0])
     assert abs(solution.u - expected).sum() <= solution.error_bound < 1
 
 
