@@ -4,6 +4,7 @@ import sys
 PARTS = (
     "everyday",
     "models",
+    "fits",
     "workloads",
     "prices",
     "heuristics",

@@ -22,6 +22,7 @@ __all__ = [
     "evolve",
     "example_graph",
     "fit",
+    "fit_sources",
     "fractional_graph",
     "iterates",
     "jump_probabilities",
@@ -54,7 +55,7 @@ if TYPE_CHECKING:
         return_probability,
         specific_heat,
     )
-    from fracpipe.solver.functions.fitting import fit
+    from fracpipe.solver.functions.fitting import fit, fit_sources
     from fracpipe.solver.functions.models import evolve, operator
     from fracpipe.solver.functions.vectors import (
         apply,

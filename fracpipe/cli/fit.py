@@ -1,7 +1,8 @@
-"""The command that goes from data to alpha."""
+"""The commands that go from data to alpha."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,20 +11,34 @@ from fracpipe.cli.graph_file import GraphFile, reads_a_graph
 from fracpipe.cli.solving import solving
 from fracpipe.cli.writing import Result, check_destinations, panels, write_result
 from fracpipe.errors import FracpipeError
+from fracpipe.output import replacing, spreadsheet_safe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fracpipe.graph.graph import Graph
+
+Observed = Annotated[
+    Path, typer.Option(metavar="FILE", help="Rows of a node and its value at each time, or of node,t,value.")
+]
+Times = Annotated[
+    list[str] | None,
+    typer.Option("--t", "-t", metavar="LIST", help="The time of each column of values. By default 1."),
+]
+Offset = Annotated[bool, typer.Option("--offset", help="Also fit a baseline.")]
+Growth = Annotated[bool, typer.Option("--growth", help="Also fit a rate of growth or decay.")]
+Noise = Annotated[Any, typer.Option(metavar="NAME", parser=str, help="constant, relative or poisson.")]
 
 
 @reads_a_graph
 def fit(
     file: GraphFile,
     *,
-    observed: Annotated[
-        Path,
-        typer.Option(metavar="FILE", help="Rows of a node and its value at each time, or of node,t,value."),
-    ],
-    t: Annotated[
-        list[str] | None,
-        typer.Option("--t", "-t", metavar="LIST", help="The time of each column of values. By default 1."),
-    ] = None,
+    observed: Observed,
+    t: Times = None,
+    offset: Offset = False,
+    growth: Growth = False,
+    noise: Noise = "constant",
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
@@ -35,36 +50,104 @@ def fit(
 ) -> None:
     """Which alpha explains the observations?
 
-    Fits scale * u(rate * t) by least squares, and writes the columns alpha,rate,scale,residual,alpha_error.
-    The picture shows the residual over alpha and the rate.
+    Fits offset + scale * exp(growth t) * u(rate t), and writes the columns alpha,rate,scale,residual,
+    alpha_error, and offset and growth if they were asked for. The picture shows the residual over alpha and
+    the rate, and the data against the fit.
 
     \b
     Example:
       fracpipe fit flights.csv --source JFK --observed cases.csv --t 7,14 --plot fit.png
     """
-    given = flags.times(t or ["1"], distinct=False)
+    given = t and flags.times(t, distinct=False)
     check_destinations(output, plot, file.path, start, observed)
     graph, whole, u0 = flags.graphs_and_start(file, source, uniform, start)
     import numpy as np
 
-    from fracpipe.readers.observations import read_observations
-
-    snapshots, times = read_observations(observed, graph, whole)
-    if times and t:
-        raise FracpipeError(f"{observed} has a column with the times, so leave out --t")
-    if len(times or given) != len(snapshots):
-        raise FracpipeError(f"{observed} has {len(snapshots)} column(s) of values: give --t a time for each")
+    snapshots, times = _snapshots(observed, given, graph, whole)
     with solving(graph, laplacian) as work:
-        found = work.solver.fit(u0, snapshots, t=times or given, backward=backward, tol=tol)
+        found = work.solver.fit(
+            u0, snapshots, t=times, offset=offset, growth=growth, noise=noise, backward=backward, tol=tol
+        )
     if plot is not None:
         from fracpipe.plots import plot_fit
 
-        with panels(plot, [""]) as (ax,):
-            plot_fit(found, ax=ax)
-    columns = {
-        name: np.array(getattr(found, name)) for name in ("alpha", "rate", "scale", "residual", "alpha_error")
-    }
-    scan = {name: getattr(found, name) for name in ("alphas", "rates", "residuals", "caveat")}
-    write_result(Result({}, None, columns, scan), output)
+        with panels(plot, ["", ""]) as (ax, data_ax):
+            plot_fit(found, ax=ax, data_ax=data_ax)
+    names = ["alpha", "rate", "scale", "residual", "alpha_error", *["offset"] * offset, *["growth"] * growth]
+    columns = {name: np.array(getattr(found, name)) for name in names}
+    extras = {name: getattr(found, name) for name in ("alphas", "rates", "residuals", "caveat", "fitted")}
+    write_result(Result({}, None, columns, extras), output)
     work.misses.discard(found.caveat)
     work.finish()
+
+
+@reads_a_graph
+def fit_sources(
+    file: GraphFile,
+    *,
+    observed: Observed,
+    t: Times = None,
+    offset: Offset = False,
+    growth: Growth = False,
+    noise: Noise = "constant",
+    source: Annotated[
+        list[str] | None, typer.Option("--source", metavar="NODE", help="A candidate. By default all nodes.")
+    ] = None,
+    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
+    backward: flags.Backward = False,
+    output: flags.Output = None,
+    tol: flags.Tolerance = 1e-8,
+) -> None:
+    """At which node did the spread begin?
+
+    Fits as `fit` does from each node in turn, and writes a row for each, the best first.
+
+    \b
+    Example:
+      fracpipe fit-sources brain.csv --observed pet.csv --offset -o ranking.csv
+    """
+    given = t and flags.times(t, distinct=False)
+    check_destinations(output, None, file.path, observed)
+    graph, whole = file.graphs()
+    snapshots, times = _snapshots(observed, given, graph, whole)
+    sources = flags.labels_of(source, graph, whole) if source else None
+    with solving(graph, laplacian) as work:
+        table = work.solver.fit_sources(
+            snapshots, sources, t=times, offset=offset, growth=growth, noise=noise, backward=backward, tol=tol
+        )
+    _write_ranking(table, output)
+    work.misses.discard(table.caveat.iloc[0])
+    work.finish()
+
+
+def _write_ranking(table: "pd.DataFrame", output: Path | None) -> None:
+    """The other commands' text holds only numbers beside the labels, and this has the caveats."""
+    suffix = output.suffix.lower() if output else ""
+    if suffix in (".h5", ".hdf5"):
+        write_result(
+            Result({}, table.index.tolist(), {name: table[name].to_numpy() for name in table}), output
+        )
+        return
+    table = table.rename(index=lambda label: spreadsheet_safe(str(label)))
+    text = table.to_csv(sep="\t" if suffix == ".tsv" else ",", lineterminator="\n").encode(
+        errors="backslashreplace"
+    )
+    if output is None or str(output) in ("-", "/dev/stdout"):
+        sys.stdout.buffer.writelines(text.splitlines(keepends=True))
+    elif output.exists() and not output.is_file():
+        output.write_bytes(text)
+    else:
+        with replacing(output) as temporary:
+            temporary.write_bytes(text)
+
+
+def _snapshots(path: Path, given: Any, graph: "Graph", whole: "Graph") -> tuple[Any, list[float]]:
+    """The observations, and the time of each snapshot."""
+    from fracpipe.readers.observations import read_observations
+
+    snapshots, times = read_observations(path, graph, whole)
+    if times and given:
+        raise FracpipeError(f"{path} has a column with the times, so leave out --t")
+    if len(times := times or given or [1.0]) != len(snapshots):
+        raise FracpipeError(f"{path} has {len(snapshots)} column(s) of values: give --t a time for each")
+    return snapshots, times

@@ -13,6 +13,8 @@ _SWITCHES = {
     "weighted=False": "--unweighted",
     "header=True": "--header",
     "header=False": "--no-header",
+    "offset=True": "--offset",
+    "growth=True": "--growth",
     "loops=True": "--loops",
     "loops=False": "--no-loops",
 }

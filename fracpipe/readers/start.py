@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError, warn
 from fracpipe.graph.graph import Graph
+from fracpipe.output import from_spreadsheet_safe
 from fracpipe.readers.input_file import InputFile, ReadOptions, quoted
 from fracpipe.readers.numbers import is_number, is_value, to_numbers
 from fracpipe.readers.tables.delimiters import SPACES
@@ -16,7 +17,7 @@ from fracpipe.readers.tables.table import Row
 from fracpipe.readers.tables.text import TextTable
 from fracpipe.readers.unpacking import open_file
 
-_NODE_NAMES = ("node", "label", "name", "id")
+NODE_NAMES = ("node", "label", "name", "id")
 _MASS_NAMES = ("mass", "u0", "u", "value", "weight")
 
 
@@ -50,6 +51,12 @@ def read_values(path: str | os.PathLike[str], graph: Graph, *, whole: Graph) -> 
     for notice in file.notices:
         warn(notice)
     return {graph.labels[row]: float(values[row]) for row in np.flatnonzero(~np.isnan(values))}
+
+
+def label_in(graph: Graph, cell: str) -> str:
+    """The label that a cell names, without the apostrophe that keeps it from running as a formula."""
+    unguarded = from_spreadsheet_safe(cell)
+    return unguarded if unguarded in graph else cell if cell in graph else cell.removeprefix("'")
 
 
 def _on_nodes(
@@ -96,7 +103,7 @@ def _seeds(file: InputFile, rows: list[Row], graph: Graph, whole: Graph) -> list
     title, seeds = (seeds[0][1], seeds[1:]) if is_headed else ("", seeds)
     labels = {label for _, label in seeds}
     known = sum(label in whole for label in labels)
-    is_announced = title.lower().removesuffix("s") in (*_NODE_NAMES, "seed", "source", "gene")
+    is_announced = title.lower().removesuffix("s") in (*NODE_NAMES, "seed", "source", "gene")
     if title.lower() in _MASS_NAMES or 2 * known < len(labels):
         return []
     if all(map(is_number, labels)):
@@ -131,7 +138,7 @@ def _is_a_column_with_decimal_commas(rows: list[Row]) -> bool:
 
 def _is_heading(cells: list[str], graph: Graph) -> bool:
     names = {cell.lower() for cell in cells}
-    if not cells[0] or (names.intersection(_NODE_NAMES) and names.intersection(_MASS_NAMES)):
+    if not cells[0] or (names.intersection(NODE_NAMES) and names.intersection(_MASS_NAMES)):
         return True
     is_mass_and_node = len(cells) == 2 and is_number(cells[0])
     return cells[0] not in graph and not is_value(cells[-1]) and not is_mass_and_node
@@ -149,7 +156,7 @@ def _has_masses_first(rows: list[Row], graph: Graph) -> bool:
 def _by_label(
     file: InputFile, header: list[str], rows: list[Row], graph: Graph, what: str
 ) -> NDArray[np.float64]:
-    nodes = next((header.index(name) for name in _NODE_NAMES if name in header), None)
+    nodes = next((header.index(name) for name in NODE_NAMES if name in header), None)
     masses = next((header.index(name) for name in _MASS_NAMES if name in header), None)
     if nodes is None or masses is None:
         if wide := next((row for row in rows if len(row.cells) > 2), None):
@@ -165,8 +172,7 @@ def _by_label(
     for (line, cells), mass in zip(rows, _masses(file, rows, masses, what), strict=True):
         label = cells[nodes] if nodes < len(cells) else ""
         try:
-            # The apostrophe that keeps a label from running as a formula is not part of it.
-            node = graph.index(label if label in graph else label.removeprefix("'"))
+            node = graph.index(label_in(graph, label))
         except FracpipeError as error:
             raise file.error(str(error), line) from None
         if first_lines.setdefault(node, line) != line:

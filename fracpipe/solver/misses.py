@@ -28,6 +28,10 @@ class Misses:
             self._found.append((float(worst), int(missed), stop_reason))
         return converged
 
+    @property
+    def any(self) -> bool:
+        return bool(self._found)
+
     def warn(self) -> None:
         if not self._found:
             return

@@ -125,21 +125,27 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Fit:
-    """What `fit` finds: the observations are nearest to ``scale * u(rate * t)`` at this `alpha`.
+    """What `fit` finds: the data are nearest to ``offset + scale * exp(growth t) * u(rate t)`` at `alpha`.
 
     Attributes
     ----------
     alpha, rate, scale : float
         The best parameters.
     residual : float
-        The 2-norm of the observations less the model.
+        The 2-norm of the observations less the model. If the noise is not constant, it is the root of the
+        deviance, in which each difference counts relative to its noise.
     alpha_error : float
         The standard error of `alpha`, if the model is right and the observations' errors are independent.
     caveat : str
-        Empty, unless the data cannot tell alpha or the best one lies at an end of its range.
+        Empty, unless the data cannot tell alpha, the best one lies at an end of its range, or the residuals
+        show that the model lacks something.
     alphas, rates, residuals : ndarray
         The scan, to about three digits: ``residuals[i, j]`` is the least residual at ``alphas[i]`` and
         ``rates[i, j]``. `plots.plot_fit` draws it.
+    offset, growth : float
+        The best parameters, or 0 where they were not asked for. A negative growth is a decay.
+    fitted : ndarray, dict, Series or DataFrame
+        The model's values in the form of `observed`, at its gaps too.
 
     Examples
     --------
@@ -158,6 +164,11 @@ class Fit:
     alphas: Array = field(repr=False, compare=False)
     rates: Array = field(repr=False, compare=False)
     residuals: Array = field(repr=False, compare=False)
+    offset: float = 0.0
+    growth: float = 0.0
+    fitted: Any = field(default=None, repr=False, compare=False)
+    # For the plot: a row each for the fitted values, the observed ones and their times.
+    _pairs: Array | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -25,12 +25,14 @@ from fracpipe.linalg.laplacian import LAPLACIANS, Laplacian
 from fracpipe.linalg.threads import on_this_thread
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
-from fracpipe.solver import arguments, fitting, powers, quantities, spectral_sums, vectors, walks
+from fracpipe.solver import arguments, powers, quantities, spectral_sums, vectors, walks
 from fracpipe.solver.arguments import LaplacianKind, Start
+from fracpipe.solver.fitting.data import NOISES, Data, Noise
 from fracpipe.solver.limit import limit
 from fracpipe.solver.results import Axes, Estimate, Fit, Solution
 
 if TYPE_CHECKING:
+    import pandas as pd
     from scipy.sparse.linalg import LinearOperator
 
 METHODS = (*POLE_RULES, "auto")
@@ -319,14 +321,58 @@ class Solver:
 
     @quietly
     def fit(
-        self, u0: Start, observed: Any, *, t: ArrayLike = 1, backward: bool = False, tol: float = 1e-8
+        self,
+        u0: Start,
+        observed: Any,
+        *,
+        t: ArrayLike = 1,
+        offset: bool = False,
+        growth: bool = False,
+        noise: Noise = "constant",
+        backward: bool = False,
+        tol: float = 1e-8,
     ) -> Fit:
         """The alpha, rate and scale that explain `observed` best, as `fracpipe.fit`."""
-        u0, t = arguments.start(self._graph, u0), arguments.times(t).ravel()
+        from fracpipe.solver.fitting import search, shapes
+
+        u0 = arguments.start(self._graph, u0)
         if u0.size != len(u0):
             raise FracpipeError("fit takes one start, but u0 is a block")
-        observed, tol = arguments.snapshots(self._graph, observed, len(t)), arguments.positive(tol, "tol")
-        return fitting.fit(self._engine(backward), u0.ravel(), observed, t, tol)
+        data = self._data(observed, t, offset, growth, noise, tol)
+        found = search.fit(self._engine(backward), u0.ravel(), data)
+        return replace(found, fitted=shapes.shaped_as(observed, found.fitted, self._graph))
+
+    @quietly
+    def fit_sources(
+        self,
+        observed: Any,
+        sources: Iterable[Hashable] | None = None,
+        *,
+        t: ArrayLike = 1,
+        offset: bool = False,
+        growth: bool = False,
+        noise: Noise = "constant",
+        backward: bool = False,
+        tol: float = 1e-8,
+    ) -> pd.DataFrame:
+        """A fit from each of `sources`, the best first, as `fracpipe.fit_sources`."""
+        from fracpipe.solver.fitting import search
+
+        labels = labels_of(self._graph)
+        rows = range(len(labels)) if sources is None else arguments.rows(self._graph, sources, "sources").flat
+        data = self._data(observed, t, offset, growth, noise, tol)
+        return search.fit_sources(self._engine(backward), np.array(list(dict.fromkeys(rows))), labels, data)
+
+    def _data(self, observed: Any, t: ArrayLike, offset: bool, growth: bool, noise: str, tol: float) -> Data:
+        t = arguments.times(t).ravel()
+        return Data(
+            arguments.snapshots(self._graph, observed, len(t)),
+            t,
+            offset=arguments.flag(offset, "offset"),
+            growth=arguments.flag(growth, "growth"),
+            noise=arguments.choice(noise, "noise", NOISES),
+            tol=arguments.positive(tol, "tol"),
+        )
 
     def _engine(self, backward: bool = False, kind: str | None = None) -> Engine:
         kind, backward = key = kind or self._options["laplacian"], arguments.flag(backward, "backward")

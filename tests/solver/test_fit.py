@@ -1,8 +1,12 @@
+import warnings
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import least_squares
 
 import fracpipe
 from fracpipe.routes.engine import Engine
@@ -83,3 +87,123 @@ def test_it_says_when_alpha_is_not_to_be_trusted(adjacency, observed, message):
 def test_data_that_cannot_be_fitted_are_refused(observed, t, message):
     with pytest.raises(fracpipe.FracpipeError, match=message):
         fracpipe.fit(GRID, U0, observed, t=t)
+
+
+T = np.array([1, 2, 4])
+CLEAN = 3000 * np.array([on_grid(0.8, 0.8 * t) for t in T])
+NOISES = {
+    "constant": lambda rng, clean: rng.normal(clean, 3),
+    "relative": lambda rng, clean: clean * rng.normal(1, 0.1, clean.shape),
+    "poisson": lambda rng, clean: rng.poisson(clean),
+}
+
+
+def changed(offset, growth):
+    return offset + CLEAN * np.exp(growth * T)[:, None]
+
+
+def simulated(clean, kind, seeds, t=T, **options):
+    """Alpha, its error and the caveat, over seeds. The ranking of one source is its fit, but quicker."""
+    solver, data = (
+        fracpipe.Solver(GRID),
+        (NOISES[kind](np.random.default_rng(k), clean) for k in range(seeds)),
+    )
+    with warnings.catch_warnings(action="ignore", category=fracpipe.FracpipeWarning):
+        return pd.concat(solver.fit_sources(observed, [40], t=t, **options) for observed in data)
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(
+    st.floats(0.2, 0.95),
+    st.floats(0.2, 2),
+    st.floats(0, 50),
+    st.floats(-0.5, 0.5),
+    st.sampled_from(list(NOISES)),
+)
+def test_exact_data_give_back_every_parameter(alpha, rate, offset, growth, noise):
+    clean = offset + 700 * np.array([np.exp(growth * t) * on_grid(alpha, rate * t) for t in T])
+    observed = np.where(np.random.default_rng(0).random(clean.shape) < 0.2, np.nan, clean)
+    found = fracpipe.fit(GRID, 2 * U0, observed, t=T, offset=True, growth=True, noise=noise)
+    parameters = found.alpha, found.rate, found.scale, found.offset, found.growth
+    assert parameters == pytest.approx((alpha, rate, 350, offset, growth), rel=1e-5, abs=1e-5)
+    assert found.fitted == pytest.approx(clean, rel=1e-5)
+    assert not found.caveat
+
+
+@pytest.mark.parametrize(("noise", "power"), [("constant", 0), ("poisson", 1), ("relative", 2)])
+def test_the_fit_is_the_optimum_that_scipy_finds_on_the_closed_form(noise, power):
+    observed = NOISES[noise](np.random.default_rng(1), changed(30, -0.1))
+    found = fracpipe.fit(GRID, U0, observed, t=T, offset=True, growth=True, noise=noise)
+
+    def residuals(x):
+        model = x[3] + x[2] * np.array([np.exp(x[4] * t) * on_grid(x[0], x[1] * t) for t in T])
+        return ((model - observed) / found.fitted ** (power / 2)).ravel()
+
+    best = least_squares(residuals, [0.8, 0.8, 3000, 30, -0.1], x_scale="jac").x
+    assert abs(found.alpha - best[0]) < 0.1 * found.alpha_error
+    assert (found.rate, found.scale, found.offset, found.growth) == pytest.approx(best[1:], rel=0.01)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize(("offset", "growth"), [(0, 0), (30, -0.1)])
+def test_with_the_right_options_the_error_is_the_scatter_and_caveats_are_rare(noise, offset, growth):
+    fits = simulated(
+        changed(offset, growth), noise, 30, offset=bool(offset), growth=bool(growth), noise=noise
+    )
+    assert 0.5 < fits.alpha_error.median() / np.sqrt(np.mean((fits.alpha - 0.8) ** 2)) < 2
+    assert (fits.caveat != "").mean() <= 0.1
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_the_defaults_are_seldom_confidently_wrong_under_any_noise(noise):
+    fits = simulated(3000 * on_grid(0.8, 0.5), noise, 60, t=1)
+    assert ((abs(fits.alpha - 0.8) > 3 * fits.alpha_error) & (fits.caveat == "")).mean() <= 0.05
+    assert fits.caveat.str.contains("=True").mean() <= 0.05
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize(("offset", "growth"), [(30, 0), (0, -0.1), (30, -0.3)])
+def test_the_caveat_names_the_options_that_the_model_lacks(noise, offset, growth):
+    caveats = simulated(changed(offset, growth), noise, 5).caveat
+    assert list(caveats.str.contains("`offset=True`")) == [bool(offset)] * 5
+    assert list(caveats.str.contains("`growth=True`")) == [bool(growth)] * 5
+
+
+@pytest.mark.parametrize(("level", "offset"), [(0, False), (1000, False), (1000, True)])
+def test_it_says_when_the_data_fall_as_the_model_rises(level, offset):
+    observed = np.random.default_rng(0).normal(level - CLEAN[0], 3)
+    with pytest.warns(fracpipe.FracpipeWarning, match="the data fall where the model rises"):
+        fracpipe.fit(GRID, U0, observed, offset=offset)
+
+
+def test_fitted_values_take_the_form_of_the_observations():
+    graph = fracpipe.Graph(GRID, [f"n{k}" for k in range(144)])
+    solver, table = fracpipe.Solver(graph), pd.DataFrame(CLEAN.T, graph.labels, T).sample(50, random_state=0)
+    pd.testing.assert_frame_equal(solver.fit(U0, table, t=T).fitted, table)
+    series, mapping = solver.fit(U0, [table[1], table[2].to_dict()], t=T[:2]).fitted
+    pd.testing.assert_series_equal(series, table[1])
+    assert mapping == pytest.approx(table[2].to_dict())
+    for observed, t in [(CLEAN.T, T), (CLEAN[0], 1), (CLEAN[:1], 1)]:
+        assert solver.fit(U0, observed, t=t).fitted == pytest.approx(observed, rel=1e-5)
+
+
+def test_a_fit_of_an_earlier_release_can_be_made_and_unpickled():
+    names = "alpha rate scale residual alpha_error caveat alphas rates residuals"
+    fields = dict(zip(names.split(), [0.5, 1, 1, 0, 0, "", None, None, None], strict=True))
+    unpickled = object.__new__(fracpipe.Fit)
+    vars(unpickled).update(fields)
+    assert unpickled == fracpipe.Fit(*fields.values())
+    assert (unpickled.offset, unpickled.growth, unpickled.fitted) == (0, 0, None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"growth": True}, "two or more times"),
+        ({"noise": "poison"}, "poisson"),
+        ({"offset": 1.5}, "True or False"),
+    ],
+)
+def test_options_that_make_no_sense_are_refused(options, message):
+    with pytest.raises(fracpipe.FracpipeError, match=message):
+        fracpipe.fit(GRID, U0, CLEAN[0], **options)

@@ -29,6 +29,16 @@ backward : bool, optional
     Take L in place of L^T. The bound and `tol` are then in the maximum norm.
 tol : float, optional
     The error allowed in the 1-norm, relative to the start's. A `FracpipeWarning` tells of a miss.
+observed : array_like, mapping, Series or DataFrame
+    A value for each node, with NaN or no entry for those that were not observed. For several times, a
+    sequence of such snapshots, as `diffuse` returns them, or a DataFrame with a column for each.
+offset : bool, optional
+    Also fit a baseline, which is the same at all nodes and times.
+growth : bool, optional
+    Also fit a rate at which the whole mass grows or decays. It needs snapshots at two or more times.
+noise : {"constant", "relative", "poisson"}, optional
+    Whether the noise's standard deviation is the same everywhere, or in proportion to the value, or to its
+    root, as for counts. Its size is estimated from the residuals.
 seed : int, optional
     Of the random samples.
 samples : int, optional
