@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 
+from fracpipe.experiment.own_poles import Rule, RuleContext, shifts_of
 from fracpipe.families.models import Diffusion
 from fracpipe.krylov import desingularization as problems
 from fracpipe.krylov.approximation import Approximation
@@ -91,7 +92,7 @@ class Growth:
         u0: Array,
         desingularizations: Sequence[str],
         *,
-        method: str,
+        method: str | Rule,
         case: Case,
         stride: float = PoleContext.stride,
     ) -> None:
@@ -108,6 +109,8 @@ class Growth:
             self._guide = self._arnoldi["implicit"] = guide.arnoldi
             self._problems["implicit"], self._seconds["implicit"] = guide.arnoldi.problem, [0.0]
             self._shifts = self._adaptive_shifts(guide, diffusion([case], scale))
+        elif callable(method):
+            self._shifts = shifts_of(method, RuleContext(spectrum.lambda_2, spectrum.lambda_n, *case), scale)
         else:
             interval = spectrum.lambda_2 / scale, spectrum.lambda_n / scale
             context = PoleContext(lambda: interval, *case, scale, stride)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fracpipe.errors import FracpipeError, warn
 from fracpipe.experiment.growth import Case, Growth, process_of
+from fracpipe.experiment.own_poles import Rule, as_rule
 from fracpipe.experiment.reference import MOST_NODES_FOR_DENSE, Reference, dense_solutions, krylov_solutions
 from fracpipe.experiment.tracing import Trace, TracedBasis, confirming_steps, extend_traces
 from fracpipe.graph.graph import Graph, as_graph, loops_for
@@ -87,7 +88,7 @@ def iterates(
     *,
     alpha: float,
     t: float,
-    method: str = "eds-cauchy",
+    method: str | Sequence[float] | Rule = "eds-cauchy",
     desingularization: str = "implicit",
     steps: int = 40,
 ) -> Array:
@@ -103,8 +104,11 @@ def iterates(
         Above 0 and at most 1.
     t : float
         The time, from 0.
-    method : str, optional
-        The poles: "polynomial", "si-spectral", "si-time", "eds-laplace", "eds-cauchy" or "auto".
+    method : str, sequence of float, or callable, optional
+        The poles: "polynomial", "si-spectral", "si-time", "eds-laplace", "eds-cauchy" or "auto". Or your
+        own, each negative or infinite: a list, which is taken in turn over and over, or a rule.
+        ``rule(context)`` returns or yields a pole for every step. The context has ``lambda_2``,
+        ``lambda_n``, ``alpha`` and ``t``, in the graph's own units.
     desingularization : str, optional
         How the zero eigenvalue is removed: "none", "corrected", "shift", "projection" or "implicit".
     steps : int, optional
@@ -115,6 +119,11 @@ def iterates(
     ndarray
         A row for each dimension from 1 to `steps`, and fewer if the space closes. They come with no bound.
 
+    Raises
+    ------
+    FracpipeError
+        If a pole is positive, 0, complex or NaN, or if a rule raises or ends too soon.
+
     Examples
     --------
     >>> ring = fracpipe.example_graph("ring")
@@ -122,11 +131,19 @@ def iterates(
     >>> errors = abs(rows - fracpipe.diffuse(ring, {0: 1}, alpha=0.5, t=1).u).sum(axis=1)
     >>> rows.shape, bool(errors[-1] < 1e-6 < errors[4])
     ((30, 200), True)
+
+    Two poles in turn, at the ends of the spectrum:
+
+    >>> import itertools
+    >>> def ladder(context):
+    ...     return itertools.cycle([-context.lambda_2, -context.lambda_n])
+    >>> fracpipe.iterates(ring, {0: 1}, alpha=0.5, t=1, method=ladder, steps=30).shape
+    (30, 200)
     """
     graph = as_graph(graph)
     u0, steps = arguments.start(graph, u0), arguments.count(steps, "steps")
     case = arguments.single(arguments.alphas(alpha), "alpha"), arguments.single(arguments.times(t), "t")
-    method = arguments.choice(method, "method", METHODS)
+    method = arguments.choice(method, "method", METHODS) if isinstance(method, str) else as_rule(method)
     name = arguments.choice(desingularization, "desingularization", DESINGULARIZATIONS)
     if u0.ndim != 1:
         raise FracpipeError("iterates takes one start, but u0 is a block")
