@@ -22,7 +22,8 @@ from fracpipe.plots.style import as_vector, given_or_new, label_decades, power_o
 PANEL_INCHES = 2.9
 _MOST_DOTS = 5000
 _MOST_EDGES = 8000
-_MOST_DECADES = 10
+# Colours for all the mass would span so many decades that most of it would get one colour.
+_GREY_SHARE, _MOST_DECADES = 0.01, 10
 _COLORS = colormaps["viridis"].with_extremes(under="0.8")
 
 
@@ -50,8 +51,8 @@ def plot_on_graph(
     positions : array_like, shape (n, 2), optional
         Where the nodes are. By default, `node_positions`.
     floor : float
-        Masses below it are grey, as are those ten decades below the largest. Pass the error bound, so that
-        error is not drawn as mass.
+        Masses below it are grey, as are the lightest nodes, which together hold under 1% of the mass.
+        Pass the error bound, so that error is not drawn as mass.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -69,7 +70,7 @@ def plot_on_graph(
     """
     graph = as_graph(graph)
     values = shaped(u, "u", nodes=len(graph))
-    shared = _Map.of(graph, values, source, positions, floor)
+    shared = Map.of(graph, values, source, positions, floor)
     ax = given_or_new(ax)
     shared.draw(ax, values)
     shared.add_color_bar([ax], values)
@@ -104,8 +105,8 @@ def plot_panels(
     positions : array_like, shape (n, 2), optional
         Where the nodes are. By default, `node_positions`.
     floor : float
-        Masses below it are grey, as are those ten decades below the largest. Pass the error bound, so that
-        error is not drawn as mass.
+        Masses below it are grey, as are the lightest nodes, which together hold under 1% of the mass.
+        Pass the error bound, so that error is not drawn as mass.
     axes : array_like of matplotlib.axes.Axes, optional
         One for each panel, row by row. By default, those of a new figure.
 
@@ -124,7 +125,7 @@ def plot_panels(
     """
     graph, alphas, times = as_graph(graph), as_vector(alpha), as_vector(t)
     values = shaped(u, "u", alpha=len(alphas), t=len(times), nodes=len(graph))
-    shared = _Map.of(graph, values, source, positions, floor)
+    shared = Map.of(graph, values, source, positions, floor)
     axes = _grid(axes, len(alphas), len(times))
     for (row, column), ax in np.ndenumerate(axes):
         shared.draw(ax, values[row, column])
@@ -145,7 +146,7 @@ def _grid(axes: Any, rows: int, columns: int) -> NDArray[Any]:
 
 
 @dataclass(frozen=True)
-class _Map:
+class Map:
     """What the panels of one graph have in common."""
 
     points: NDArray[np.float64]
@@ -161,7 +162,7 @@ class _Map:
         source: Hashable | None,
         positions: ArrayLike | None,
         floor: float,
-    ) -> _Map:
+    ) -> Map:
         points = node_positions(graph) if positions is None else positions
         points = shaped(points, "positions", nodes=len(graph), xy=2)
         row = None if source is None else graph.index(source)
@@ -200,8 +201,18 @@ def _log_scale(values: NDArray[np.float64], floor: float) -> LogNorm:
     low = max(values.min(initial=high, where=np.isfinite(values)), floor, high * 10.0**-_MOST_DECADES)
     if low > values.min():
         low = 10.0 ** np.ceil(np.log10(low) - 1e-9)
+    low = max(low, min(map(_decade_of_the_mass, values.reshape(-1, values.shape[-1]))))
     # A constant vector would otherwise spread its rounding errors over the whole scale.
     return LogNorm(min(low, high / 2), high)
+
+
+def _decade_of_the_mass(values: NDArray[np.float64]) -> float:
+    """Nodes below it hold little. The heaviest is not counted, as it may be a source that is still full."""
+    masses = np.sort(values[np.isfinite(values) & (values > 0)])
+    if len(masses) < 2:
+        return masses.max(initial=0) or np.inf
+    least = masses[np.searchsorted(masses.cumsum(), _GREY_SHARE * masses[:-1].sum())]
+    return float(10.0 ** np.floor(np.log10(least) + 1e-9))
 
 
 def _edge_line(graph: Graph, points: NDArray[np.float64]) -> NDArray[np.float64] | None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +18,7 @@ from fracpipe.plots.profiles import draw_mass_by_hops, hops_from, plot_mass_by_r
 from fracpipe.plots.style import as_vector, label_decades, legend_beside, shaped
 from fracpipe.plots.text import as_plain_text
 
-_MOST_PANELS_EACH_WAY = 4
+MOST_PANELS_EACH_WAY = 4
 
 
 def diffusion_figure(
@@ -68,29 +70,28 @@ def diffusion_figure(
     values = shaped(u, "u", alpha=len(alphas), t=len(times), nodes=len(graph))
     sources = np.flatnonzero(shaped(u0, "u0", nodes=len(graph))).tolist()
     rows, columns = (
-        evenly_spaced(len(alphas), _MOST_PANELS_EACH_WAY),
-        evenly_spaced(len(times), _MOST_PANELS_EACH_WAY),
+        evenly_spaced(len(alphas), MOST_PANELS_EACH_WAY),
+        evenly_spaced(len(times), MOST_PANELS_EACH_WAY),
     )
     values, alphas, times = values[np.ix_(rows, columns)], alphas[rows], times[columns]
 
     if has_positions(graph):
-        figure = _figure(len(times), len(alphas) + 1.4)
+        figure = new_figure(len(times), len(alphas) + 1.4)
         maps, curves = figure.subfigures(1, 2, width_ratios=[len(alphas) + 0.3, 1.6], squeeze=False).flat
-        source = graph.labels[sources[0]] if len(sources) == 1 else None
-        panels = maps.subplots(len(times), len(alphas), squeeze=False).T
+        source, panels = only_label(graph, sources), maps.subplots(len(times), len(alphas), squeeze=False).T
         plot_panels(graph, values, alpha=alphas, t=times, source=source, floor=floor, axes=panels)
         axes = curves.subplots(len(times), 1, squeeze=False)
     else:
-        figure = _figure(1, len(times) + 0.2)
+        figure = new_figure(1, len(times) + 0.2)
         axes = figure.subplots(1, len(times), squeeze=False)
-    _draw_profiles(list(axes.flat), graph, values, sources, alphas, times, floor)
+    _draw_profiles(list(axes.flat), Profiles.of(graph, sources, alphas, floor), values, times)
     legend_beside(axes[0, -1])
     if title:
         as_plain_text(figure.suptitle(textwrap.fill(title, int(10 * figure.get_figwidth()))))
     return figure
 
 
-def _figure(rows: int, columns: float) -> Figure:
+def new_figure(rows: int, columns: float) -> Figure:
     return Figure(figsize=(PANEL_INCHES * columns + 1.4, PANEL_INCHES * rows + 0.5), layout="constrained")
 
 
@@ -99,21 +100,33 @@ def evenly_spaced(count: int, most: int) -> list[int]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
-def _draw_profiles(
-    axes: list[Axes],
-    graph: Graph,
-    values: NDArray[np.float64],
-    sources: list[int],
-    alphas: NDArray[np.float64],
-    times: NDArray[np.float64],
-    floor: float,
-) -> None:
-    hops = hops_from(graph, sources) if 0 < len(sources) <= len(graph) / 2 else None
-    for column, ax in enumerate(axes):
-        if hops is None:
-            plot_mass_by_rank(values[:, column], alpha=alphas, floor=floor, legend=False, ax=ax)
+def only_label(graph: Graph, rows: list[int]) -> Hashable | None:
+    return graph.labels[rows[0]] if len(rows) == 1 else None
+
+
+class Profiles(NamedTuple):
+    """Curves of the mass over the `hops` from the sources, or over the rank if most nodes are sources."""
+
+    hops: NDArray[np.float64] | None
+    alphas: NDArray[np.float64]
+    floor: float
+
+    @classmethod
+    def of(cls, graph: Graph, sources: list[int], alphas: NDArray[np.float64], floor: float) -> Profiles:
+        return cls(hops_from(graph, sources) if 0 < len(sources) <= len(graph) / 2 else None, alphas, floor)
+
+    def draw(self, ax: Axes, values: NDArray[np.float64]) -> None:
+        if self.hops is None:
+            plot_mass_by_rank(values, alpha=self.alphas, floor=self.floor, legend=False, ax=ax)
         else:
-            draw_mass_by_hops(ax, hops, values[:, column], alphas, floor)
+            draw_mass_by_hops(ax, self.hops, values, self.alphas, self.floor)
+
+
+def _draw_profiles(
+    axes: list[Axes], profiles: Profiles, values: NDArray[np.float64], times: NDArray[np.float64]
+) -> None:
+    for column, ax in enumerate(axes):
+        profiles.draw(ax, values[:, column])
         ax.set_title(f"t = {times[column]:g}", fontsize="medium", y=1)
     bottoms, tops = zip(*(ax.get_ylim() for ax in axes), strict=True)
     for ax in axes:

@@ -53,12 +53,19 @@ def test_mass_by_rank_falls_from_the_heaviest_node(ax):
 def test_nodes_stand_at_their_coordinates_with_colours_linear_in_the_logarithm(ax):
     places = np.array([[0.0, 0], [5, 1], [2, 7], [3, 3]])
     graph = Graph(nx.to_numpy_array(nx.path_graph(4)), coordinates=places)
-    plots.plot_on_graph(graph, [1, 1e-2, 1e-4, -1e-12], floor=1e-4, ax=ax)
+    plots.plot_on_graph(graph, [1, 1e-1, 1e-2, -1e-12], floor=1e-2, ax=ax)
     dots = ax.collections[0]
     np.testing.assert_array_equal(dots.get_offsets(), places[::-1])
     shades = dots.norm(dots.get_array())
     assert shades[0] < 0
     assert shades[1:].tolist() == pytest.approx([0, 0.5, 1])
+
+
+@pytest.mark.parametrize("at_the_source", [0.2, 1e3])
+def test_the_colours_span_the_mass_and_not_a_faint_tail(ax, at_the_source):
+    u = np.r_[at_the_source, np.full(50, 2e-2), np.full(50, 3e-3), np.geomspace(1e-5, 1e-9, 20)]
+    plots.plot_on_graph(nx.path_graph(len(u)), u, ax=ax)
+    assert ax.collections[0].norm.vmin == pytest.approx(1e-3)
 
 
 def test_a_large_graph_becomes_an_image_that_keeps_its_heaviest_node(ax):
@@ -73,7 +80,7 @@ def test_a_large_graph_becomes_an_image_that_keeps_its_heaviest_node(ax):
 
 
 def test_panels_share_one_colour_scale():
-    u = np.random.default_rng(0).random((2, 3, 5))
+    u = 1 + np.random.default_rng(0).random((2, 3, 5))
     given = Figure().subplots(2, 3)
     axes = plots.plot_panels(nx.path_graph(5), u, alpha=[0.5, 1], t=[1, 2, 3], axes=given)
     assert axes[1, 2].get_title() == "α = 1, t = 3"
