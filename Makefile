@@ -36,7 +36,7 @@ test-arm: dist
 	bash tests/linalg/on-arm.sh $(BIN)/python dist/*manylinux*aarch64.whl tests/linalg
 
 docs: $(INSTALLED)-docs
-	rm -rf site
+	rm -rf site docs/site/names
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site . site
 	cp site/README.html site/index.html
 

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import fracpipe
+from fracpipe import plots
+
 ROOT = Path(__file__).parents[1]
 METHODS = sorted(ROOT.glob("docs/methods/*.md"))
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md")), *METHODS]
@@ -41,3 +44,9 @@ def test_the_overview_of_the_methods_lists_each_of_their_pages():
     overview = (ROOT / "docs/methods.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| \[[^]]*\]\(methods/([^)#]*)\)", overview, flags=re.MULTILINE)
     assert {page.name for page in METHODS} <= set(listed)
+
+
+def test_the_reference_lists_each_public_name_once():
+    page = (ROOT / "docs/site/reference.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"^   (\w+)$", page, flags=re.MULTILINE)
+    assert sorted(listed) == sorted([*fracpipe.__all__, *plots.__all__])

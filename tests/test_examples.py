@@ -35,3 +35,12 @@ def test_the_front_keeps_its_speed_at_alpha_one_and_gains_speed_below(tmp_path, 
     assert 0.85 * final < speed[1][50] < speed[1][-1] < final
     assert all(speed[alpha][50] > 4 * speed[alpha][30] for alpha in (0.75, 0.5))
     assert image.imread("front.png").std() > 0.05
+
+
+def test_a_ladder_of_poles_keeps_up_with_the_equidistributed_ones(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "poles.py"))
+    pyplot.close("all")
+    errors = {line.split(":")[0]: float(line.split()[4]) for line in capsys.readouterr().out.splitlines()}
+    assert max(errors["ladder"], errors["eds-cauchy"]) < 1e-9 < min(errors["ends"], errors["si-spectral"])
+    assert image.imread("poles.png").std() > 0.05
