@@ -12,10 +12,10 @@ from fracpipe.readers.input_file import InputFile, ReadOptions, quoted
 from fracpipe.readers.numbers import is_number, is_value, to_numbers
 from fracpipe.readers.start import NODE_NAMES, label_in
 from fracpipe.readers.tables.opening import open_table
-from fracpipe.readers.tables.table import Row
+from fracpipe.readers.tables.table import Row, without_margin
 from fracpipe.readers.unpacking import open_file
 
-_HEADINGS_OF_NODES = (*NODE_NAMES, "region", "roi")
+HEADINGS_OF_NODES = (*NODE_NAMES, "region", "roi")
 _NO_OBSERVATIONS = "it holds no observations; give rows of a node and its value at each time"
 
 
@@ -28,7 +28,7 @@ def read_observations(
     column `t` or `time` and the value in the last other one. Nodes of `whole` outside `graph` are left out.
     """
     file = open_file(path, ReadOptions())
-    if not (rows := list(open_table(file).rows())):
+    if not (rows := without_margin(list(open_table(file).rows()))):
         raise file.error(_NO_OBSERVATIONS)
     nodes = _column_of_nodes(rows, whole)
     is_known = [label_in(whole, cell) in whole for cell in cells_in(rows, nodes)]
@@ -106,7 +106,7 @@ def _column_of_nodes(rows: list[Row], graph: Graph) -> int:
         known = [cell for cell in cells if label_in(graph, cell) in graph]
         above = cells[: cells.index(known[0])] if known else cells
         is_likely = bool(known) and 2 * len(known) >= len(cells) - len(above)
-        is_headed = any(cell.lower() in _HEADINGS_OF_NODES for cell in above)
+        is_headed = any(cell.lower() in HEADINGS_OF_NODES for cell in above)
         return is_likely and not all(map(is_number, known)), is_likely and is_headed, is_likely
 
     best = max(range(width_of(rows)), key=evidence)
@@ -118,4 +118,4 @@ def _column_of_nodes(rows: list[Row], graph: Graph) -> int:
 def _is_heading(row: Row, nodes: int, columns: list[int]) -> bool:
     """Columns may be headed by numbers, but a mistyped first node must not pass for a header."""
     label, *values = (cells_in([row], column)[0] for column in (nodes, *columns))
-    return label.lower() in ("", *_HEADINGS_OF_NODES) or not any(values) or not all(map(is_value, values))
+    return label.lower() in ("", *HEADINGS_OF_NODES) or not any(values) or not all(map(is_value, values))

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError, warn
 from fracpipe.graph.graph import Graph
-from fracpipe.output import from_spreadsheet_safe
 from fracpipe.readers.input_file import InputFile, ReadOptions, quoted
 from fracpipe.readers.numbers import is_number, is_value, to_numbers
 from fracpipe.readers.tables.delimiters import SPACES
@@ -55,8 +54,7 @@ def read_values(path: str | os.PathLike[str], graph: Graph, *, whole: Graph) -> 
 
 def label_in(graph: Graph, cell: str) -> str:
     """The label that a cell names, without the apostrophe that keeps it from running as a formula."""
-    unguarded = from_spreadsheet_safe(cell)
-    return unguarded if unguarded in graph else cell if cell in graph else cell.removeprefix("'")
+    return cell if cell in graph else cell.removeprefix("'")
 
 
 def _on_nodes(

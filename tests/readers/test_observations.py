@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fracpipe
-from fracpipe.output import spreadsheet_safe
 from fracpipe.readers.observations import read_observations
 
 LABELS = ["quay", "=2+2", "'=2+2", "old mill"]
@@ -24,7 +23,7 @@ def test_the_layout_of_a_table_does_not_change_its_values(
     labels = ["0", "1", "2", "3"] if numbered else LABELS
     values = np.array([[1.5, 2, 0.25, 7.5], [0.5, np.nan, 3, 4.5]])
     columns = [
-        ["node", *map(spreadsheet_safe, labels)],
+        ["node", *labels],
         ["lobe", *"NNSW"],
         ["early", *values[0]],
         ["late", *values[1]],

@@ -36,6 +36,7 @@ rule tables:
         earlier_receipts("tables"),
     output:
         [layout.quantities, layout.computations] if study.compute else [],
+        [layout.fits] if study.has_fits else [],
         summary=layout.summary,
         graphs=layout.graphs,
         config=layout.config,

@@ -12,7 +12,8 @@ from fracpipe.solver.fitting.descent import FLAT, STEPS, Problem
 from fracpipe.solver.fitting.diffusions import LEAST_ALPHA, TIME_SPACING
 from fracpipe.solver.fitting.scan import Scan
 
-_TOO_UNCERTAIN = 0.15
+TOO_UNCERTAIN = 0.15
+"""From this standard error on, the data cannot tell alpha. Such a fit never reports a smaller one."""
 RIVAL_VARIANCES = 3**2
 """A fit whose sum of squares is within so many variances of the best one's is about as good."""
 _FALSE_ALARMS = 1e-3  # the level of each F test
@@ -58,9 +59,9 @@ def assess(problem: Problem, points: Array, errors: Array, scan: Scan) -> Assess
 
     squares = np.square(scan.weights * (data.values - means)).sum(axis=1)
     variance = np.maximum(squares / max(data.freedom, EPSILON), np.square(scales * errors))
-    far = abs(scan.grid.alphas - points[:, :1]) > 3 * _TOO_UNCERTAIN
+    far = abs(scan.grid.alphas - points[:, :1]) > 3 * TOO_UNCERTAIN
     rival = scan.squares.min(axis=2).min(axis=1, where=far, initial=np.inf)
-    untold = ~(alpha_error < _TOO_UNCERTAIN) | (rival < squares + RIVAL_VARIANCES * variance)
+    untold = ~(alpha_error < TOO_UNCERTAIN) | (rival < squares + RIVAL_VARIANCES * variance)
     ends = abs(points[:, None] - scan.grid.bounds).min(axis=1)
     doubts = np.select(
         [untold, ends[:, 1] < TIME_SPACING, ends[:, 0] < 1e-6],
@@ -72,7 +73,7 @@ def assess(problem: Problem, points: Array, errors: Array, scan: Scan) -> Assess
         "; ".join(filter(None, [*([_FALLING] if falls else map(_LACKING.get, lacking)), doubt]))
         for falls, lacking, doubt in zip(falling, linear.lacking(*noise), doubts.tolist(), strict=True)
     ]
-    alpha_error = np.where(untold, np.maximum(alpha_error, _TOO_UNCERTAIN), alpha_error)
+    alpha_error = np.where(untold, np.maximum(alpha_error, TOO_UNCERTAIN), alpha_error)
     return Assessment(scales, offsets, data.deviance(means), alpha_error, caveats)
 
 

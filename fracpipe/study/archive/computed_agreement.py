@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpipe.study.archive.fit_agreement import fit_differences
 from fracpipe.study.storage import computed_store
+from fracpipe.study.storage.columns import FITS
 from fracpipe.study.storage.computed_store import Arrays, ComputedFile
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
@@ -30,6 +32,8 @@ def computed_differences(archived: Results, repeated: Results) -> Iterator[str]:
             cause = (
                 f"n, nnz and files were {old.n}, {old.nnz}, {old.files}, not {new.n}, {new.nnz}, {new.files}"
             )
+        elif old.quantity in FITS:
+            cause = next(fit_differences(archived, repeated, old.graph, old.quantity), "")
         else:
             in_files = _file_differences(archived, repeated, old.graph, old.quantity, old.files)
             cause = in_table.get((old.graph, old.quantity)) or next(in_files, "")

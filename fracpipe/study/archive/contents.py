@@ -34,6 +34,7 @@ _README = """\
 | `results/report.html` | The report. Start here. |
 | `results/summary.csv`, `results/iterates/` | From a comparison: a row for each run, and its arrays. |
 | `results/quantities.csv`, `results/computed/` | From `compute`: the numbers, and the vectors in HDF5. |
+| `results/fits.csv` | From `fit` and `fit_sources`: a row for each fit. |
 | `results/config.yaml` | The study's settings, with every default filled in. |
 | `results/graphs/` | Each input graph, with its source and checksum in `source.json`. |
 | `requirements.txt` | The versions of the packages that were installed, on Python {python}. |
@@ -67,7 +68,7 @@ class Contents:
     configuration: str
     inputs: list[GraphInput]
     used: list[str]
-    """What the run read: the configuration, the graphs, and any files of starts or other values by node."""
+    """What the run read: the configuration, the graphs, and files of nodes, subjects or values by node."""
     description: str
     finished: str
     packages: dict[str, str]
@@ -142,6 +143,8 @@ def _result_files(layout: Layout, study: Study, results: Results) -> Iterator[Pa
 def _computed_files(layout: Layout, study: Study, results: Results) -> Iterator[Path]:
     if study.compute:
         yield from (layout.quantities, layout.computations)
+    if study.has_fits:
+        yield layout.fits
     for quantity in study.compute:
         yield from filter(Path.is_file, names.figure_files(layout, names.cohort_name(quantity)))
     for row in results.computations[results.computations.status != "failed"].itertuples():
@@ -154,6 +157,9 @@ def _files_of_values(layout: Layout, study: Study) -> Iterator[Path]:
         if isinstance(start, StartAt) and start.file:
             yield layout.root / inner_path(start.file)
     yield from (layout.root / inner_path(path) for *_, path in study.argument_files())
+    yield from (layout.root / inner_path(graph.nodes) for graph in study.graphs if graph.nodes)
+    if study.subjects:
+        yield layout.root / inner_path(study.subjects.file)
 
 
 def _graph_input(layout: Layout, entry: GraphEntry) -> Iterator[GraphInput]:

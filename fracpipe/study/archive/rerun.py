@@ -35,6 +35,9 @@ def rerun(unpacked: Path, folder: Path, *, cores: int) -> Agreement:
     # Naming what is kept leaves behind all that says where to run, to write or to download.
     kept = study.model_dump(include=_SETTINGS_OF_THE_NUMBERS)
     compute = study.compute_with_files(lambda quantity, _, path: _copied(unpacked, folder, quantity, path))
+    if study.subjects:
+        file = _copied(unpacked, folder, "subjects", study.subjects.file)
+        kept["subjects"] = study.subjects.model_copy(update={"file": file})
     local = Study(graphs=graphs, compute=compute, keep_iterates=study.max_steps, **kept)
     layout = Layout(Path(local.results))
     folder.mkdir(exist_ok=True)
@@ -53,8 +56,8 @@ def _with_inputs(study: Study, entry: GraphEntry, unpacked: Path, folder: Path) 
     start = study.start_of(entry)
     if isinstance(start, StartAt) and start.file:
         start = StartAt(file=copied(start.file))
-    path = entry.path and copied(entry.path)
-    return entry.model_copy(update={"path": path, "start": start})
+    path, nodes = (name and copied(name) for name in (entry.path, entry.nodes))
+    return entry.model_copy(update={"path": path, "nodes": nodes, "start": start})
 
 
 def _copied(unpacked: Path, folder: Path, user: str, name: str) -> str:

@@ -11,7 +11,7 @@ from fracpipe.study.config.model import GraphEntry, Study, name_used_twice
 
 _PACKING = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.IGNORECASE)
 _OUTPUT = re.compile(
-    r"(summary|graphs|quantities|computations)\.csv|graphs/[^/]+/(runs\.csv|(input|start)/.*)"
+    r"(summary|graphs|quantities|computations|fits)\.csv|graphs/[^/]+/(runs\.csv|(input|start|nodes)/.*)"
 )
 
 
@@ -36,7 +36,7 @@ def _matches(entry: GraphEntry, pattern: str, results: Path) -> Iterator[GraphEn
     for path, name in zip(files, _names(files), strict=True):
         if re.search("[\udc80-\udcff]", str(path)):
             raise FracpipeError(f"glob: the name of {os.fsencode(path)!r} is not UTF-8; rename that file")
-        name = _as_text(f"{entry.name}/{name}" if entry.name else name)
+        name = as_graph_name(f"{entry.name}/{name}" if entry.name else name)
         yield entry.model_copy(update={"name": name, "glob": None, "path": str(path)})
 
 
@@ -61,7 +61,7 @@ def _names(files: list[Path]) -> list[str]:
     return [path.as_posix() for path in paths]
 
 
-def _as_text(name: str) -> str:
+def as_graph_name(name: str) -> str:
     """A file's name must not stop the study, so what a graph's name may not hold is replaced or guarded."""
     printable = "".join(letter if letter.isprintable() else "_" for letter in name)
     return re.sub(r"^(?=[=+\-@ ])|(?<= )$", "_", printable)

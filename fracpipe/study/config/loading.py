@@ -53,6 +53,8 @@ def check_files(study: Study, *, read_from: Sequence[Path] = ()) -> None:
 
 def _named_files(study: Study) -> dict[str, str]:
     files = {f"graphs[{index}].path": graph.path for index, graph in enumerate(study.graphs)}
+    files |= {f"graphs[{index}].nodes": graph.nodes for index, graph in enumerate(study.graphs)}
+    files["subjects.file"] = study.subjects.file if study.subjects else None
     starts = {f"graphs[{index}].start": graph.start for index, graph in enumerate(study.graphs)}
     for key, start in {**starts, "start": study.start}.items():
         files[f"{key}.file"] = start.file if isinstance(start, StartAt) else None
@@ -68,6 +70,11 @@ def _written_paths(study: Study) -> set[Path]:
     if study.compute:
         paths |= {layout.quantities, layout.computations}
         paths |= {layout.argument_file(*file).parent for file in study.argument_files()}
+    if study.has_fits:
+        paths.add(layout.fits)
+    if study.subjects:
+        paths.add(layout.subjects_file(study.subjects.file).parent)
+    paths |= {layout.graph(graph.name).nodes for graph in study.graphs if graph.nodes}
     for folder in (layout.graph(graph.name) for graph in study.graphs):
         paths |= {folder.input, folder.start, folder.table, folder.iterates, folder.computed}
     return paths

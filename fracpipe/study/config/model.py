@@ -69,6 +69,11 @@ class Source(Settings):
     """A graph that comes with fracpipe: `minnesota`, `random-directed`, `ring` or `grid`."""
     sha256: str | None = None
     """The checksum that the file must have."""
+    matrix: Text | None = None
+    """One matrix of a stack in `path`, such as `sc/3`. Only that matrix is copied into the results.
+    `part: all` sets this for each of its graphs."""
+    nodes: Location | None = None
+    """A file with the nodes' names in the matrix's order, or a table with their names or coordinates."""
 
     @field_validator("suitesparse")
     @classmethod
@@ -94,6 +99,10 @@ class Source(Settings):
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
         self._require_one_of("suitesparse", "url", "path", "example", "glob")
+        if self.nodes and self.example:
+            raise ValueError("an example has nodes of its own, so nodes cannot go with it")
+        if self.matrix and not self.path:
+            raise ValueError("matrix needs a stack in path")
         if self.glob and self.sha256:
             raise ValueError("sha256 is the checksum of one file, so it cannot go with glob")
         return self
@@ -121,11 +130,15 @@ class Reading(Settings):
     encoding: Text | None = None
     """The text's encoding, such as `windows-1251`."""
     part: Text | None = None
-    """The archive member, sheet, variable or network to read, or a stack's matrix by its number from 1."""
+    """The archive member, sheet, variable or network to read, or a stack's matrix by its number from 1.
+    With `all`, or `NAME/all` among several stacks, each matrix of a MATLAB or NumPy stack in `path` is a
+    graph: `name/1`, `name/2` and so on."""
     labels: Text | None = None
     """The attribute that names the nodes."""
     loops: bool | None = None
     """Whether loops count in the degrees that normalize `laplacian`. By default not, with a notice."""
+    repeats: Literal["count", "once"] | None = None
+    """Whether an edge without a weight weighs as much as it is listed, or 1. By default 1, with a notice."""
 
 
 class Named(Settings):
@@ -174,6 +187,15 @@ def name_used_twice(graphs: Iterable[GraphEntry]) -> str | None:
             return name
         seen.add(name.casefold())
     return None
+
+
+class Subjects(Settings):
+    """A table with a row for each graph, whose first column names it."""
+
+    file: Location
+    """The table, such as `participants.tsv`."""
+    group: Text
+    """The column by which the report compares the graphs, such as `diagnosis`."""
 
 
 class Download(Settings):
@@ -255,6 +277,8 @@ class Study(Settings):
 
     graphs: Annotated[list[GraphEntry], Field(min_length=1)]
     """The graphs. The comparison runs on the largest strong component of each, and `compute` on the whole."""
+    subjects: Subjects | None = None
+    """The graphs' groups, such as patients and controls."""
     results: Location = "results"
     """The folder that receives everything."""
     mirror: Location | None = None
@@ -312,6 +336,10 @@ class Study(Settings):
 
     def start_of(self, graph: GraphEntry) -> Start:
         return graph.start or self.start
+
+    @property
+    def has_fits(self) -> bool:
+        return any(arguments.observed for arguments in self.compute.values())
 
     def argument_files(self) -> list[tuple[str, str, str]]:
         """The quantity, the argument and the path of each file that `compute` names."""

@@ -68,6 +68,11 @@ def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
         parameters = quantities.solver_methods()[method]
         given: dict[str, Any] = {"alpha": alphas, "t": times, "tol": study.tolerance}
         given |= own.model_dump(exclude_none=True, exclude=set(own.files()))
+        if own.observed:
+            # A fit finds alpha, and its times are those of the data. It is one call, with no axes.
+            arguments = own.model_dump(exclude_none=True, exclude={"observed"})
+            calls.append(Call(quantity, method, {}, arguments, "u0" * ("u0" in parameters), "", None, {}, []))
+            continue
         arguments = {name: value for name, value in given.items() if name in parameters}
         grid = {name: arguments.pop(name) for name in quantities.SWEPT_PARAMETERS if name in arguments}
         start = next((name for name in quantities.START_PARAMETERS if name in parameters), "")

@@ -42,6 +42,12 @@ class ValuesFile(Settings):
     """Rows of a node's label and its value, or one number for each node."""
 
 
+ObservedFile = Annotated[
+    ValuesFile,
+    BeforeValidator(lambda path: {"file": path} if isinstance(path, str) else path, str | ValuesFile),
+]
+
+
 def _form_of(values: Any) -> str:
     if isinstance(values, dict):
         # A node may be called `file` too, and then a number follows.
@@ -67,7 +73,17 @@ class Arguments(Settings):
     model_config = pydantic.ConfigDict(ser_json_inf_nan="strings")
 
     sources: StartLabels | None = None
-    """For `diffusion`: `all` or a list of labels, for a start at each. By default, the study's start."""
+    """For `diffusion`: `all` or a list of labels, for a start at each. By default, the study's start.
+    For `fit_sources`: the candidates, by default all."""
+    observed: ObservedFile | None = None
+    """For `fit` and `fit_sources`: a table with a row for each node and a column for each graph, or the other
+    way round. With a column `t`, it has such a row for each time."""
+    offset: bool | None = None
+    """For a fit: whether the data have a baseline."""
+    growth: bool | None = None
+    """For a fit: whether the whole mass grows or decays."""
+    noise: Literal["constant", "relative", "poisson"] | None = None
+    """For a fit: how the noise grows with the value: `constant`, `relative` or `poisson`."""
     keep: Annotated[int, Field(ge=1)] | None = None
     """With `sources`: store only so many of each start's largest entries."""
     nodes: StartLabels | None = None
@@ -101,9 +117,10 @@ class Arguments(Settings):
     alpha: Several[float] | None = None
     """This quantity's own powers, in place of `alphas`. Only those of `power` may lie outside (0, 1]."""
     t: Several[TimeOrInfinity] | None = None
-    """This quantity's own times, in place of `times`. For `evolve`, `inf` gives the steady state."""
+    """This quantity's own times, in place of `times`. For `evolve`, `inf` gives the steady state.
+    For a fit, the one time of the observations, by default 1."""
     tol: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """This quantity's own tolerance, in place of `tolerance`."""
+    """This quantity's own tolerance, in place of `tolerance`. That of a fit is 1e-8 by default."""
 
     def files(self) -> dict[str, str]:
         """The path of each argument that is in a file."""
@@ -127,7 +144,7 @@ def solver_methods() -> dict[str, Mapping[str, inspect.Parameter]]:
     return {
         name: signature.parameters
         for name, signature in signatures.items()
-        if signature.return_annotation in ("Solution", "Estimate", "Array")
+        if signature.return_annotation in ("Solution", "Estimate", "Array", "Fit", "pd.DataFrame")
         and _required(signature.parameters) <= available
     }
 
@@ -160,6 +177,8 @@ def _check_values(quantity: str, arguments: Arguments) -> None:
         raise ValueError(f"{quantity} takes an alpha above 0 and at most 1, not {outside[0]:g}")
     if quantity != "evolve" and math.inf in (arguments.t or []):
         raise ValueError(f"{quantity} takes finite times; the quantity limit gives what a diffusion tends to")
+    if arguments.observed and len(arguments.t or []) > 1:
+        raise ValueError(f"{quantity} takes one t; for several times, give the table a column t")
     if isinstance(arguments.fixed, float):
         raise ValueError(f"fixed must name its nodes, as in fixed: {{LABEL: {arguments.fixed:g}}}")
 

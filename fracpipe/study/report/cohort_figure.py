@@ -1,8 +1,10 @@
 """One quantity's curves over all the graphs of a study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import cycle
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,19 +24,36 @@ MOST_NAMED = 7
 _MOST_PANELS = 4
 _LONGEST_NAME = 22
 _SYMBOLS = {"alpha": "α"}
+# From the palettes of Okabe and Ito and of Tol, which colour-blind readers can tell apart.
+_GROUP_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
 _GREY = "0.6"
 _ROUNDING = 1e-6
+NO_GROUP = "no group"
+
+
+class _Crowd(NamedTuple):
+    """Graphs that are drawn alike, with their median. Each of the two has a colour and a label."""
+
+    graphs: pd.Index
+    color: str
+    label: str
+    median_color: str
+    median_label: str
 
 
 @dataclass(frozen=True)
 class CohortFigure:
-    """`values` has a row for each graph and a column for each case, whose first levels are `axes`."""
+    """`values` has a row for each graph and a column for each case, whose first levels are `axes`.
+
+    `groups` pairs graphs with their groups.
+    """
 
     quantity: str
     label: str
     axes: tuple[str, ...]
     outliers: tuple[str, ...]
     values: pd.DataFrame = field(repr=False, compare=False)
+    groups: tuple[tuple[str, str], ...] = ()
     checksum: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -50,16 +69,17 @@ class CohortFigure:
 
     def draw(self, results: Results) -> Figure:
         values = self.values.where(np.isfinite(self.values))
-        named = list(values.index if len(values) <= MOST_NAMED else self.outliers[:MOST_NAMED])
+        crowds = _crowds(values.index, dict(self.groups))
+        named = list(self.outliers[:MOST_NAMED] if crowds else values.index)
         panels = list(self._panels(values))
         figure = Figure(figsize=(4.5 + 2.4 * len(panels), 3.6), layout="constrained")
         row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for ax, (title, panel, axis) in zip(row, panels, strict=True):
             if axis:
-                _draw_curves(ax, panel, axis, named)
+                _draw_curves(ax, panel, axis, named, crowds)
             else:
-                _draw_ranked(ax, panel.iloc[:, 0], named)
-            ax.set(title=title, yscale=_scale_of(values.to_numpy()))
+                _draw_ranked(ax, panel.iloc[:, 0], named, crowds)
+            ax.set(title=self._title(title, panel, axis), yscale=_scale_of(values.to_numpy()))
             ax.grid(color="0.92")
             ax.spines[["top", "right"]].set_visible(False)
         row[0].set_ylabel(self.label)
@@ -67,11 +87,17 @@ class CohortFigure:
         if high - low < _ROUNDING * abs(high):
             # Curves that have reached their limit are flat, and the axis must not magnify their rounding.
             row[0].set_ylim(high - abs(high) / 20, high + abs(high) / 20)
-        handles = [*row[0].collections, *row[0].lines]
-        labels = [_short(str(handle.get_label())) for handle in handles]
+        handles = [one for one in (*row[0].collections, *row[0].lines) if one.get_label()]
+        labels = [shortened(str(handle.get_label())) for handle in handles]
         for text in figure.legend(handles, labels, loc="outside right center", frameon=False).get_texts():
             as_plain_text(text)
         return figure
+
+    def _title(self, own: str, panel: pd.DataFrame, along: str) -> str:
+        """With the value of each axis that is the same throughout the panel."""
+        fixed = {axis: panel.columns.unique(axis)[0] for axis in self.axes if axis in panel.columns.names}
+        shown = (f"{_symbol(axis)} = {x:g}" for axis, x in fixed.items() if axis != along and np.isfinite(x))
+        return ", ".join(filter(None, [*shown, own]))
 
     def _panels(self, values: pd.DataFrame, title: str = "") -> Iterator[tuple[str, pd.DataFrame, str]]:
         """Each one's title, its cases, and the axis along which they differ, if any."""
@@ -91,32 +117,47 @@ class CohortFigure:
             return
         levels = values.columns.unique(varying[0])
         for x in levels[evenly_spaced(len(levels), _MOST_PANELS)]:
-            yield f"{_symbol(varying[0])} = {x:g}", values.xs(x, axis=1, level=varying[0]), varying[-1]
+            yield title, values.xs(x, axis=1, level=varying[0], drop_level=False), varying[-1]
 
 
-def _draw_curves(ax: Axes, panel: pd.DataFrame, axis: str, named: list[str]) -> None:
+def group_colors(groups: Iterable[str]) -> dict[str, str]:
+    """In the order in which the table of subjects first names them."""
+    return dict(zip(dict.fromkeys(groups), cycle(_GROUP_COLORS))) | {NO_GROUP: _GREY}
+
+
+def _crowds(graphs: pd.Index, groups: dict[str, str]) -> list[_Crowd]:
+    if not groups:
+        return [_Crowd(graphs, _GREY, "each graph", "black", "median")] * (len(graphs) > MOST_NAMED)
+    own = graphs.map(lambda graph: groups.get(graph, NO_GROUP))
+    colors = group_colors(groups.values())
+    return [
+        _Crowd(graphs[own == name], color, "", color, name) for name, color in colors.items() if name in own
+    ]
+
+
+def _draw_curves(ax: Axes, panel: pd.DataFrame, axis: str, named: list[str], crowds: list[_Crowd]) -> None:
     panel = panel.set_axis(panel.columns.get_level_values(axis), axis=1)
     ax.set(xlabel=_symbol(axis), xscale=_scale_of(panel.columns.to_numpy()))
-    if len(panel) > len(named):
-        x = panel.columns.to_numpy()
-        curves = [np.column_stack([x, y])[np.isfinite(y)] for y in panel.to_numpy()]
-        opacity = float(np.clip(30 / len(panel), 0.15, 0.7))
-        crowd = LineCollection(curves, colors=_GREY, linewidths=0.6, alpha=opacity, label="each graph")
-        ax.add_collection(crowd)
-        ax.plot(panel.median().dropna(), color="black", linewidth=2, label="median")
-    for graph, color in zip(named, _colors(), strict=False):
-        ax.plot(panel.loc[graph].dropna(), ".-", color=color, linewidth=1.2, label=graph)
+    x, opacity = panel.columns.to_numpy(), float(np.clip(30 / len(panel), 0.15, 0.7))
+    for crowd in crowds:
+        own = panel.loc[crowd.graphs]
+        curves = [np.column_stack([x, y])[np.isfinite(y)] for y in own.to_numpy()]
+        ax.add_collection(lines := LineCollection(curves, colors=crowd.color, linewidths=0.6, alpha=opacity))
+        lines.set_label(crowd.label)
+        ax.plot(own.median().dropna(), color=crowd.median_color, linewidth=2, label=crowd.median_label)
+    for graph, style in zip(named, _styles(crowds), strict=False):
+        ax.plot(panel.loc[graph].dropna(), linewidth=1.2, label=graph, **style)
 
 
-def _draw_ranked(ax: Axes, values: pd.Series, named: list[str]) -> None:
+def _draw_ranked(ax: Axes, values: pd.Series, named: list[str], crowds: list[_Crowd]) -> None:
     ranks = values.rank(method="first")
     ax.set(xlabel="graphs, in the order of their values")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    if len(values) > len(named):
-        ax.plot(ranks, values, ".", color=_GREY, label="each graph")
-        ax.axhline(values.median(), color="black", label="median")
-    for graph, color in zip(named, _colors(), strict=False):
-        ax.plot(ranks[graph], values[graph], "o", color=color, label=graph)
+    for crowd in crowds:
+        ax.plot(ranks[crowd.graphs], values[crowd.graphs], ".", color=crowd.color)[0].set_label(crowd.label)
+        ax.axhline(values[crowd.graphs].median(), color=crowd.median_color, label=crowd.median_label)
+    for graph, style in zip(named, _styles(crowds), strict=False):
+        ax.plot(ranks[graph], values[graph], linestyle="", label=graph, **style)
 
 
 def _scale_of(numbers: np.ndarray) -> str:
@@ -124,15 +165,20 @@ def _scale_of(numbers: np.ndarray) -> str:
     return "log" if numbers.size and 0 < 20 * numbers.min() < numbers.max() else "linear"
 
 
-def _colors() -> list[tuple[float, ...]]:
-    return [colormaps["tab10"](index) for index in range(MOST_NAMED)]
+def _styles(crowds: list[_Crowd]) -> list[dict[str, Any]]:
+    """Of the graphs that are named. Where colours stand for groups, markers tell them apart."""
+    if any(crowd.color != _GREY for crowd in crowds):
+        return [{"color": "black", "marker": marker, "fillstyle": "none"} for marker in "osD^vXP"]
+    return [
+        {"color": colormaps["tab10"](index), "marker": "o", "markersize": 4} for index in range(MOST_NAMED)
+    ]
 
 
 def _symbol(axis: str) -> str:
     return _SYMBOLS.get(axis, axis)
 
 
-def _short(name: str) -> str:
+def shortened(name: str) -> str:
     """Names in a cohort often differ only at their ends, so the middle gives way."""
     half = _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME + 1 else f"{name[:half]}…{name[-half:]}"

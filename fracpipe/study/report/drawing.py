@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from fracpipe.study.failures import reason_for
 from fracpipe.study.report.cohort_figure import CohortFigure
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
+from fracpipe.study.report.fit_figure import FitFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.storage.code import code_hash
 from fracpipe.study.storage.described import DescribedFiles
@@ -25,7 +26,7 @@ from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.receipts import fingerprint
 from fracpipe.study.storage.results import Results
 
-ReportFigure = OverviewFigure | ConvergenceFigure | DiffusionFigure | CohortFigure
+ReportFigure = OverviewFigure | ConvergenceFigure | DiffusionFigure | CohortFigure | FitFigure
 _PNG_DPI = 110
 # Only the nodes of maps are pixels in a PDF.
 _PDF_DPI = 160

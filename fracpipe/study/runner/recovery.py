@@ -32,7 +32,7 @@ def clear_partial_files(layout: Layout, graphs: list[GraphFolder]) -> None:
     for folder in (layout.receipt("tables").parent, layout.arguments):
         places += (place for place, _, _ in os.walk(folder))
     for graph in graphs:
-        places += [graph.path, graph.input, graph.start, graph.iterates, graph.computed]
+        places += [graph.path, graph.input, graph.start, graph.nodes, graph.iterates, graph.computed]
     # With thousands of graphs, `Path.glob` would take a tenth of an up-to-date run.
     for place in filter(os.path.isdir, places):
         for entry in os.scandir(place):

@@ -69,6 +69,6 @@ def compute_request(study: Study, layout: Layout, *, threads: int, attempt: int)
 
 
 def _file_size(graph: GraphEntry, layout: Layout) -> int:
-    if graph.path and Path(graph.path).is_file():
+    if graph.path and not graph.matrix and Path(graph.path).is_file():
         return Path(graph.path).stat().st_size
     return facts_of(layout.graph(graph.name), "fetch").get("bytes", 0)

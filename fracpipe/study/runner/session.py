@@ -14,7 +14,9 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from fracpipe.errors import FracpipeError
+from fracpipe.output import printable
 from fracpipe.study.cluster.leftovers import leaving_nothing
+from fracpipe.study.config.cohort import cohort_notices, expand_stacks
 from fracpipe.study.config.globs import expand_globs
 from fracpipe.study.config.loading import check_files, load_study
 from fracpipe.study.launch import DISPLAY_VARIABLE, default_config, refuse_windows
@@ -51,11 +53,13 @@ class Session:
             refuse_windows()
             check_deployment(workflow)
             files, overrides = _configuration(workflow)
-            self.study = expand_globs(load_study(*files, overrides=overrides))
+            self.study, notices = expand_stacks(expand_globs(load_study(*files, overrides=overrides)))
             self.layout = Layout(Path(self.study.results))
             self._folders = [self.layout.graph(graph.name) for graph in self.study.graphs]
             if workflow.is_main_process:
                 check_files(self.study, read_from=files)
+                for notice in (*notices, *cohort_notices(self.study)):
+                    say(f"notice: {printable(notice)}")
         execute = self._execute if workflow.is_main_process else self._execute_batch_job
         workflow.execute = partial(execute, workflow.execute)
         self.stages, self.planner = stages_of_study(self.study, self.layout), Planner(workflow)

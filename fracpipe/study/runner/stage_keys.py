@@ -14,7 +14,7 @@ from fracpipe.study.config.model import GraphEntry, Reading, Source, StartAt, St
 from fracpipe.study.config.plan import RunPlan, is_fetched_alone
 from fracpipe.study.config.types import is_web_address
 from fracpipe.study.storage.code import code_hash
-from fracpipe.study.storage.layout import GraphFolder, Layout
+from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Folder, Receipt, fingerprint, portable, read_receipt
 
 CODE = {
@@ -64,7 +64,7 @@ def stages_of_study(study: Study, layout: Layout) -> dict[tuple[str, str | None]
     for graph in study.graphs:
         folder = layout.graph(graph.name)
         file, start = (
-            _copy(folder, folder.input, _local_file(study, graph)),
+            _copy(folder, folder.input, _local_file(study, graph)) | _copy(folder, folder.nodes, graph.nodes),
             _start_copy(study, graph, folder),
         )
         source = portable(graph, include=set(Source.model_fields)), _mirror(study, graph)
@@ -79,9 +79,14 @@ def stages_of_study(study: Study, layout: Layout) -> dict[tuple[str, str | None]
         copied |= _copy(layout, layout.argument_file(*named).parent, named[-1])
     # The quantities' order is that of the tables' rows.
     settings, order = portable(study, exclude=_PLACES), list(study.compute)
-    for_compute = {key: value for key, value in settings.items() if key not in _COMPARISON}
+    for_compute = {key: value for key, value in settings.items() if key not in {*_COMPARISON, "subjects"}}
     summed_up += [add(layout, "compute", (for_compute, order), fetched, copied)] * bool(study.compute)
-    tables = add(layout, "tables", (settings, order), summed_up, {})
+    subjects = (
+        _copy(layout, layout.subjects_file(study.subjects.file).parent, study.subjects.file)
+        if study.subjects
+        else {}
+    )
+    tables = add(layout, "tables", (settings, order), summed_up, subjects)
     add(layout, "archive", None, [tables, add(layout, "report", None, [tables], {})], {})
     return stages
 
@@ -97,7 +102,8 @@ def _local_file(study: Study, graph: GraphEntry) -> str | None:
     if _mirror(study, graph) is True:
         mirrored = Path(f"{study.mirror}/MM/{graph.suitesparse}.tar.gz")
         return str(mirrored) if mirrored.is_file() else None
-    return graph.path
+    # A matrix of a stack is known by its checksum, which is among the settings.
+    return None if graph.matrix else graph.path
 
 
 def _start_copy(study: Study, graph: GraphEntry, folder: GraphFolder) -> dict[str, str]:
@@ -106,7 +112,7 @@ def _start_copy(study: Study, graph: GraphEntry, folder: GraphFolder) -> dict[st
 
 
 def _copy(folder: Folder, place: Path, original: str | None) -> dict[str, str]:
-    return {(place / Path(original).name).relative_to(folder.root).as_posix(): original} if original else {}
+    return {(place / copy_name(original)).relative_to(folder.root).as_posix(): original} if original else {}
 
 
 def with_all_before(stages: Iterable[Stage]) -> list[Stage]:

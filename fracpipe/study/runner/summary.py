@@ -21,9 +21,10 @@ def sum_up_run(study: Study, layout: Layout, outputs: Container[str], *, seconds
         for status in ("not-converged", "failed")
     )
     failed |= dict(_failed_stages(study, layout, outputs))
-    _name_graphs(
-        "notice", {row["graph"]: row["notices"].replace("\n", "; ") for row in rows if row["notices"]}
-    )
+    noticed: dict[str, dict[str, None]] = {}
+    for row in rows:
+        noticed.setdefault(row["graph"], {}).update(dict.fromkeys(row["notices"].splitlines()))
+    _name_graphs("notice", {graph: "; ".join(notices) for graph, notices in noticed.items() if notices})
     _name_graphs("warning", missed)
     _name_graphs("error", failed, verb=" failed")
     say(f"done: Finished in {seconds:,.0f} s.")

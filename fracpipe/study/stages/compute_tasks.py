@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 
 from fracpipe.graph.graph import Graph, loops_for
 from fracpipe.readers.start import read_values
+from fracpipe.readers.subjects import Observed
 from fracpipe.solver.arguments import LaplacianKind
 from fracpipe.solver.solver import Solver
 from fracpipe.study.config.model import Reading, Start
 from fracpipe.study.config.plan import Call
 from fracpipe.study.failures import reason_for, relative_to
 from fracpipe.study.stages.evaluating import evaluate
+from fracpipe.study.stages.fitting import fit_subject
 from fracpipe.study.stages.notices import collected_notices
 from fracpipe.study.stages.preparing import fetched_graph
 from fracpipe.study.stages.starts import start_vector
-from fracpipe.study.storage import computed_store, graph_store
+from fracpipe.study.storage import computed_store, fit_store, graph_store
 from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.receipts import Receipt, StoredTask, fingerprint
 
@@ -39,7 +41,7 @@ class GraphWork:
     """What to compute on a graph.
 
     The keys are fingerprints: of the graph with the code and the Laplacian, of the start, and of the files
-    that each quantity names.
+    that each quantity names. `observed` has the graph's own observations for each fit, if there are any.
     """
 
     folder: GraphFolder
@@ -50,6 +52,7 @@ class GraphWork:
     graph_key: str
     start_key: str
     file_keys: dict[str, str]
+    observed: dict[str, Observed | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,8 @@ class _OpenGraph:
             return before
         labels, blocks = self._labels(share.starts), self._blocks(share)
         described = {"laplacian": self._work.laplacian, "arguments": json.dumps(call.arguments)}
+        if call.quantity in self._work.observed:
+            return self._fit(task, call, described)
         call = replace(call, arguments=call.arguments | self._values_in_files(call))
         notices, errors, converged = [], [], True
         with ExitStack() as files:
@@ -164,6 +169,14 @@ class _OpenGraph:
                 converged &= bool(arrays["converged"].all())
         notices = [] if converged else (notices + (before.facts["notices"] if before else []))[:1]
         return task.finish(grid=call.grid, error=float(np.max(errors)), converged=converged, notices=notices)
+
+    def _fit(self, task: StoredTask, call: Call, described: dict[str, str]) -> Receipt:
+        observed, u0 = self._work.observed[call.quantity], self.u0 if call.start_parameter else None
+        fits, unmatched, misses = fit_subject(self.solver, self.graph, call, observed, u0)
+        fit_store.write_fits(task.path, fits, described)
+        return task.finish(
+            grid=call.grid, error=math.nan, converged=not misses, notices=misses, unmatched=unmatched
+        )
 
     @cached_property
     def graph(self) -> Graph:

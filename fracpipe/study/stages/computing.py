@@ -11,6 +11,7 @@ from pathlib import Path
 from distributed import Client, Future
 
 from fracpipe.errors import FracpipeError
+from fracpipe.readers.subjects import GraphNames, Observed, read_cohort
 from fracpipe.study.cluster.client import admission, completed, connect, result_of
 from fracpipe.study.cluster.workers import workers
 from fracpipe.study.config.model import Dask, Download, GraphEntry, Reading, Source, Study
@@ -52,6 +53,12 @@ def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -
     layout = Layout(Path(study.results).absolute())
     arguments = keep_argument_files(layout, study)
     files: Stamps = {name: stamp for stamps in arguments.values() for name, stamp in stamps.items()}
+    names = GraphNames(entry.name for entry in study.graphs)
+    observed = {
+        quantity: read_cohort(layout.argument_file(quantity, "observed", own.observed.file), names).by_graph
+        for quantity, own in study.compute.items()
+        if own.observed
+    }
     works, sizes, outcomes = {}, {}, {}
     for entry in study.graphs:
         folder = layout.graph(entry.name)
@@ -63,8 +70,9 @@ def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -
             continue
         files |= fetched.files | start
         sizes[folder] = fetched.facts["bytes"]
-        inputs = [code, *(fetched.facts[fact] for fact in ("file", "kind", "sha256"))]
-        works[folder] = _work(study, entry, folder, inputs, start, arguments)
+        inputs = [code, *map(fetched.facts.get, ("file", "kind", "sha256", "nodes_sha256"))]
+        own = {quantity: by_graph.get(entry.name) for quantity, by_graph in observed.items()}
+        works[folder] = _work(study, entry, folder, inputs, start, arguments, own)
     own_workers = workers(dask, cores=cores, memory=memory, logs=layout.logs)
     with nullcontext(dask) if dask.address else own_workers as settings, connect(settings) as client:
         if not result_of(client, client.submit(layout.root.is_dir, pure=False), patience=settings.wait):
@@ -102,19 +110,26 @@ def _fetched(study: Study, entry: GraphEntry, folder: GraphFolder, code: str) ->
     source = Source(**entry.model_dump(include=set(Source.model_fields)))
     task = StoredTask(folder, "compute", folder.source, fingerprint(code, portable(source)))
     finished = task.finished()
-    if finished and (entry.example or finished.facts["sha256"] == sha256_if_readable(entry.path)):
+    # The key has the checksum of a stack's matrix.
+    originals = {"nodes_sha256": entry.nodes} | (
+        {} if entry.example or entry.matrix else {"sha256": entry.path}
+    )
+    if finished and all(
+        finished.facts.get(fact) == sha256_if_readable(path) for fact, path in originals.items()
+    ):
         return finished
-    facts = fetch(folder, source, mirror=None, settings=Download()).facts
-    return task.finish(folder.input / facts["file"], **facts)
+    receipt = fetch(folder, source, mirror=None, settings=Download())
+    return task.finish(*(folder.root / name for name in receipt.files), **receipt.facts)
 
 
 def _work(
     study: Study,
     entry: GraphEntry,
     folder: GraphFolder,
-    inputs: list[str],
+    inputs: list[str | None],
     copied: Stamps,
     arguments: dict[str, Stamps],
+    observed: dict[str, Observed | None],
 ) -> GraphWork:
     reading, start = Reading(**entry.model_dump(include=set(Reading.model_fields))), study.start_of(entry)
     # The notice about dropped loops is kept with the graph, and depends on the Laplacian.
@@ -122,8 +137,10 @@ def _work(
     file_keys = {
         quantity: fingerprint(list(stamps), checksums(stamps)) for quantity, stamps in arguments.items()
     }
+    # A fit depends on its own subject's part of the table alone.
+    file_keys |= {quantity: fingerprint(own) for quantity, own in observed.items()}
     keys = graph_key, start_key(start, copied), file_keys
-    return GraphWork(folder, reading, start, study.laplacian, calls_of(study, entry), *keys)
+    return GraphWork(folder, reading, start, study.laplacian, calls_of(study, entry), *keys, observed)
 
 
 def _run_batches(
@@ -186,7 +203,12 @@ def _run_shares(
 def _row(quantity: str, outcome: GraphProgress) -> TableRow:
     graph, shares = outcome.graph, outcome.shares.get(quantity, [])
     row = {"quantity": quantity, "n": graph.facts.get("n"), "nnz": graph.facts.get("nnz")}
-    row["notices"] = "\n".join(graph.facts.get("notices", []))
+    row["notices"] = "\n".join(
+        [
+            *graph.facts.get("notices", []),
+            *(text for one in shares for text in one.facts.get("unmatched", [])),
+        ]
+    )
     if failure := next(filter(None, (receipt.failure for receipt in (graph, *shares))), None):
         return row | {"status": "failed", "reason": failure}
     errors = [receipt.facts["error"] for receipt in shares]

@@ -6,6 +6,7 @@ import re
 import shutil
 import tarfile
 import zlib
+from importlib import import_module
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
@@ -14,7 +15,7 @@ from fracpipe.study.config.model import Download, Source
 from fracpipe.study.config.types import is_web_address
 from fracpipe.study.stages.download import checked_sha256, download, public
 from fracpipe.study.storage.files import remove_file, remove_others, sha256_of, storing, write_file
-from fracpipe.study.storage.layout import GraphFolder, Layout
+from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Receipt, stamp
 from fracpipe.study.storage.versions import FORMAT_VERSION
 
@@ -25,6 +26,7 @@ _HEADER_BYTES = 10_000
 def fetch(folder: GraphFolder, source: Source, *, mirror: str | None, settings: Download) -> Receipt:
     remove_file(folder.source)
     remove_others(folder.input, [])
+    remove_others(folder.nodes, [])
     addresses: list[str] = []
     if source.example:
         kind, origin = "example", source.example
@@ -36,6 +38,10 @@ def fetch(folder: GraphFolder, source: Source, *, mirror: str | None, settings: 
         location = f"{(mirror or _SUITESPARSE).rstrip('/')}/{member}"
         file, addresses = _bring(folder, location, source.sha256, settings)
         credit = _suitesparse_credit(file, source.suitesparse)
+    elif source.matrix and source.path:
+        kind, origin, credit = "path", f"{copy_name(source.path)}, matrix {source.matrix}", ""
+        file = _write_matrix(folder, Path(source.path), source.matrix)
+        checked_sha256(file, source.sha256, origin)
     else:
         file, addresses = _bring(folder, source.url or source.path or "", source.sha256, settings)
         credit = ""
@@ -43,8 +49,13 @@ def fetch(folder: GraphFolder, source: Source, *, mirror: str | None, settings: 
     record = {"file": file.name, "kind": kind, "source": origin, "sha256": sha256_of(file), "credit": credit}
     if addresses:
         record["downloaded_from"] = addresses[-1]
+    files = [file, folder.source]
+    if source.nodes:
+        files.append(folder.nodes / copy_name(source.nodes))
+        write_file(files[-1], Path(source.nodes).read_bytes())
+        record |= {"nodes": files[-1].name, "nodes_sha256": sha256_of(files[-1])}
     write_file(folder.source, json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2))
-    return Receipt(stamp(folder, [file, folder.source]), {**record, "bytes": file.stat().st_size})
+    return Receipt(stamp(folder, files), {**record, "bytes": file.stat().st_size})
 
 
 def source_of(folder: GraphFolder) -> dict[str, str]:
@@ -69,10 +80,19 @@ def _bring(
             raise FracpipeError(f"cannot read {name}: permission denied")
         if not original.is_file():
             raise FracpipeError(f"the mirror has no {'/'.join(original.parts[-3:])}")
+    name = copy_name(name)
     with storing(folder.input / name) as partial:
         shutil.copyfile(original, partial)
         checked_sha256(partial, sha256, name)
     return folder.input / name, addresses
+
+
+def _write_matrix(folder: GraphFolder, stack: Path, matrix: str) -> Path:
+    """Copies of the whole stack would grow with the square of the cohort."""
+    # Late and by name, so that a download neither waits for SciPy nor depends on the readers' code.
+    name, content = import_module("fracpipe.readers.stacks").stacks_in(stack).file_of(matrix)
+    write_file(path := folder.input / copy_name(name), content)
+    return path
 
 
 def _write_example(folder: GraphFolder, name: str) -> tuple[Path, str]:

@@ -14,7 +14,8 @@ from fracpipe.study.storage.receipts import Receipt, stamp
 def fetched_graph(folder: GraphFolder, reading: Reading) -> Graph:
     source = source_of(folder)
     if source["kind"] != "example":
-        return read_graph(folder.input / source["file"], **reading.model_dump())
+        nodes = folder.nodes / source["nodes"] if "nodes" in source else None
+        return read_graph(folder.input / source["file"], nodes=nodes, **reading.model_dump())
     # An example's edges all weigh 1, so `directed` is the one option that can change it.
     graph = example_graph(source["source"])
     edges = graph.adjacency.maximum(graph.adjacency.T) if reading.directed is False else graph.adjacency

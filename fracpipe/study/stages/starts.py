@@ -10,7 +10,7 @@ from fracpipe.graph.graph import Graph
 from fracpipe.readers.start import read_start
 from fracpipe.study.config.model import Start, Study
 from fracpipe.study.storage.files import remove_others, write_file
-from fracpipe.study.storage.layout import GraphFolder, Layout
+from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Stamps, checksums, fingerprint, portable, stamp
 
 
@@ -19,7 +19,7 @@ def keep_start_file(folder: GraphFolder, start: Start) -> Stamps:
     copies = []
     if not isinstance(start, str) and start.file is not None:
         original = Path(start.file)
-        copies.append(folder.start / original.name)
+        copies.append(folder.start / copy_name(start.file))
         write_file(copies[0], original.read_bytes())
     remove_others(folder.start, copies)
     return stamp(folder, copies)
@@ -49,7 +49,7 @@ def start_vector(folder: GraphFolder, start: Start, graph: Graph, *, whole: Grap
         return masses / masses.sum()
     try:
         if start.file is not None:
-            return read_start(folder.start / Path(start.file).name, graph, whole=whole)
+            return read_start(folder.start / copy_name(start.file), graph, whole=whole)
         label = whole.labels[whole.index(start.node)]
         if label not in graph:
             raise FracpipeError(f"{label!r} is outside the largest strong component, on which a study runs")

@@ -10,14 +10,15 @@ from itertools import product
 from pathlib import Path
 
 from fracpipe.output import spreadsheet_safe
+from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.loading import dump_study
 from fracpipe.study.config.model import GraphEntry, Start, StartAt, Study
 from fracpipe.study.config.plan import TableRow, stages_of
 from fracpipe.study.stages.fetching import source_of
-from fracpipe.study.storage import columns, computed_store
+from fracpipe.study.storage import columns, computed_store, fit_store
 from fracpipe.study.storage.described import description
-from fracpipe.study.storage.files import remove_file, write_file
-from fracpipe.study.storage.layout import GraphFolder, Layout
+from fracpipe.study.storage.files import remove_file, remove_others, write_file
+from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Receipt, facts_of, stamp
 from fracpipe.study.storage.versions import provenance
 
@@ -43,7 +44,19 @@ def sum_up(study: Study) -> Receipt:
     else:
         _remove_table(layout.computations, columns.COMPUTATIONS)
         _remove_table(layout.quantities, columns.QUANTITIES)
-    write_file(layout.config, dump_study(_resolved(study, layout)))
+    resolved = _resolved(study, layout)
+    if study.subjects:
+        written.append(copy := layout.subjects_file(study.subjects.file))
+        write_file(copy, Path(study.subjects.file).read_bytes())
+        remove_others(copy.parent, [copy])
+    if study.has_fits:
+        _write_table(
+            layout.fits, columns.FITS_OF_A_STUDY, _fit_rows(layout, groups_of(resolved, layout.root))
+        )
+        written.append(layout.fits)
+    else:
+        _remove_table(layout.fits, columns.FITS_OF_A_STUDY)
+    write_file(layout.config, dump_study(resolved))
     # This comes last, since readers take it for the sign of a finished study.
     write_file(layout.provenance, json.dumps(provenance() | {"compute": list(study.compute)}, indent=2))
     described = description(stage for stage in stages_of(study, layout) if stage != (layout, "tables"))
@@ -91,6 +104,14 @@ def _numbers_of(layout: Layout, computation: TableRow) -> Iterator[TableRow]:
             yield row | {"value": value, "error": None if math.isnan(error) else error}
 
 
+def _fit_rows(layout: Layout, groups: dict[str, str]) -> Iterator[TableRow]:
+    for done in facts_of(layout, "compute")["rows"]:
+        if done["quantity"] in columns.FITS and done["status"] != "failed":
+            names = {"graph": done["graph"], "group": spreadsheet_safe(groups.get(done["graph"], ""))}
+            fits = fit_store.read_fits(layout.graph(done["graph"]).computed_file(done["quantity"], 0))
+            yield from fits.assign(**names, source=fits.source.map(spreadsheet_safe)).to_dict("records")
+
+
 def _graph_rows(graphs: Iterable[GraphEntry], layout: Layout) -> Iterator[TableRow]:
     for graph in graphs:
         folder = layout.graph(graph.name)
@@ -103,7 +124,10 @@ def _resolved(study: Study, layout: Layout) -> Study:
     graphs = [_resolved_graph(study, graph, layout.graph(graph.name)) for graph in study.graphs]
     defaults = {key: Study.model_fields[key].default for key in ("results", "mirror", "start")}
     compute = study.compute_with_files(lambda *file: Layout(Path()).argument_file(*file).as_posix())
-    return study.model_copy(update={**defaults, "graphs": graphs, "compute": compute})
+    subjects = study.subjects and study.subjects.model_copy(
+        update={"file": Layout(Path()).subjects_file(study.subjects.file).as_posix()}
+    )
+    return study.model_copy(update={**defaults, "graphs": graphs, "compute": compute, "subjects": subjects})
 
 
 def _resolved_graph(study: Study, graph: GraphEntry, folder: GraphFolder) -> GraphEntry:
@@ -111,6 +135,8 @@ def _resolved_graph(study: Study, graph: GraphEntry, folder: GraphFolder) -> Gra
     source = source_of(folder)
     update: TableRow = {
         "start": _resolved_start(study.start_of(graph), inside),
+        "nodes": graph.nodes and (inside.nodes / copy_name(graph.nodes)).as_posix(),
+        "matrix": None,
         "credit": graph.credit or source.get("credit") or None,
     }
     if not graph.example:
@@ -123,4 +149,4 @@ def _resolved_graph(study: Study, graph: GraphEntry, folder: GraphFolder) -> Gra
 def _resolved_start(start: Start, folder: GraphFolder) -> Start:
     if isinstance(start, str) or start.file is None:
         return start
-    return StartAt(file=(folder.start / Path(start.file).name).as_posix())
+    return StartAt(file=(folder.start / copy_name(start.file)).as_posix())

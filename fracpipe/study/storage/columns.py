@@ -52,3 +52,10 @@ QUANTITIES: dict[str, Any] = {
     "error": float,
     "node": str,
 }
+FITS = ("fit", "fit_sources")
+"""The quantities whose results are the rows of fits.csv."""
+FIT: dict[str, Any] = {
+    **dict.fromkeys(["alpha", "alpha_error", "rate", "scale", "offset", "growth", "residual"], float),
+    "caveat": str,
+}
+FITS_OF_A_STUDY: dict[str, Any] = {"graph": str, "group": str, "source": str, **FIT}

@@ -17,6 +17,11 @@ def folder_name(graph: str) -> str:
     return graph if safe == graph else f"{safe}-{hashlib.sha256(graph.encode()).hexdigest()[:8]}"
 
 
+def copy_name(original: str) -> str:
+    """The name of the copy of a user's file. An archive can list no control character or outer space."""
+    return "".join(letter if letter.isprintable() else "_" for letter in Path(original).name).strip() or "_"
+
+
 def case_label(alpha: float, t: float) -> str:
     """A case in the shortest text that reads back exactly, so that 1 and 1.0 name one file."""
     alpha_text, t_text = (repr(float(value)).removesuffix(".0") for value in (alpha, t))
@@ -59,6 +64,11 @@ class GraphFolder:
     def start(self) -> Path:
         """The folder that holds the start file, if there is one."""
         return self.path / "start"
+
+    @property
+    def nodes(self) -> Path:
+        """The folder that holds the file of the nodes' names, if there is one."""
+        return self.path / "nodes"
 
     @property
     def references(self) -> Path:
@@ -120,7 +130,14 @@ class Layout:
 
     def argument_file(self, quantity: str, argument: str, original: str) -> Path:
         """The copy of a file that holds an argument under `compute`."""
-        return self.arguments / f"{quantity}-{argument}" / Path(original).name
+        return self.arguments / f"{quantity}-{argument}" / copy_name(original)
+
+    def subjects_file(self, original: str) -> Path:
+        return self.argument_file("subjects", "file", original)
+
+    @property
+    def fits(self) -> Path:
+        return self.root / "fits.csv"
 
     @property
     def config(self) -> Path:

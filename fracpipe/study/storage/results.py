@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from fracpipe.errors import FracpipeError
 from fracpipe.experiment import Reference
 from fracpipe.graph.graph import Graph
-from fracpipe.output import spreadsheet_safe
+from fracpipe.output import from_spreadsheet_safe
 from fracpipe.spelling import unknown
 from fracpipe.study.storage import columns, comparison_store, graph_store, hdf5, run_store
 from fracpipe.study.storage.access import StudyFiles
@@ -136,6 +136,24 @@ class Results:
         """
         return self._table_of_compute(_NAMES.computations, columns.COMPUTATIONS, ["reason", "notices"])
 
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """Every fit from ``compute: {fit: ...}`` and ``compute: {fit_sources: ...}``.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``graph``, ``group`` and ``source``, and those of `fit_sources`. The fit from the
+            study's start has an empty ``source``. A graph's other rows come with the best source first.
+            It has no rows if the study fitted nothing.
+
+        Examples
+        --------
+        >>> list(fracpipe.load_results("results").fits.columns[:5])
+        ['graph', 'group', 'source', 'alpha', 'alpha_error']
+        """
+        return self._table_of_compute(_NAMES.fits, columns.FITS_OF_A_STUDY, ["group", "source"])
+
     def diffusion(
         self,
         graph: str,
@@ -204,6 +222,8 @@ class Results:
         if rows.empty:
             raise FracpipeError(f"this study computed no quantity; name {quantity!r} under compute")
         row = _selected(rows, graph=graph, quantity=quantity)
+        if quantity in columns.FITS:
+            raise FracpipeError(f"{quantity} gives no vectors; its results are in `fits`")
         if row["status"] == "failed":
             raise FracpipeError(f"{quantity} failed on {graph!r}, so it has no arrays: {row['reason']}")
         folder = _NAMES.graph(graph)
@@ -389,10 +409,11 @@ class Results:
         return provenance
 
     def _table_of_compute(self, name: Path, types: dict[str, Any], guarded: list[str]) -> pd.DataFrame:
-        if not self.provenance.get("compute"):
+        computed = set(self.provenance.get("compute") or ())
+        if not (computed.intersection(columns.FITS) if name == _NAMES.fits else computed):
             return pd.DataFrame(columns=list(types)).astype(types)
         table = self._files.table(name, types)
-        return table.assign(**{column: table[column].map(_unguarded) for column in guarded})
+        return table.assign(**{column: table[column].map(from_spreadsheet_safe) for column in guarded})
 
 
 def _selected(rows: pd.DataFrame, **names: str) -> pd.Series:
@@ -401,8 +422,3 @@ def _selected(rows: pd.DataFrame, **names: str) -> pd.Series:
             raise FracpipeError(unknown(column, str(name), list(rows[column].unique())))
         rows = rows[is_named]
     return rows.iloc[0]
-
-
-def _unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it."""
-    return text[1:] if text.startswith("'") and spreadsheet_safe(text[1:]) == text else text

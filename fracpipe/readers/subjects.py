@@ -1,0 +1,178 @@
+"""Reading a cohort's tables: its subjects with their groups, and what was observed on each."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracpipe.graph.labels import as_text
+from fracpipe.readers import observations
+from fracpipe.readers.input_file import InputFile, ReadOptions, listing, quoted
+from fracpipe.readers.numbers import is_number
+from fracpipe.readers.tables.opening import open_table
+from fracpipe.readers.tables.table import Row, without_margin
+from fracpipe.readers.unpacking import open_file
+from fracpipe.spelling import unknown
+
+_NO_GROUP = ("na", "n/a", "#n/a")
+
+
+class GraphNames:
+    """Finds a graph by its name, or by a part of it between slashes that no other graph has."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        whole = {as_text(name).casefold(): name for name in names}
+        parts = [(part, name) for key, name in whole.items() for part in set(key.split("/"))]
+        counts = Counter(part for part, _ in parts)
+        self._names = {part: name for part, name in parts if counts[part] == 1} | whole
+
+    def find(self, cell: str) -> str | None:
+        return self._names.get(as_text(cell).casefold())
+
+
+@dataclass(frozen=True)
+class Observed:
+    """On one subject: `values` by snapshot and label, with NaN for gaps, and any times of the snapshots."""
+
+    labels: list[str]
+    values: list[list[float]]
+    times: list[float] | None
+
+
+@dataclass(frozen=True)
+class CohortObservations:
+    """By the graph's name; the subjects that name no graph; and the notices of the reading."""
+
+    by_graph: dict[str, Observed]
+    unmatched: list[str]
+    notices: list[str]
+
+
+def read_subjects(path: str | os.PathLike[str], group: str) -> dict[str, str]:
+    """Each subject in the first column, in order, with its entry in the column `group`, or nothing."""
+    file = open_file(path, ReadOptions())
+    rows = without_margin(list(open_table(file).rows()))
+    headers = ([cell.casefold() for cell in cells] for _, cells in rows)
+    place = next(
+        ((k, h.index(group.casefold())) for k, h in enumerate(headers) if group.casefold() in h), None
+    )
+    if place is None:
+        widest = max(rows, key=lambda row: len(row.cells), default=Row(0, []))
+        raise file.error(unknown("column", group, widest.cells))
+    if not place[1]:
+        raise file.error(f"its first column must name the graphs, but it is {quoted(group)}")
+    body = [row for row in rows[place[0] + 1 :] if row.cells[0]]
+    _refuse_repeats(file, body, [(row.cells[0], 0.0) for row in body])
+    # A group keeps its first spelling, in whatever letter case it recurs.
+    spellings, cells = dict.fromkeys(_NO_GROUP, ""), observations.cells_in(body, place[1])
+    groups = [spellings.setdefault(as_text(cell).casefold(), cell) for cell in cells]
+    return dict(zip(observations.cells_in(body, 0), groups, strict=True))
+
+
+def read_cohort(path: str | os.PathLike[str], graphs: GraphNames) -> CohortObservations:
+    """A table with a row for each node and a column for each graph, or the other way round.
+
+    With a column `t` or `time`, there is a row for each time too. Columns of text are passed over.
+    """
+    file = open_file(path, ReadOptions())
+    rows = without_margin(list(open_table(file).rows()))
+    if len(rows) < 2:
+        raise file.error("it holds no observations; give a row for each node and a column for each graph")
+
+    top, side = _orientation(file, rows, graphs)
+    has_graphs_in_rows = side is not None
+    header, body = rows[top].cells, rows[top + 1 :]
+    if not body:
+        raise file.error("it holds no observations below its header", rows[top].line)
+    # R leaves out the corner.
+    header = [""] * (observations.width_of(body) - len(header)) + header
+    texts = [column for column in range(len(header)) if observations.is_text(body, column)]
+    if side is None:
+        side = _column_of_nodes(header, body, texts, graphs)
+    clock = observations.column_of_times(header, beside=side)
+    columns = [k for k, name in enumerate(header) if name and k not in (side, clock, *texts)]
+    names, keys = [header[column] for column in columns], observations.cells_in(body, side)
+    times = np.zeros(len(body)) if clock is None else observations.times_in(file, body, clock)
+    if not columns:
+        raise file.error("it has no column of numbers", rows[top].line)
+    values = np.column_stack([observations.values_in(file, body, column) for column in columns])
+    by_row, by_column = (
+        [graphs.find(cell) or cell for cell in cells] if are_graphs else cells
+        for cells, are_graphs in ((keys, has_graphs_in_rows), (names, not has_graphs_in_rows))
+    )
+    _refuse_repeats(file, body, list(zip(by_row, times.tolist(), strict=True)))
+    _refuse_repeats(file, [rows[top]] * len(names), [(name, 0.0) for name in by_column])
+
+    distinct, snapshots = np.unique(times, return_inverse=True)
+    found = {}
+    if has_graphs_in_rows:
+        for subject in dict.fromkeys(by_row):
+            own = np.array(by_row) == subject
+            found[subject] = Observed(
+                names, values[own].tolist(), None if clock is None else times[own].tolist()
+            )
+    else:
+        places = {label: place for place, label in enumerate(dict.fromkeys(keys))}
+        for subject, column in zip(by_column, values.T, strict=True):
+            table = np.full((len(distinct), len(places)), np.nan)
+            table[snapshots, [places[label] for label in keys]] = column
+            found[subject] = Observed(
+                list(places), table.tolist(), None if clock is None else distinct.tolist()
+            )
+    by_graph = {name: one for name, one in found.items() if graphs.find(name)}
+    return CohortObservations(by_graph, [name for name in found if name not in by_graph], file.notices)
+
+
+def _orientation(file: InputFile, rows: list[Row], graphs: GraphNames) -> tuple[int, int | None]:
+    """The header's row, and the column that names the graphs unless the header does."""
+
+    def matches(cells: list[str]) -> tuple[int, int]:
+        """By name, which is sure; and also by number, as numbered nodes and counts may by chance."""
+        found = [cell for cell in set(cells) if graphs.find(cell)]
+        return len(found) - sum(map(is_number, found)), len(found)
+
+    width = observations.width_of(rows)
+    columns = [observations.cells_in(rows, column) for column in range(width)]
+    columns = [cells if {"t", "time"}.isdisjoint(map(str.lower, cells)) else [""] for cells in columns]
+    top = max(range(len(rows)), key=lambda row: matches(rows[row].cells))
+    side = max(range(width), key=lambda column: matches(columns[column]))
+    across, down = matches(rows[top].cells), matches(columns[side])
+    if not across[1]:
+        header = max((row.cells for row in rows), key=len)
+        raise file.error(f"no row or column names a graph of the study; the header has {listing(header)}")
+    if across[0] != down[0]:
+        is_turned = down[0] > across[0]
+    elif across[0]:  # A single graph is named, in the header or among its values.
+        is_turned = any(map(is_number, rows[top].cells))
+    else:  # The numbers of the graphs are those of which the larger share matches.
+        is_turned = down[1] * _count_of_numbers(rows[top].cells) > across[1] * _count_of_numbers(
+            columns[side]
+        )
+    if not is_turned:
+        return top, None
+    # A title has fewer cells than the header, which lacks at most the corner.
+    return next((k for k, row in enumerate(rows) if len(row.cells) >= max(width - 1, 2)), 0), side
+
+
+def _count_of_numbers(cells: list[str]) -> int:
+    return sum(map(is_number, set(cells)))
+
+
+def _column_of_nodes(header: list[str], body: list[Row], texts: list[int], graphs: GraphNames) -> int:
+    """Among the columns that are no graph's: one whose entries differ most, and names before numbers."""
+    others = [
+        k for k, name in enumerate(header) if not graphs.find(name) and name.lower() not in ("t", "time")
+    ]
+    headed = [k for k in others if header[k].lower() in observations.HEADINGS_OF_NODES]
+    candidates = [k for k in others if k in texts] + headed + others[:1] * (not headed)
+    return max(candidates, key=lambda k: len(set(observations.cells_in(body, k))), default=0)
+
+
+def _refuse_repeats(file: InputFile, rows: list[Row], keys: list[tuple[str, float]]) -> None:
+    lines: dict[tuple[str, float], int] = {}
+    for row, key in zip(rows, keys, strict=True):
+        if key in lines:
+            raise file.error(f"{quoted(key[0])} stands on line {lines[key]} already", row.line)
+        lines[key] = row.line
