@@ -27,7 +27,7 @@ COLUMNS = ("alpha", "alpha_error", "rate", "scale", "offset", "growth", "residua
 
 _SCAN_TOLERANCE = 1e-7
 # A source on its own takes as long as a decomposition with n^3 of about this size. With the eigenvectors it
-# takes some hundred products with them, which is less up to about so many nodes. `benchmarks.fits` has both.
+# takes some hundred products with them, which is less up to about so many nodes. Both are rough estimates.
 _CUBE_PER_SOURCE, _MOST_NODES_DECOMPOSED = 2e8, 2500
 _VALUES_AT_ONCE = 2**17  # over all sources, snapshots and nodes; the scan holds a few dozen times as many
 _FIRST = np.zeros(1, dtype=int)
