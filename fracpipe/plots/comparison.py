@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fracpipe.errors import FracpipeError
 from fracpipe.plots.convergence import (
-    DRIFT_LABEL,
-    ERROR_LABEL,
     TOLERANCE_STYLE,
     Curve,
     draw_run,
@@ -31,7 +32,11 @@ _STYLES: dict[str, dict[str, Any]] = {
     "corrected": {"color": "#332288", "linewidth": 1.2, "linestyle": (0, (4, 1.5)), "zorder": 2.3},
     "none": {"color": "#CC3311", "linewidth": 0.9, "zorder": 2.4},
 }
-_LEFT, _RIGHT = 0.07, 0.835
+# Lengths are in ems, so that the margins follow the font's size. With 8 points, the width is 7 inches.
+_WIDTH, _LEFT, _LEGEND, _DRIFT, _LEAST_PANEL = 63, 5.5, 15, 12.5, 6.5
+_UPPER, _LOWER, _HEADING, _TITLE, _BELOW, _LINE = 16, 9.5, 2.2, 1.8, 3.8, 1.55
+_LONGEST_NAME = 18
+_POINTS_PER_INCH = 72
 
 
 def convergence_figure(
@@ -71,52 +76,106 @@ def convergence_figure(
     order = list(_STYLES)
     for curve in sorted(curves, key=lambda c: [*order, c.desingularization].index(c.desingularization)):
         by_method[curve.method].append(curve)
-    # Fixed margins draw twice as fast as a layout that Matplotlib works out.
-    figure = Figure(figsize=(12, 6.6))
-    _compare_methods(figure, [runs[0] for runs in by_method.values()], tolerance, rate)
-    _compare_desingularizations(figure, by_method, tolerance)
-    as_plain_text(figure.suptitle(title, x=(_LEFT + _RIGHT) / 2, y=0.985))
-    return figure
+    page = _Page.of(len(by_method), titled=bool(title))
+    _compare_methods(page, [runs[0] for runs in by_method.values()], tolerance, rate)
+    _compare_desingularizations(page, by_method, tolerance)
+    as_plain_text(page.figure.suptitle(title, y=0.99))
+    return page.figure
 
 
-def _compare_methods(
-    figure: Figure, curves: list[Curve], tolerance: float | None, rate: float | None
-) -> None:
-    grid = {"left": _LEFT, "right": _RIGHT, "bottom": 0.53, "top": 0.89, "wspace": 0.05}
-    steps, seconds = figure.subplots(1, 2, gridspec_kw=grid)
+@dataclass(frozen=True)
+class _Page:
+    """Places things by their distance from the top left corner, below any title.
+
+    Fixed margins draw twice as fast as a layout that Matplotlib works out.
+    """
+
+    figure: Figure
+    width: float
+    height: float
+    top: float
+    upper: float
+    columns: int
+
+    @classmethod
+    def of(cls, methods: int, *, titled: bool) -> _Page:
+        em, top = rcParams["font.size"] / _POINTS_PER_INCH, _HEADING * titled
+        width = max(_WIDTH, rcParams["figure.figsize"][0] / em)
+        rows = math.ceil(methods / ((width - _LEFT - _DRIFT) // _LEAST_PANEL))
+        upper = max(_UPPER, _LINE * (methods + 1))  # The legend has a line for each.
+        height = top + 2 * _HEADING + upper + _BELOW + rows * (_TITLE + _LOWER + _BELOW)
+        return cls(
+            Figure(figsize=(width * em, height * em)), width, height, top, upper, math.ceil(methods / rows)
+        )
+
+    def place(self, left: float, down: float) -> tuple[float, float]:
+        return left / self.width, 1 - (self.top + down) / self.height
+
+    def axes(self, left: float, down: float, width: float, height: float) -> Axes:
+        return self.figure.add_axes(
+            (*self.place(left, down + height), width / self.width, height / self.height)
+        )
+
+    def add_heading(self, text: str, down: float) -> None:
+        as_plain_text(
+            self.figure.text(*self.place(0.5, down + _HEADING / 2), text, fontweight="bold", va="center")
+        )
+
+    def add_legend(self, entries: list[Line2D], left: float, down: float, **options: Any) -> None:
+        labels = [_short(str(entry.get_label())) for entry in entries]
+        legend = self.figure.legend(
+            entries, labels, bbox_to_anchor=self.place(left, down), frameon=False, borderaxespad=0, **options
+        )
+        for text in legend.get_texts():
+            as_plain_text(text)
+
+
+def _compare_methods(page: _Page, curves: list[Curve], tolerance: float | None, rate: float | None) -> None:
+    width = (page.width - _LEFT - _LEGEND) / 2
+    steps, seconds = (page.axes(_LEFT + column * width, _HEADING, width - 1, page.upper) for column in (0, 1))
     plot_convergence(curves, tolerance=tolerance, rate=rate, legend=False, ax=steps)
     plot_convergence(curves, against="seconds", tolerance=tolerance, legend=False, ax=seconds)
     seconds.set(ylim=steps.get_ylim(), ylabel="")
     seconds.tick_params(labelleft=False)
     names = dict.fromkeys(curve.desingularization for curve in curves)
-    _add_heading(figure, f"The methods, with the desingularization {' or '.join(names)}", 0.905)
+    page.add_heading(f"The methods, with the desingularization {' or '.join(names)}", 0)
     entries = [
         line for line in legend_entries(curves, [steps]) if len(names) > 1 or line.get_label() not in names
     ]
-    _add_legend(figure, entries, 0.9)
+    page.add_legend(entries, page.width - _LEGEND, _HEADING, loc="upper left")
 
 
 def _compare_desingularizations(
-    figure: Figure, by_method: dict[str, list[Curve]], tolerance: float | None
+    page: _Page, by_method: dict[str, list[Curve]], tolerance: float | None
 ) -> None:
-    grid = {"left": _LEFT, "right": _RIGHT, "bottom": 0.08, "top": 0.36, "wspace": 0.1}
-    panels = figure.subplots(1, len(by_method), squeeze=False, gridspec_kw=grid)[0]
-    for ax, (method, runs) in zip(panels, by_method.items(), strict=True):
+    top, width, panels = _HEADING + page.upper + _BELOW, (page.width - _LEFT - _DRIFT) / page.columns, []
+    first = top + _HEADING + _TITLE
+    for index, (method, runs) in enumerate(by_method.items()):
+        row, column = divmod(index, page.columns)
+        panels.append(
+            ax := page.axes(
+                _LEFT + column * width, first + row * (_TITLE + _LOWER + _BELOW), width - 1, _LOWER
+            )
+        )
         if tolerance is not None:
             ax.axhline(tolerance, **TOLERANCE_STYLE)
-        _draw_panel(ax, method, {run.desingularization: run.error for run in runs}, ERROR_LABEL)
+        _draw_panel(
+            ax, method, {run.desingularization: run.error for run in runs}, "" if column else "relative error"
+        )
+        ax.tick_params(left=not column, labelleft=not column)
     bottoms, tops = zip(*(ax.get_ylim() for ax in panels), strict=True)
     for ax in panels:
         ax.set_ylim(min(bottoms), max(tops))
         label_decades(ax.yaxis)
-        ax.label_outer(remove_inner_ticks=True)
     quickest = min(by_method, key=lambda method: len(by_method[method][0].error))
     drifts = {run.desingularization: np.abs(run.mass_drift) for run in by_method[quickest]}
-    _draw_panel(figure.add_axes((0.895, 0.08, 0.095, 0.28)), quickest, drifts, DRIFT_LABEL)
-    _add_heading(figure, "The desingularizations", 0.415)
+    drift = page.axes(page.width - _DRIFT + _LEFT, first, _DRIFT - _LEFT - 1, _LOWER)
+    _draw_panel(drift, quickest, drifts, "drift of the mass")
+    page.add_heading("The desingularizations", top)
     names = dict.fromkeys(run.desingularization for runs in by_method.values() for run in runs)
     entries = [Line2D([], [], label=name, **_STYLES.get(name, {})) for name in names]
-    _add_legend(figure, entries, 0.453, left=0.27, ncols=len(entries))
+    options = {"loc": "center right", "ncols": len(entries), "columnspacing": 1, "handletextpad": 0.5}
+    page.add_legend(entries, page.width, top + _HEADING / 2, **options)
 
 
 def _draw_panel(ax: Axes, method: str, values: dict[str, Any], label: str) -> None:
@@ -124,18 +183,8 @@ def _draw_panel(ax: Axes, method: str, values: dict[str, Any], label: str) -> No
         draw_run(ax, series, **_STYLES.get(name, {}))
     finish_axes(ax, xlabel="steps", ylabel=label, log_x=False)
     ax.locator_params(axis="x", nbins=3)
-    as_plain_text(ax.set_title(method, fontsize="medium", y=1))
+    as_plain_text(ax.set_title(_short(method, _LONGEST_NAME * 2 // 3), fontsize="medium", y=1))
 
 
-def _add_heading(figure: Figure, text: str, bottom: float) -> None:
-    as_plain_text(figure.text(_LEFT, bottom, text, fontweight="bold"))
-
-
-def _add_legend(
-    figure: Figure, entries: list[Line2D], top: float, *, left: float = _RIGHT, ncols: int = 1
-) -> None:
-    legend = figure.legend(
-        handles=entries, loc="upper left", bbox_to_anchor=(left, top), frameon=False, ncols=ncols
-    )
-    for text in legend.get_texts():
-        as_plain_text(text)
+def _short(name: str, most: int = _LONGEST_NAME) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}…"

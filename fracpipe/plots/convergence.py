@@ -21,7 +21,6 @@ _DASHES: dict[str, Any] = {
     "projection": (0, (9, 2)),
 }
 TOLERANCE_STYLE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "label": "tolerance"}
-ERROR_LABEL, DRIFT_LABEL = "relative error (2-norm)", "drift of the total mass"
 _PREDICTION: dict[str, Any] = {"color": "0.8", "linewidth": 4, "zorder": 1.6, "label": "predicted EDS rate"}
 # Exact zeros have no place on a logarithmic axis, and diverging runs must not flatten the rest.
 _SMALLEST, _LARGEST = 1e-17, 1e3
@@ -108,7 +107,7 @@ def plot_convergence(
         raise FracpipeError(f"against must be 'steps' or 'seconds', not {against!r}")
     ax = given_or_new(ax)
     for curve in curves:
-        _draw(ax, curve, curve.error, curve.seconds if against == "seconds" else None)
+        _draw(ax, curve, curves, curve.error, curve.seconds if against == "seconds" else None)
     if rate is not None and against == "steps" and curves:
         steps = np.arange(1, max(len(curve.error) for curve in curves) + 1)
         predicted = rate ** (steps - 1.0)
@@ -118,7 +117,7 @@ def plot_convergence(
         ax.axhline(tolerance, **TOLERANCE_STYLE)
     if legend:
         legend_beside(ax, legend_entries(curves, [ax]))
-    return finish_axes(ax, xlabel=against, ylabel=ERROR_LABEL, log_x=against == "seconds")
+    return finish_axes(ax, xlabel=against, ylabel="relative error (2-norm)", log_x=against == "seconds")
 
 
 def plot_mass_drift(curves: Sequence[Curve], *, legend: bool = True, ax: Axes | None = None) -> Axes:
@@ -148,10 +147,10 @@ def plot_mass_drift(curves: Sequence[Curve], *, legend: bool = True, ax: Axes | 
     """
     ax = given_or_new(ax)
     for curve in curves:
-        _draw(ax, curve, np.abs(curve.mass_drift), None)
+        _draw(ax, curve, curves, np.abs(curve.mass_drift), None)
     if legend:
         legend_beside(ax, legend_entries(curves, [ax]))
-    return finish_axes(ax, xlabel="steps", ylabel=DRIFT_LABEL, log_x=False)
+    return finish_axes(ax, xlabel="steps", ylabel="drift of the total mass", log_x=False)
 
 
 def legend_entries(curves: Sequence[Curve], axes: Sequence[Axes]) -> list[Line2D]:
@@ -160,7 +159,7 @@ def legend_entries(curves: Sequence[Curve], axes: Sequence[Axes]) -> list[Line2D
     desingularizations = dict.fromkeys(curve.desingularization for curve in curves)
     drawn = {line.get_label() for ax in axes for line in ax.lines}
     return [
-        *(Line2D([], [], label=name, markersize=5, **method_style(name)) for name in methods),
+        *(Line2D([], [], label=name, markersize=5, **method_style(name, methods)) for name in methods),
         *(
             Line2D([], [], label=name, color="0.35", linestyle=_DASHES.get(name, "-"))
             for name in desingularizations
@@ -176,7 +175,13 @@ def draw_run(
     ax.plot(x, np.clip(values, _SMALLEST, _LARGEST), **style)
 
 
-def _draw(ax: Axes, curve: Curve, values: NDArray[np.float64], seconds: NDArray[np.float64] | None) -> None:
+def _draw(
+    ax: Axes,
+    curve: Curve,
+    among: Sequence[Curve],
+    values: NDArray[np.float64],
+    seconds: NDArray[np.float64] | None,
+) -> None:
     draw_run(
         ax,
         values,
@@ -185,5 +190,5 @@ def _draw(ax: Axes, curve: Curve, values: NDArray[np.float64], seconds: NDArray[
         linewidth=1.2,
         markersize=5,
         markevery=[-1] if len(values) else None,
-        **method_style(curve.method),
+        **method_style(curve.method, (other.method for other in among)),
     )

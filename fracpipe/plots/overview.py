@@ -76,8 +76,8 @@ def diffusion_figure(
     values, alphas, times = values[np.ix_(rows, columns)], alphas[rows], times[columns]
 
     if has_positions(graph):
-        figure = new_figure(len(times), len(alphas) + 1.4)
-        maps, curves = figure.subfigures(1, 2, width_ratios=[len(alphas) + 0.3, 1.6], squeeze=False).flat
+        figure = new_figure(len(times), len(alphas) + 1.8)
+        maps, curves = figure.subfigures(1, 2, width_ratios=[len(alphas) + 0.3, 2.1], squeeze=False).flat
         source, panels = only_label(graph, sources), maps.subplots(len(times), len(alphas), squeeze=False).T
         plot_panels(graph, values, alpha=alphas, t=times, source=source, floor=floor, axes=panels)
         axes = curves.subplots(len(times), 1, squeeze=False)

@@ -1,6 +1,8 @@
 """What all plots share: colours, logarithmic axes, legends, and the check of array shapes."""
 
-from collections.abc import Sequence
+import itertools
+import zlib
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,19 +17,26 @@ from fracpipe.errors import FracpipeError
 from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.plots.text import as_plain_text
 
-# Okabe and Ito's palette, then two of Tol's: colour-blind readers can tell them apart.
-_COLORS = ("#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#882255", "#999933")
-# Markers do the same in grey print. There is one more of them, so that a colour returns with another.
-_MARKERS = "osDv^X*h<"
+# Okabe and Ito's palette for the paper's methods, and Tol's for others: colour-blind readers can tell them
+# apart. Markers do the same in grey print.
+_OF_THE_PAPER = list(zip(("#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#0072B2"), "osDv^", strict=True))
+_OF_OTHERS = list(
+    zip(("#D55E00", "#882255", "#999933", "#332288", "#117733", "#EE3377", "#663300"), "X*h<>pd", strict=True)
+)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def method_style(method: str) -> dict[str, Any]:
-    """The colour and marker that a method has everywhere, by its place among the pole rules."""
-    if method not in POLE_RULES:
-        return {"color": "#000000" if method == "auto" else "#777777", "marker": "P"}
-    place = list(POLE_RULES).index(method)
-    return {"color": _COLORS[place % len(_COLORS)], "marker": _MARKERS[place % len(_MARKERS)]}
+def method_style(method: str, among: Iterable[str] = ()) -> dict[str, Any]:
+    """The colour and marker that a method has everywhere.
+
+    A user's own gets them by its name, or the next free ones if another `among` these has them.
+    """
+    styles = dict(zip(POLE_RULES, itertools.cycle(_OF_THE_PAPER))) | {"auto": ("#000000", "P")}
+    for name in sorted({method, *among} - styles.keys()):
+        first = zlib.crc32(name.encode(errors="replace")) % len(_OF_OTHERS)
+        in_turn = _OF_OTHERS[first:] + _OF_OTHERS[:first]
+        styles[name] = min(in_turn, key=list(styles.values()).count)
+    return dict(zip(("color", "marker"), styles[method], strict=True))
 
 
 def alpha_style(alpha: float, alphas: NDArray[np.float64]) -> dict[str, Any]:

@@ -1,5 +1,8 @@
+import itertools
+
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from fracpipe import plots
@@ -20,6 +23,27 @@ def curve(method="eds-cauchy", desingularization="implicit"):
 
 def test_every_method_has_a_colour_of_its_own():
     assert len({method_style(method)["color"] for method in METHODS}) == len(METHODS)
+
+
+def test_a_users_methods_get_colours_and_markers_that_no_other_has():
+    names = [*METHODS, *(f"mine {number}" for number in range(7))]
+    lines = plots.plot_convergence(list(map(curve, names)), ax=Figure().subplots()).lines
+    assert (
+        len({line.get_color() for line in lines}) == len({line.get_marker() for line in lines}) == len(names)
+    )
+
+
+@pytest.mark.parametrize("methods", [1, 6, 13])
+def test_at_a_journals_width_all_text_of_a_cases_figure_is_on_the_page_and_apart(methods):
+    names = [*METHODS, *(f"a long name of method {number}" for number in range(7))][:methods]
+    with rc_context({"font.size": 8}):
+        figure = plots.convergence_figure([curve(m, d) for m in names for d in DESINGULARIZATIONS], rate=0.5)
+        figure.draw_without_rendering()
+    titles = [ax.title for ax in figure.axes[2:]]
+    boxes = [artist.get_window_extent() for artist in (*titles, *figure.legends, *figure.texts[:2])]
+    assert figure.get_figwidth() == pytest.approx(7)
+    assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 def test_a_method_keeps_its_colour_whatever_is_drawn_with_it():
