@@ -1,10 +1,14 @@
-"""What a release offered keeps working. surface.txt only grows, and study-0.1 is never regenerated."""
+"""What a release offered keeps working. surface.txt only grows, and the folders are never regenerated."""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
 
 import fracpipe
 from tests.promises.surface import HERE, offered, recorded
@@ -34,3 +38,20 @@ def test_a_folder_from_the_first_fracpipe_init_still_runs(tmp_path):
     assert set(summary.graph) == {"minnesota", "random-directed"}
     assert set(summary[summary.desingularization == "implicit"].status) == {"converged"}
     assert (folder / "results/report.html").stat().st_size
+
+
+def test_a_study_with_compute_that_the_second_release_stored_opens_whole():
+    results = fracpipe.load_results(HERE / "stored-compute/results")
+    adjacency = np.array([[0, 2, 0, 0], [1, 0, 0.5, 0], [0, 0, 0, 3], [1.5, 0, 0, 0]])
+    laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
+    kernel, nodes = expm(-laplacian.T), ["well", "mill", "@cy", "pond"]
+    assert list(results.computations.status) == ["converged"] * 4
+    found = results.diffusion("town", alpha=1, t=1)
+    assert (found.nodes, found.sources) == (nodes, nodes)
+    assert found.u == pytest.approx(kernel)
+    assert results.diffusion("town").u.shape == (2, 1, 4, 4)
+    numbers = results.quantities.query("alpha == 1")
+    assert list(numbers.node[:4]) == nodes
+    assert list(numbers.value) == pytest.approx([*kernel.diagonal(), kernel.trace() / 4])
+    times = results.vectors("town", "passage_times").u
+    assert times == pytest.approx([*np.linalg.solve(laplacian[:3, :3], np.ones(3)), 0])
