@@ -20,6 +20,8 @@ from fracpipe.errors import FracpipeError
 from fracpipe.graph.sparse import checked
 
 _MOST_NODES_COMPARED_DENSELY = 150
+# Taking off each row's start is faster than a remainder, but for the few microseconds of its extra calls.
+_FEWEST_ENTRIES_SHIFTED = 2000
 
 Loops: TypeAlias = NDArray[np.float64] | None
 """The weight of each node's loop, or None if no node has one."""
@@ -37,7 +39,10 @@ class Owned:
 
 
 def adjacency_and_loops(matrix: Any) -> tuple[sp.csr_array, Loops]:
-    """From a square matrix, sparse or dense, with which it shares no memory. A masked entry is no edge."""
+    """From a square matrix, sparse or dense, with which it shares no memory. A masked entry is no edge.
+
+    Stored zeros are left to `settle_weights`, which passes over the weights anyway.
+    """
     if isinstance(matrix, Owned):
         return _canonical(_with_narrow_indices(matrix.matrix), matrix.loops)
     if isinstance(matrix, str) or hasattr(matrix, "__fspath__"):
@@ -73,12 +78,19 @@ def summed_edges(
     return Owned(_csr(values, (places % size).astype(index), indptr))
 
 
-def check_weights(matrix: sp.csr_array, labels: Sequence[Hashable]) -> None:
+def settle_weights(matrix: sp.csr_array, labels: Sequence[Hashable]) -> bool:
+    """Drop stored zeros, and refuse what is negative or not finite. Returns whether the weights vary."""
     weights = matrix.data
+    if weights.size == 0:
+        return False
     # argmin and argmax both stop at a NaN, and are quicker than min and max on a short array.
-    if weights.size == 0 or (weights[weights.argmin()] > 0 and weights[weights.argmax()] < np.inf):
-        return
-    entry = int(np.argmin((weights > 0) & np.isfinite(weights)))
+    least, most = weights.item(weights.argmin()), weights.item(weights.argmax())
+    if least > 0 and most < np.inf:
+        return least < most
+    if least == 0:
+        matrix.eliminate_zeros()
+        return settle_weights(matrix, labels)
+    entry = int(np.argmin((weights >= 0) & np.isfinite(weights)))
     names = list(labels)
     source = names[int(np.searchsorted(matrix.indptr, entry, side="right")) - 1]
     raise FracpipeError(
@@ -88,7 +100,7 @@ def check_weights(matrix: sp.csr_array, labels: Sequence[Hashable]) -> None:
 
 
 def check_loops(loops: NDArray[np.float64], labels: Sequence[Hashable]) -> None:
-    check_weights(sp.csr_array(sp.diags_array(loops)), labels)
+    settle_weights(sp.csr_array(sp.diags_array(loops)), labels)
 
 
 def is_symmetric(matrix: sp.csr_array) -> bool:
@@ -138,19 +150,22 @@ def _from_dense(matrix: NDArray[Any]) -> tuple[sp.csr_array, Loops]:
         diagonal[:], loops = False, matrix.diagonal().astype(np.float64)
     places = flat.nonzero()[0]
     index = _index_type(max(places.size, size))
-    indptr = places.searchsorted(np.arange(0, size * size + 1, size)).astype(index)
-    places %= size
+    row_starts = np.arange(0, size * size + 1, size)
+    indptr = places.searchsorted(row_starts).astype(index)
+    if places.size < _FEWEST_ENTRIES_SHIFTED:
+        places %= size
+    else:
+        places -= row_starts[:-1].repeat(np.diff(indptr))
     indices = places.astype(index)
     del places
-    result = _csr(matrix[is_edge].astype(np.float64, copy=False), indices, indptr)
-    # A long double may round to zero.
-    return _canonical(result, loops) if matrix.itemsize > 8 else (result, loops)
+    return _csr(matrix[is_edge].astype(np.float64, copy=False), indices, indptr), loops
 
 
 def _csr(values: NDArray[Any], indices: NDArray[Any], indptr: NDArray[Any]) -> sp.csr_array:
     """From arrays that are known to be valid. SciPy would check them again."""
     size = indptr.size - 1
-    matrix = copy.copy(_edgeless(size)) if size < 10_000 else sp.csr_array((size, size))
+    matrix = sp.csr_array.__new__(sp.csr_array)
+    vars(matrix).update(vars(_edgeless(size) if size < 10_000 else sp.csr_array((size, size))))
     matrix.data, matrix.indices, matrix.indptr = values, indices, indptr
     return matrix
 
@@ -178,6 +193,4 @@ def _canonical(matrix: sp.csr_array, loops: Loops = None) -> tuple[sp.csr_array,
     if np.count_nonzero(diagonal := matrix.diagonal()):
         loops, rows = diagonal, np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
         matrix.data[rows.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) == matrix.indices] = 0
-    if np.count_nonzero(matrix.data) < matrix.data.size:
-        matrix.eliminate_zeros()
     return matrix, loops

@@ -17,10 +17,11 @@ from fracpipe.graph.adjacency import (
     Owned,
     adjacency_and_loops,
     check_loops,
-    check_weights,
     is_symmetric,
+    settle_weights,
 )
 from fracpipe.graph.labels import as_text, as_whole_number, nearest_labels
+from fracpipe.graph.rounding import restore_symmetry
 
 
 class Graph:
@@ -32,12 +33,13 @@ class Graph:
     ----------
     adjacency : sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
         ``A[i, j]`` is the weight of the edge from ``i`` to ``j``: finite and not negative. A masked entry
-        is no edge. A DataFrame's columns are matched to its rows by label. A graph's weights are its edges'
-        attribute ``weight``.
+        is no edge. A DataFrame's columns are matched to its rows by label, or with a warning by position, and
+        its totals are left out. A graph's weights are its edges' attribute ``weight``.
     labels : sequence, optional
         A label for each row. By default those of the DataFrame or graph, or else the numbers from 0.
     directed : bool, optional
         By default as the graph says, and a matrix is undirected if it is symmetric. False demands symmetry.
+        Unless it is True, a matrix that is symmetric up to rounding is made exactly so.
     coordinates : array of shape (n, 2), optional
         Where plots draw the nodes.
     loops : bool, optional
@@ -87,16 +89,18 @@ class Graph:
         self._labels = range(size) if labels is None else labels
         if len(self._labels) != size:
             raise FracpipeError(f"{len(self)} labels were given for {size} nodes")
-        check_weights(self.adjacency, self._labels)
+        are_uneven = settle_weights(self.adjacency, self._labels)
         if loops is not None:
             if not isinstance(loops, bool | np.bool_):
                 raise FracpipeError(f"loops must be True or False, but it is {loops!r:.80}")
             self._counts_loops, self._loops = bool(loops), self._loops if loops else None
             if self._loops is not None:
                 check_loops(self._loops, self._labels)
+        self._directed = stated if directed is None else directed
+        if not self._directed and are_uneven:
+            restore_symmetry(self.adjacency)
         if directed is False and not is_symmetric(self.adjacency):
             raise FracpipeError("an undirected graph needs a symmetric adjacency matrix")
-        self._directed = stated if directed is None else directed
         if coordinates is not None and np.shape(coordinates) != (size, 2):
             raise FracpipeError(f"coordinates need the shape ({size}, 2), not {np.shape(coordinates)}")
         self.coordinates = None if coordinates is None else np.asarray(coordinates, dtype=np.float64)

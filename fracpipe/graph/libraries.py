@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError, warn
 from fracpipe.graph.adjacency import Owned, summed_edges
-from fracpipe.graph.labels import as_text
+from fracpipe.graph.frames import from_frame
 
 Labels = Sequence[Hashable]
 _IDENTIFIERS = ("id", "key", "label", "name")
@@ -28,7 +28,10 @@ def unwrap(graph: Any, labels: Labels | None) -> tuple[Any, Labels | None, bool 
     elif is_instance(graph, "igraph", "Graph"):
         matrix, own, directed = _from_igraph(graph)
     elif is_instance(graph, "pandas", "DataFrame"):
-        (matrix, own), directed = _from_frame(graph), None
+        (matrix, own), directed = (
+            from_frame(graph, keeps_totals=labels is not None and len(labels) == len(graph)),
+            None,
+        )
     else:
         return graph, labels, None
     if labels is not None and not isinstance(own, range) and list(labels) != own and set(labels) == set(own):
@@ -44,24 +47,6 @@ def from_networkx(graph: Any, weight: Hashable | None) -> tuple[Owned, Labels, b
     advice = "`fracpipe.Graph.from_networkx(graph, weight=...)` chooses one, or with None keeps these weights"
     weights = _weights([attributes for *_, attributes in edges], weight, advice)
     return _from_edges(list(rows), [(rows[edge[0]], rows[edge[1]]) for edge in edges], weights, graph)
-
-
-def has_default_labels(axis: Any) -> bool:
-    """Whether an axis has the numbers from 0, as pandas gives them to what was never labelled."""
-    return is_instance(axis, "pandas", "RangeIndex") and (axis.start, axis.step) == (0, 1)
-
-
-def numbers_in(table: Any, name: str) -> NDArray[Any]:
-    """The values of a Series or a DataFrame, with NaN for the missing ones."""
-    values = table.to_numpy()
-    if values.dtype != object:
-        return np.asarray(values)
-    try:
-        return np.where(table.isna(), np.nan, values).astype(np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise FracpipeError(
-            f"{name} must hold only real numbers, with labels in its index: {error}"
-        ) from None
 
 
 def _from_igraph(graph: Any) -> tuple[Owned, Labels, bool]:
@@ -111,27 +96,3 @@ def _is_measure(name: Hashable, value: Any) -> bool:
     except (TypeError, ValueError, OverflowError):
         return False
     return not isinstance(value, bool) and str(name).lower() not in _IDENTIFIERS
-
-
-def _from_frame(frame: Any) -> tuple[NDArray[Any], Labels]:
-    """The columns are put in the order of the rows. An axis that was never labelled follows the other."""
-    values, rows, columns = (
-        numbers_in(frame, "the adjacency matrix"),
-        frame.index.tolist(),
-        frame.columns.tolist(),
-    )
-    if rows == columns or len(rows) != len(columns):
-        return values, range(len(rows)) if has_default_labels(frame.index) else rows
-    # read_csv turns the index into numbers and leaves the header as text.
-    for beside, above in ((rows, columns), (list(map(as_text, rows)), list(map(as_text, columns)))):
-        places = {label: place for place, label in enumerate(above)}
-        if len(places) == len(above) and places.keys() == set(beside):
-            return values[:, [places[label] for label in beside]], rows
-    if has_default_labels(frame.index) or has_default_labels(frame.columns):
-        return values, columns if has_default_labels(frame.index) else rows
-    known = set(beside)
-    stray = next((f"the column {label!r} has no row" for label in above if label not in known), None)
-    raise FracpipeError(
-        "the rows and columns of an adjacency DataFrame must be the same nodes, "
-        f"but {stray or 'a label is repeated'}; if they do stand in the same order, pass `frame.to_numpy()`"
-    )

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.errors import FracpipeError
+from fracpipe.errors import FracpipeError, warn
+from fracpipe.graph.frames import has_default_labels, numbers_in
 from fracpipe.graph.graph import Graph
-from fracpipe.graph.libraries import has_default_labels, is_instance, numbers_in
+from fracpipe.graph.libraries import is_instance
 from fracpipe.graph.sparse import checked
 
 
@@ -27,7 +28,7 @@ def start(graph: Graph, value: Any, name: str = "u0", *, missing: float = 0.0) -
                 raise FracpipeError(f"{name}[{label!r}] must be one number, but it has {mass.size}")
         return _by_label(graph, list(value), np.array([mass.item() for mass in masses]), name, missing)
     values = real_array(value, name, gaps=gaps)
-    if _is_table(value) and values.size and _names_nodes(value.index, graph):
+    if _is_table(value) and values.size and _names_nodes(value, graph, name, is_strict=gaps):
         return _by_label(graph, value.index.tolist(), values, name, missing)
     if values.ndim not in (1, 2) or len(values) != len(graph) or values.size == 0:
         raise FracpipeError(
@@ -69,11 +70,36 @@ def _is_table(value: Any) -> bool:
     return is_instance(value, "pandas", "Series") or is_instance(value, "pandas", "DataFrame")
 
 
-def _names_nodes(index: Any, graph: Graph) -> bool:
-    """The 0, 1, 2, ... that pandas makes up are labels only if they are the graph's."""
-    if not has_default_labels(index):
+def _names_nodes(table: Any, graph: Graph, name: str, *, is_strict: bool) -> bool:
+    """Whether the index is taken as labels. One that has a row for each node may go by position instead."""
+    index, is_range = table.index, is_instance(table.index, "pandas", "RangeIndex")
+    if len(index) != len(graph):
+        return not has_default_labels(index)
+    labels = index.tolist()
+    stray = next((row for row, label in enumerate(labels) if label not in graph), None)
+    if stray is None:
+        if (
+            is_range
+            and index.step == 1
+            and any(graph.index(label) != row for row, label in enumerate(labels))
+        ):
+            warn(
+                f"{name} was matched to the nodes by its index, which may only number its rows: the graph "
+                "has these labels in another order; `.to_numpy()` goes by position, and a dict by label"
+            )
         return True
-    return len(index) == len(graph) and all(row in graph for row in range(len(graph)))
+    if has_default_labels(index):
+        return False
+    # Among names of which some are the graph's, a stray one is a slip.
+    if is_strict or (
+        table.ndim == 1 and index.dtype.kind not in "iu" and any(label in graph for label in labels)
+    ):
+        return True
+    warn(
+        f"{name} was taken by position, since {labels[stray]!r} in its index is no node of the graph; "
+        "if that is right, pass `.to_numpy()`"
+    )
+    return False
 
 
 def _by_label(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fracpipe.graph.adjacency import Loops, Owned
 from fracpipe.graph.graph import Graph
+from fracpipe.graph.rounding import restore_symmetry
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.limits import MOST_MATRICES_IN_A_STACK
 from fracpipe.readers.memory import small_page_array
@@ -243,6 +244,7 @@ def _weighted(
     listed = np.count_nonzero(kept)
     if (paired := kept & two_way).any():
         sums = _summed(edges, weights, paired)
+        restore_symmetry(sums)
         single = sums
         if sums.nnz < np.count_nonzero(paired):
             single = sums.multiply(_summed(edges, np.ones(weights.size), paired) == 1)

@@ -36,7 +36,7 @@ _NO_WEIGHT = re.compile(
 _MEASURE = re.compile(rf"dist(ance)?|length|km|sign|(.* )?(\w*time(step|point)?|{_MOMENT})( .*)?")
 # What people call the columns of a table of nodes, surest first.
 _NODE_WORDS = ("name", "label", "node", "region", "roi", "vertex", "id", "code", "index")
-_AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
+AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
 
 
 def plain(name: str) -> str:
@@ -96,7 +96,7 @@ def name_columns(names: Sequence[str]) -> list[int]:
 def coordinate_columns(names: Sequence[str]) -> list[int]:
     """The two columns that place a node, such as `x` and `y` or `stop_lon` and `stop_lat`; or none."""
     words = [_words(name).split() for name in names]
-    for axes in _AXES:
+    for axes in AXES:
         found = [[column for column, own in enumerate(words) if axis in own] for axis in axes]
         if all(found):
             return [min(columns, key=lambda column: len(words[column])) for columns in found]
@@ -105,6 +105,10 @@ def coordinate_columns(names: Sequence[str]) -> list[int]:
 
 def is_no_weight(name: str) -> bool:
     return any(pattern.fullmatch(_words(name)) for pattern in (_NO_WEIGHT, _MEASURE))
+
+
+def numbers_edges(name: str) -> bool:
+    return bool(re.fullmatch(r"(link|edge|arc|branch|segment|pipe|trip)(id|no|nr|num|number)?", plain(name)))
 
 
 def might_be_weight(name: str) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from fracpipe.errors import warn
 from fracpipe.graph.graph import Graph
 from fracpipe.readers.edges import Edges, assemble
-from fracpipe.readers.formats import FORMATS, SPECIFIC_OPTIONS
+from fracpipe.readers.formats import FORMATS, SIDES, SPECIFIC_OPTIONS
 from fracpipe.readers.input_file import InputFile, ReadOptions
 from fracpipe.readers.node_table import describe_nodes
 from fracpipe.readers.recognition import format_named, format_of
@@ -50,15 +50,15 @@ def read_graph(
     ----------
     path : str or path
         An edge list or an adjacency matrix as text, .xlsx or Parquet; or a file of Matrix Market, Pajek,
-        GML, GraphML, GEXF, node-link or Cytoscape JSON, SIF, an adjacency list, METIS, DIMACS, MATLAB, NumPy
-        or AnnData.
+        GML, GraphML, GEXF, node-link or Cytoscape JSON, SIF, an adjacency list, METIS, DIMACS, GAL, MATLAB,
+        NumPy or AnnData.
     directed : bool, optional
         Whether a listed edge runs one way only.
     weighted : bool, default True
         False gives every edge the weight 1.
     format : str, optional
         One of edgelist, adjacency, table (either of those two), parquet, mtx, pajek, gml, graphml, gexf,
-        json, sif, adjlist, metis, dimacs, mat, npz and h5ad.
+        json, sif, adjlist, metis, dimacs, gal, mat, npz and h5ad.
     columns : pair of str or int, optional
         The source and target columns of an edge list, by name or by number from 1.
     weight : str or int, optional
@@ -76,7 +76,8 @@ def read_graph(
         number from 1.
     labels : str, optional
         The attribute of the nodes, the array, or the column of AnnData's `obs`, that names the nodes. In a
-        format without those, the column of `nodes`.
+        format without those, the column of `nodes`. For a matrix in a table, "rows" or "columns" takes that
+        side's labels, and matches the other side to it by position.
     loops : bool, optional
         True counts loops in the degrees that normalize a Laplacian, and False drops them. See `Graph`.
     nodes : str or path, optional
@@ -146,6 +147,8 @@ def read_graph_file(path: str | os.PathLike[str], **options: Any) -> LoadedGraph
         edges = _read(file, name := "table")
     assert edges is not None
     heeded = FORMATS[name].options
+    if chosen.labels in SIDES and file.facts["format"] == "adjacency":
+        heeded += ("labels",)
     if chosen.nodes is not None:
         describe_nodes(file, edges, chosen.nodes, None if "labels" in heeded else chosen.labels)
         heeded += ("labels",)

@@ -74,6 +74,12 @@ _FOREIGN = [
         _NETWORKX.format("read_multiline_adjlist"),
         signature=rb"(#.*\n)*(\S+ 0\n)*\S+ \d+\n\S+ \{.*\}\n",
     ),
+    _Foreign(
+        "a CX file of NDEx or Cytoscape",
+        "open it in Cytoscape and export GraphML or Cytoscape.js JSON",
+        (".cx", ".cx2"),
+        rb'\[\s*\{\s*"(numberVerification|CXVersion|metaData)"\s*:|\[\s*\{\s*"\w+"\s*:\s*\[\s*\{[^{}]*"@id"',
+    ),
     _Foreign("an R object", "save its edges with `write.csv`", (".rds", ".rda", ".rdata"), rb"RD[AX]\d\n"),
     _Foreign("a Zstandard file", "unpack it with `unzstd`", signature=rb"\x28\xb5\x2f\xfd"),
 ]

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from fracpipe.readers.edges import Edges, Indices, Lines
 from fracpipe.readers.input_file import InputFile, listing, quoted
 from fracpipe.readers.labels import distinct_labels
-from fracpipe.readers.names import might_be_weight, weight_name
+from fracpipe.readers.names import AXES, might_be_weight, weight_name
 from fracpipe.readers.numbers import is_number, to_number, to_numbers
-
-_COORDINATES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 
 
 class NodeRecord(NamedTuple):
@@ -125,7 +123,7 @@ def _attribute(file: InputFile, owner: str, wanted: str, known: Collection[str])
 
 def _coordinates(nodes: Sequence[NodeRecord]) -> NDArray[np.float64] | None:
     spellings = {name.lower(): name for node in nodes[:1] for name in node.attributes}
-    for axes in _COORDINATES:
+    for axes in AXES:
         if all(axis in spellings for axis in axes):
             return np.array(
                 [[to_number(node.attributes.get(spellings[axis], "")) for axis in axes] for node in nodes]

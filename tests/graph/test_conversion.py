@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -130,8 +130,9 @@ def test_the_columns_of_a_frame_are_matched_to_its_rows(frame, labels):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([FRAME.rename(columns={"b": "x"})], "the column 'x' has no row"),
-        ([FRAME.rename(columns={"b": "a"})], "repeated"),
+        ([pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"]})], "from_pandas_edgelist"),
+        ([pd.DataFrame({"i": [1, 2, 3], "j": [2, 3, 1]})], "from_pandas_edgelist"),
+        ([pd.DataFrame({"source": [1, 2, 3], "target": [2, 3, 1], "weight": 1})], "from_pandas_edgelist"),
         ([FRAME.astype("Int64").replace(4, pd.NA)], "from 'a' to 'c' has the weight nan"),
         ([FRAME.reset_index()], "labels in its index"),
         ([FRAME[list("abc")]], "square"),
@@ -194,3 +195,40 @@ def test_a_table_with_names_still_takes_the_numbers_of_its_rows():
     assert [Graph(named).index(node) for node in (0, 1, "b")] == [0, 1, 1]
     assert Graph(numbered).index(0) == 1
     assert 1 not in Graph(numbered)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 999), st.sampled_from([3, 12, 300]), st.sampled_from(["f8", "f4"]), st.booleans())
+def test_a_matrix_that_is_symmetric_up_to_rounding_is_undirected(seed, size, dtype, is_sparse):
+    generator = np.random.default_rng(seed)
+    matrix = abs(np.corrcoef(generator.random((size, 9)), dtype=dtype))
+    matrix[1, 2] = np.nextafter(matrix[2, 1], 2, dtype=dtype)
+    given = sp.csr_array(matrix) if is_sparse else matrix
+    for graph in (Graph(given), Graph(given, directed=False)):
+        found = graph.adjacency.toarray()
+        assert np.array_equal(found, found.T) and not graph.directed
+        np.testing.assert_allclose(found, matrix * (1 - np.eye(size)), rtol=4 * np.finfo(dtype).eps)
+    assert Graph(given, directed=True).adjacency[1, 2] == matrix[1, 2] != matrix[2, 1]
+
+
+@pytest.mark.parametrize("pair", [(1, 1 + 1e-9), (10**7, 10**7 + 1), (1e-30, 2e-30)])
+def test_a_small_difference_that_is_no_rounding_stays(pair):
+    matrix = [[0, 5, 0], [5, 0, pair[0]], [0, pair[1], 0]]
+    assert (dense(matrix), Graph(matrix).directed) == (matrix, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "function"), [("Grand Total", "sum"), ("Everywhere", "sum"), ("All", "mean")]
+)
+def test_the_margins_of_a_pivot_table_are_left_out(name, function):
+    trips = FRAME.stack().rename("trips").reset_index().query("trips > 0")
+    table = trips.pivot_table("trips", "level_0", "level_1", function, 0, margins=True, margins_name=name)
+    with pytest.warns(FracpipeWarning, match="holds the totals"):
+        graph = Graph(table)
+    assert (dense(graph), graph.labels) == (MATRIX.tolist(), list("abcd"))
+
+
+def test_a_node_that_is_only_called_like_a_total_stays():
+    names = ["a", "b", "c", "Total"]
+    with pytest.warns(FracpipeWarning, match="'Total' was read as a node"):
+        assert dense(pd.DataFrame(MATRIX, names, names)) == MATRIX.tolist()

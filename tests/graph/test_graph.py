@@ -101,6 +101,6 @@ def test_labels_are_a_plain_list_whatever_the_graph_came_from(tmp_path):
     graphs = (
         Graph(MATRIX),
         read_graph(tmp_path / "pair.mtx", directed=False),
-        read_graph(tmp_path / "pair.txt"),
+        read_graph(tmp_path / "pair.txt", repeats="once"),
     )
     assert json.dumps([graph.labels for graph in graphs]) == '[[0, 1, 2], [1, 2], ["1", "2"]]'

@@ -27,8 +27,6 @@ def test_a_labelled_table_goes_by_its_labels_in_any_two_orders(labels, data):
     [
         (None, pd.Series([1, 2, 4])[::-1], [1, 2, 4]),
         (None, pd.Series([1, 2, 4])[1:], [0, 2, 4]),
-        ([2, 0, 1], pd.Series([1, 2, 4]), [4, 1, 2]),
-        (["2", "0", "1"], pd.DataFrame([1, 2, 4]), [[4], [1], [2]]),
         ([1, 2, 3], pd.Series([1, 2, 4]), [1, 2, 4]),
         ("abc", pd.Series([1, 2, 4]), [1, 2, 4]),
         ("abc", pd.Series([1, 2, 4], list("cac")), [2, 0, 5]),
@@ -43,7 +41,7 @@ def test_the_numbers_that_pandas_makes_up_are_labels_only_if_they_are_the_graphs
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (pd.Series([1, 2, 4])[::-1], "no node 2"),
+        (pd.Series([1, 2, 4], list("axc")), "no node 'x'"),
         (pd.Series([1, 2]), r"shape \(2,\)"),
         (pd.Series([1, None], list("ab"), "Int64"), r"u0\['b'\] is nan"),
         (np.ma.masked_equal([1, 2, 4], 2), "masked"),

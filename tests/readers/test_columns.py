@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
 
@@ -17,6 +19,11 @@ ROWS = "1,2,5\n2,3,6\n3,1,7\n"
         ("L1,ash,elm\nL2,elm,oak\nL3,oak,ash\n", (2, 3)),
         ("line,kv,bus0,bus1\n901,220,1,2\n907,380,2,3\n915,220,3,1\n", (3, 4)),
         ("line,from_bus,to_bus\n1,1,2\n2,2,3\n3,3,1\n", (2, 3)),
+        ("LINK,A,B\n1,1,2\n2,2,3\n3,3,1\n", (2, 3)),
+        ("src,dest_id,target_label\n1,2,elm\n2,3,oak\n3,1,ash\n", (1, 2)),
+        ("bait,heat,prey,as,with\na,x,b,source,target\nb,x,c,-,-\nc,y,a,-,-\n", ("bait", "prey")),
+        ("20 1 2\n20 1 3\n40 1 2\n40 1 3\n60 2 3\n60 1 2\n", (2, 3)),
+        ("2020-01-01 9:00 1 2\n2020-01-02 9:05 2 3\n2020-01-03 9:10 3 1\n", (3, 4)),
         ("#pair\tgeneA\tgeneB\n1\t7\t4\n4\t8\t5\n9\t6\t3\n", ("geneA", "geneB")),
         ("regulator,target,source\nash,elm,lab\nelm,oak,lab\noak,ash,web\n", ("regulator", "target")),
     ],
@@ -135,3 +142,18 @@ def test_a_first_edge_that_may_still_be_counts_is_told(read, text):
 def test_konects_repeats_are_multiplicities_and_its_removals_remove(read, text, edges):
     assert read(text).edges == {tuple(ends): weight for ends, weight in edges.items()}
     assert read(text, weighted=False).edges == {tuple(ends): 1 for ends in edges}
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 999), st.sampled_from([10, 80]), st.sampled_from(["running", "ticks", "none"]))
+def test_a_first_column_that_meets_some_ids_by_chance_is_not_taken_for_nodes(read, seed, size, clock):
+    generator = np.random.default_rng(seed)
+    ends = [(a, b) for a, b in generator.integers(0, size, (4 * size, 2)).tolist() if a != b]
+    if clock == "none":
+        # These weights range over the ids too.
+        found = read("".join(f"{a} {b} {generator.integers(1, size)}\n" for a, b in ends))
+        assert set(found.edges) == {(str(a), str(b)) for a, b in ends}
+        return
+    firsts = range(len(ends)) if clock == "running" else np.arange(len(ends)) // 3 * 20
+    with pytest.raises(FracpipeError, match=r"columns=\(2, 3\)"):
+        read("".join(f"{first} {a} {b}\n" for first, (a, b) in zip(firsts, ends, strict=True)))

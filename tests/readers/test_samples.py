@@ -11,7 +11,15 @@ EXPECTED = json.loads((INPUTS / "expected.json").read_text(encoding="utf-8"))
 
 
 # Of the samples that may be either read or refused.
-READ = {"out.removals"}
+READ = {
+    "out.removals",
+    "margins.csv",
+    "zero-corner.csv",
+    "version-4.mat",
+    "small-rates.txt",
+    "regions.gal",
+    "grouped-matrix.csv",
+}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -25,6 +33,8 @@ def test_files_that_trip_other_readers_give_their_known_edges_or_a_refusal(read,
     found = read(data, name, **options)
     if "notice" in expected:
         assert expected["notice"] in found.notices
+        if "edges" not in expected:
+            return
         found = read(data, name, directed=False)
     assert len(found.graph) == expected["nodes"]
     assert found.edges == {(source, target): weight for source, target, weight in expected["edges"]}

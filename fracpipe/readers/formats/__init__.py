@@ -23,9 +23,13 @@ class FileFormat(NamedTuple):
 _TABLE = ("columns", "weight", "header", "delimiter")
 _ATTRIBUTES = ("weight", "labels")
 SPECIFIC_OPTIONS = (*_TABLE, "labels")
+# What `labels=` takes for a matrix in a table, whose other side then goes by position.
+SIDES = ("rows", "columns")
 _GML = rb'(?m)(^|["\d] )[ \t]*graph\s*\[\s*(\w+\s|#)'
 _XML = rb"(?s)\A\s*(<.*?)?<(\w+:)?%b[\s>]"
-_MATLAB = rb"(?s)\A.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)"
+# Version 4 begins with a variable: its type, two sizes, whether it is complex, and its name with its length.
+MATLAB_4 = rb"(?s)\A([\0-\x34]\0{3}.{8}[\0\x01]\0{3}.\0{3}|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}.)\w+\0"
+_MATLAB = MATLAB_4 + rb"|\A.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)"
 _NUMPY = rb"(?s)\A(PK\x03\x04.{26}[^/\x00]+\.npy|\x93NUMPY)"
 _EXCEL = rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0)"
 
@@ -48,6 +52,7 @@ FORMATS = {
     ),
     "dimacs": FileFormat("dimacs", (".gr", ".col", ".clq", ".max", ".min", ".dimacs"), _DIMACS),
     "metis": FileFormat("metis", (".graph", ".metis", ".mgraph")),
+    "gal": FileFormat("gal", (".gal",), rb"\A0 \d+ \S+ [A-Za-z_]\S* *\n\S+ \d+ *\n"),
     "sif": FileFormat("sif", (".sif",), options=("delimiter",)),
     "adjlist": FileFormat("adjacency_list", (".adjlist",), _NETWORKX_LIST, options=("delimiter",)),
     "table": FileFormat("table", (".csv", ".tsv", ".txt", ".xlsx"), _EXCEL, binary=True, options=_TABLE),

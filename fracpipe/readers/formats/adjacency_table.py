@@ -2,67 +2,86 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fracpipe.graph.totals import find_totals
 from fracpipe.readers.edges import Edges, Indices
+from fracpipe.readers.formats import SIDES
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.numbers import MISSING, is_number, to_numbers
-from fracpipe.readers.tables.heading import title_count
-from fracpipe.readers.tables.matrix_shape import are_made_up, margins, simplified, with_labels_first
+from fracpipe.readers.tables.layout import Cut, are_made_up, are_row_numbers, matrix_in, simplified
 from fracpipe.readers.tables.opening import open_table
-from fracpipe.readers.tables.table import Row, Table, without_margin
+from fracpipe.readers.tables.table import Row, Table
 
 
 def read(file: InputFile) -> Edges:
-    return from_table(open_table(file))
-
-
-def from_table(table: Table) -> Edges:
-    file = table.file
-    file.facts["format"] = "adjacency"
-    if not table.head:
+    table = open_table(file)
+    if (cut := matrix_in(table, is_known=True)) is None:
         raise file.error("it holds no rows")
-    first_line = table.head[title_count(table)].line
-    rows = with_labels_first(without_margin(list(table.rows(first_line))))
-    above, beside, rows = _labels_and_values(file, rows)
-    _check_square(table, above, rows, first_line)
+    return from_cut(table, cut)
+
+
+def from_cut(table: Table, cut: Cut) -> Edges:
+    file, line = table.file, cut.line
+    file.facts["format"] = "adjacency"
+    above, beside, rows = _without_totals(file, cut)
+    _check_square(table, above, rows, line)
     rows = _without_empty_triangle(rows)
+    if file.options.labels in SIDES:
+        above, beside = ([], beside) if file.options.labels == "rows" else (above, [])
+        if not (above or beside):
+            raise file.error(f"its {file.options.labels} have no labels", line)
     for labels in filter(None, (above, beside)):
-        _check_distinct(file, labels, first_line)
+        _check_distinct(file, labels, line)
     if above and beside and set(above).isdisjoint(beside) and _matches(above, beside) is None:
         # Labels that a program made up give way to those of the other side.
-        if are_made_up(above):
-            above = None
-        elif any(beside == list(map(str, range(first, first + len(beside)))) for first in (0, 1)):
-            beside = None
+        if are_made_up(above) or are_row_numbers(above):
+            above = []
+        elif are_row_numbers(beside):
+            beside = []
     edges = _entries(file, rows, beside or above or range(len(rows)))
     if above and beside:
         if (matches := _matches(above, beside)) is None:
             stray = quoted(min(set(above) - set(beside), key=above.index, default=above[0]))
             raise file.error(
-                f"the column {stray} has no row: rows and columns must be the same nodes", first_line
+                f"the column {stray} has no row: rows and columns must be the same nodes; if they stand in "
+                "the same order, `labels='rows'` or `labels='columns'` matches them by position",
+                line,
             )
         edges.targets = matches[edges.targets]
     return edges
 
 
-def _labels_and_values(
-    file: InputFile, rows: list[Row]
-) -> tuple[list[str] | None, list[str] | None, list[Row]]:
-    is_headed, has_row_labels = margins([row.cells for row in rows], file.options.header)
-    above = rows.pop(0).cells if is_headed else None
-    if not has_row_labels:
-        return above, None, rows
-    beside = [row.cells[0] for row in rows]
-    # R writes no corner, so its header is one cell shorter than the rows.
-    if above and (above[0] not in beside or above.count(above[0]) > 1):
-        above = above[1:] if all(len(row.cells) <= len(above) for row in rows) else above
-    return above, beside, [Row(line, cells[1:]) for line, cells in rows]
+def _without_totals(file: InputFile, cut: Cut) -> tuple[list[str], list[str], list[Row]]:
+    above, beside, rows = list(cut.above), list(cut.beside), cut.values
+    width = max(cut.width, len(above))
+    if not rows or abs(width - len(rows)) > 1 or 0 < len(above) < width:
+        return above, beside, rows
+
+    def numbers(part: slice) -> NDArray[np.float64]:
+        # What is wrong with a cell is told when the entries are read.
+        lenient = replace(file, options=replace(file.options, weighted=False, weight=None), notices=[])
+        cells = [cell for _, cells in rows[part] for cell in cells + ["0"] * (width - len(cells))]
+        return to_numbers(lenient, cells, [0] * len(cells)).reshape(-1, width)
+
+    # Where only one side has labels, they serve both.
+    shared = (above or beside) if width == len(rows) else []
+    totals = find_totals(beside or shared or range(len(rows)), above or shared or range(width), numbers)
+    if totals.notice:
+        file.notice(totals.notice)
+    for place in totals.rows:
+        del beside[place : place + 1], rows[place]
+    for place in totals.columns:
+        del above[place : place + 1]
+        rows = [Row(line, cells[:place] + cells[place + 1 :]) for line, cells in rows]
+    return above, beside, rows
 
 
-def _check_square(table: Table, above: list[str] | None, rows: list[Row], line: int) -> None:
-    width = max([len(above or ()), *(len(row.cells) for row in rows)])
+def _check_square(table: Table, above: list[str], rows: list[Row], line: int) -> None:
+    width = max([len(above), *(len(row.cells) for row in rows)])
     # Empty cells at the end of a row are not kept.
     has_blanks = table.keeps_empty_cells and any("" in row.cells for row in rows)
     columns = max(width, len(rows)) if has_blanks and not above else width
@@ -126,7 +145,7 @@ def _entries(file: InputFile, rows: list[Row], labels: Sequence[Hashable]) -> Ed
     else:
         # In a pattern, NA is no edge, while a tick such as x is one.
         weights[[cell.lower() in MISSING for cell in cells]] = 0
-    kept = weights != 0
+    kept = (weights != 0) & ~(np.isnan(weights) & (sources == targets) & file.options.weighted)
     return Edges(labels, sources[kept], targets[kept], weights[kept], lines[kept], is_matrix=True)
 
 

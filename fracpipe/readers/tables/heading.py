@@ -109,6 +109,13 @@ def _names_columns(table: Table, position: int, ends: tuple[int, int]) -> bool:
     if is_prose or any(map(is_number, cells[2:3])):
         return False
     names = [cells[end] for end in ends]
+    others = [row.cells for row in table.head[1:] if row.cells != cells]
+    if any(len(row.cells) >= len(cells) for row in table.head[:position]):
+        # Below a row that is as wide, this one is data if any of its cells stand in other rows.
+        if not set(filter(None, cells)).isdisjoint(cell for row in others for cell in row):
+            return False
+    elif min(ends) > 1 and any(set(names) <= set(row[2:]) for row in others):
+        return False
     if weight_name(cells) or not _are_like_the_nodes(
         names, [row for row in table.head if row.cells != cells]
     ):

@@ -1,66 +1,160 @@
-"""Telling an adjacency matrix from an edge list, and finding a matrix's labels."""
+"""The layout of a table: an edge list, or a matrix with labels above it, beside it, both or neither.
+
+The table is cut in each of the four ways. `Cut.fit` ranks them, and `_outweighs_edges` sets the best against
+the reading as an edge list.
+"""
 
 import re
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.names import end_columns, stem_of_pair, weight_name
 from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
-from fracpipe.readers.tables.table import Row
+from fracpipe.readers.tables.heading import title_count
+from fracpipe.readers.tables.table import HEAD_ROWS, Row, Table, without_margin
 
-Grid = list[list[str]]
-
-_AMBIGUOUS = (
+_EDGES_OR_MATRIX = (
     "these numbers may be an edge list or an adjacency matrix; "
     "`format='edgelist'` or `format='adjacency'` settles it"
 )
+# Source, target, weight and time.
 _WIDEST_UNNAMED_EDGE_LIST = 4
-_CELLS_SAMPLED_IN_A_ROW = 8
-_MANY_ROWS = 100
+# Symmetry and sums are judged on a block of this size.
+_BLOCK = 12
+_MOST_ROWS_OF_LABELS = 4
 
 
-def looks_like_a_matrix(file: InputFile, grid: Grid) -> bool:
-    """`grid` has the table's first rows. Where numbers could be either, that is told or refused."""
-    if len(grid) < 2:
-        return False
-    if _has_labels_twice(grid):
-        return True
-    if not all(is_value(cell) for row in grid[1:] for cell in row[1:_CELLS_SAMPLED_IN_A_ROW]):
-        return False
-    if _names_an_edge_list(grid[0]):
-        return False
-    if found := _margins_of_square(grid):
-        return _is_surely_a_matrix(file, grid, has_header=found[0])
-    if all(map(is_value, grid[0])) and all(is_value(row[0]) for row in grid):
-        return _is_bare_matrix(file, grid)
-    return _is_labelled_matrix(grid)
+class Cut:
+    """A table taken as a matrix: its labels `above` and `beside`, which may be empty, and its `values`."""
+
+    def __init__(self, rows: list[Row], has_header: bool, has_row_labels: bool) -> None:
+        (self.line, self.top), self.body = rows[0], rows[has_header:]
+        self.has_header, self.has_row_labels = has_header, has_row_labels
+        self.size = len(self.body)
+        self.width = max((len(row.cells) for row in self.body), default=0) - has_row_labels
+        self.beside = [row.cells[0] for row in self.body] if has_row_labels else []
+        # R writes no corner, so its header is one cell shorter than the rows.
+        heads_a_row = (
+            not is_value(self.top[0]) and self.top[0] in self.beside and self.top[0] not in self.top[1:]
+        )
+        self.lacks_corner = has_header and has_row_labels and (self.width >= len(self.top) or heads_a_row)
+        self.above = self.top[has_row_labels and not self.lacks_corner :] if has_header else []
+
+    @property
+    def values(self) -> list[Row]:
+        return [Row(line, cells[1:]) for line, cells in self.body] if self.has_row_labels else self.body
+
+    @cached_property
+    def block(self) -> NDArray[np.float64]:
+        """The upper left values, with 0 for what is no number."""
+        side = min(self.size, _BLOCK)
+        values = [_value(self._cell(row, column)) for row in range(side) for column in range(side)]
+        return np.nan_to_num(np.reshape(values, (side, side)), posinf=0, neginf=0)
+
+    @cached_property
+    def diagonal(self) -> list[str]:
+        return [self._cell(row, row) for row in range(self.size)]
+
+    @cached_property
+    def is_square(self) -> bool:
+        are_labels = all(len(set(side)) == len(side) and "" not in side for side in (self.above, self.beside))
+        return self.width <= (len(self.above) or self.width) == self.size > 1 and are_labels
+
+    @cached_property
+    def has_labels_twice(self) -> bool:
+        return bool(self.above) and self.size > 1 and _repeat(self.beside, self.above, self.width)
+
+    @cached_property
+    def has_matrix_shape(self) -> bool:
+        """Whether the values have a pattern that the columns of an edge list have only by chance."""
+        if not self.is_square:
+            return False
+        is_triangular = not (np.triu(self.block, 1).any() and np.tril(self.block, -1).any())
+        return (
+            all(cell.lower() in MISSING or _value(cell) == 0 for cell in self.diagonal)
+            or self.holds_rates
+            or (self.size == _WIDEST_UNNAMED_EDGE_LIST and is_triangular and not (self.above and self.beside))
+            or (self.size > 3 and not self.beside and self.above == list(map(str, range(self.size))))
+        )
+
+    @property
+    def holds_rates(self) -> bool:
+        """The rows of a generator or a Laplacian sum to 0, or else its columns do."""
+        sums_to_zero = any(np.allclose(self.block.sum(axis), 0) for axis in (0, 1))
+        signs = np.sign(self.block) * (1 - 2 * np.eye(len(self.block)))
+        return bool(self.size <= _BLOCK and sums_to_zero and np.ptp(signs) < 2 and signs.any())
+
+    @cached_property
+    def ends(self) -> NDArray[np.float64]:
+        """The first two values of the first rows, which an edge list would have for nodes."""
+        rows = range(min(self.size, HEAD_ROWS))
+        return np.array([[_value(self._cell(row, column)) for column in (0, 1)] for row in rows])
+
+    @cached_property
+    def has_fractional_ends(self) -> bool:
+        return bool((np.nan_to_num(self.ends) % 1).any())
+
+    @cached_property
+    def has_zero_weights(self) -> bool:
+        return any(_value(row.cells[-1]) == 0 for row in self.body)
+
+    @property
+    def has_binary_ends(self) -> bool:
+        return bool(np.isin(self.ends, (0, 1)).all()) and self.has_zero_weights
+
+    @property
+    def is_wide(self) -> bool:
+        return max(self.width, len(self.above)) > _WIDEST_UNNAMED_EDGE_LIST
+
+    def fit(self) -> tuple[bool, ...]:
+        """The evidence for this cut, weightiest first."""
+        has_words = not all(map(is_value, self.above)) or _are_mostly_words(self.beside)
+        has_both, corner = self.has_header and self.has_row_labels, self.top[0]
+        # Numbers on one side alone may as well be the values of a matrix that is not square.
+        are_labels = has_words or self.has_header == self.has_row_labels or self.has_matrix_shape
+        return (
+            self.has_labels_twice and (self.lacks_corner or not is_number(corner)),
+            # Words are no values.
+            self.has_header or all(map(is_value, self.top[1:])),
+            self.has_row_labels or not _are_mostly_words([row.cells[0] for row in self.body]),
+            self.is_square and are_labels and (self.has_header or self.has_row_labels or is_value(corner)),
+            # A header leaves room above the labels of the rows.
+            has_both
+            and (has_words or all(self.diagonal))
+            and (not corner or (self.lacks_corner and has_words)),
+            # Failing all that, numbers are values.
+            not self.has_header,
+            not self.has_row_labels,
+        )
+
+    def _cell(self, row: int, column: int) -> str:
+        cells, column = self.body[row].cells, column + self.has_row_labels
+        return cells[column] if column < len(cells) else ""
 
 
-def with_labels_first(rows: list[Row]) -> list[Row]:
-    """A matrix whose labels stand behind an index column or last, with that column moved to the front."""
-    top, body = (rows[0].cells, rows[1:]) if len(rows) > 2 else ([], [])
-    for column in {1, len(top) - 1} if len(top) > 2 else ():
-        beside = [cells[column : column + 1] for _, cells in body]
-        if not all(beside) or all(is_value(cell) for (cell,) in beside) or [top[column]] in beside:
-            continue
-        if _first_column_repeats(top, beside):
-            # An index column without a name is neither labels nor values.
-            first = 0 if top[0] else 1
-            return [Row(line, [row[column], *row[first:column], *row[column + 1 :]]) for line, row in rows]
-    return rows
-
-
-def margins(grid: Grid, header: bool | None) -> tuple[bool, bool]:
-    """Whether a matrix has labels above it, unless `header` says so, and whether it has them beside it."""
-    found = None if _has_labels_twice(grid) else _margins_of_square(grid)
-    if found and header in (None, found[0]):
-        return found
-    if header is None:
-        header = not all(map(is_value, grid[0][1:])) or _has_labels_twice(grid)
-    top, body = grid[0], grid[header:]
-    if 2 * sum(not is_value(row[0]) for row in body) > len(body):
-        return header, True
-    is_wider = max(map(len, grid)) > len(body)
-    return header, header and (_has_row_names(top, body) or (is_wider and _first_column_repeats(top, body)))
+def matrix_in(table: Table, *, is_known: bool) -> Cut | None:
+    """The best cut of a table that `is_known` to be a matrix, or that is likelier one than an edge list."""
+    file, rows = table.file, table.head[title_count(table) :]
+    if not rows:
+        return None
+    # Only a table that is about as wide as its first rows are many can be square.
+    is_large = max(len(row.cells) for row in rows) >= len(rows) - _MOST_ROWS_OF_LABELS
+    if len(table.head) == HEAD_ROWS and (is_known or (is_large and not _names_an_edge_list(rows[0].cells))):
+        rows = list(table.rows(rows[0].line))
+    rows = _with_labels_first(_with_one_header(file, without_margin(rows)))
+    cuts = [Cut(rows, above, beside) for above in (False, True) for beside in (False, True)]
+    best = max(cuts, key=Cut.fit)
+    if not (is_known or _outweighs_edges(file, best, rows)):
+        return None
+    # A refusal counts all the rows, of which only the first have been read.
+    if not is_known and rows[-1].line == table.head[-1].line and len(table.head) == HEAD_ROWS:
+        return matrix_in(table, is_known=True)
+    if file.options.header is not None:
+        return max((cut for cut in cuts if cut.has_header == file.options.header), key=Cut.fit)
+    return _bare_or_labelled(file, cuts[0], cuts[-1]) or best
 
 
 def are_made_up(labels: list[str]) -> bool:
@@ -68,14 +162,163 @@ def are_made_up(labels: list[str]) -> bool:
     return any(labels == [f"{stem}{n + 1}" for n in range(len(labels))] for stem in ("V", "X", "Var"))
 
 
+def are_row_numbers(labels: list[str]) -> bool:
+    return any(labels == list(map(str, range(first, first + len(labels)))) for first in (0, 1))
+
+
 def simplified(label: str) -> str:
     """What is left of a name when R or MATLAB has made a column's name of it: New.York, or X7 for 7."""
     return label if is_number(label) else re.sub(r"^x(?=[\d\W_])|[\W_]", "", label.casefold())
 
 
-def _has_row_names(top: list[str], body: Grid) -> bool:
-    """Above them stands an empty cell, or none."""
-    return not top[0] or all(len(row) == len(top) + 1 for row in body)
+def _outweighs_edges(file: InputFile, cut: Cut, rows: list[Row]) -> bool:
+    """Whether the table is meant as a matrix. Where it could be either, that is told or refused."""
+    top, body = cut.top, rows[1:]
+    # In an edge list, the first cell is a node like those below it.
+    has_corner = top[0] not in cut.beside or all(len(row.cells) == len(top) + 1 for row in body)
+    has_values = any(is_value(cell) for row in body for cell in (*row.cells, "")[1:3])
+    if cut.has_labels_twice and has_corner and has_values:
+        return True
+    if not body or not _are_numbers(body) or _names_an_edge_list(top):
+        return False
+    is_bare, has_both = not (cut.above or cut.beside), bool(cut.above and cut.beside)
+    # With labels on both sides, an edge list has a header and an index, or words for its sources.
+    has_margins = cut.lacks_corner or not top[0] or are_made_up(cut.above) or _are_mostly_words(cut.beside)
+    if not cut.is_square or (has_both and not has_margins):
+        return _is_a_misshapen_matrix(file, cut)
+    # Two rows of whole numbers are as likely to be two edges.
+    if cut.size == 2 and not (has_both and are_made_up(cut.above)):
+        is_sure = cut.has_fractional_ends or cut.holds_rates
+        if cut.has_matrix_shape and not (is_sure or has_both or top + body[0].cells == list("0110")):
+            file.notice(f"it was read as an edge list, but {_EDGES_OR_MATRIX}")
+        return (cut.has_matrix_shape and is_sure) or (not is_bare and _is_a_misshapen_matrix(file, cut))
+    # Read as edges, a matrix has fractions for nodes, or no nodes but 0 and 1 and weights of 0.
+    if cut.has_matrix_shape or cut.has_fractional_ends:
+        return True
+    if cut.has_binary_ends and is_bare and not cut.is_wide:
+        raise file.error(_EDGES_OR_MATRIX)
+    is_matrix = cut.has_binary_ends or (cut.is_wide and (not has_both or are_made_up(cut.above)))
+    if is_bare:
+        # Few matrices have no zero, and few edge lists have loops, weights of 0 or a fourth column.
+        is_odd_list = cut.size > 3 or cut.has_zero_weights or (cut.ends[:, 0] == cut.ends[:, 1]).any()
+        is_odd_list |= len(set(cut.diagonal)) == 1 and np.array_equal(cut.block, cut.block.T)
+        if cut.block.all() if is_matrix else is_odd_list:
+            file.notice(
+                f"it was read as {'a matrix' if is_matrix else 'an edge list'}, but {_EDGES_OR_MATRIX}"
+            )
+        return is_matrix
+    return is_matrix or _is_a_misshapen_matrix(file, cut)
+
+
+def _is_a_misshapen_matrix(file: InputFile, cut: Cut) -> bool:
+    """Whether a table that is no plain square is no edge list either, so that it is refused as a matrix."""
+    top = cut.top
+    if top[0] and not is_value(top[0]) and all(map(is_value, top[1:])):
+        return len(top) > _WIDEST_UNNAMED_EDGE_LIST + 1
+    if cut.above or cut.beside:
+        names_rows = not top[0] or sum(label in top for label in cut.beside) > 1
+        is_named = bool(end_columns(top) or weight_name(top))
+        return len(top) > 2 and names_rows and not is_named and not all(map(is_value, cut.beside))
+    if cut.is_wide:
+        repeats_ends = 2 * len(np.unique(cut.ends, axis=0)) < len(cut.ends)
+        return cut.has_fractional_ends or cut.has_binary_ends or repeats_ends
+    if cut.width > 2 and cut.has_fractional_ends:
+        file.notice(f"it was read as an edge list, but {_EDGES_OR_MATRIX}")
+    return cut.width > 2 and cut.has_binary_ends
+
+
+def _bare_or_labelled(file: InputFile, bare: Cut, labelled: Cut) -> Cut | None:
+    """The cut of a square of numbers whose first row repeats its first column: by ids, or by symmetry."""
+    corner, ids, block = bare.top[0], labelled.above, labelled.block
+    if labelled.lacks_corner or not (labelled.has_labels_twice and labelled.is_square):
+        return None
+    if not all(map(is_value, bare.top)) or not (is_number(corner) or set(labelled.diagonal) == {corner}):
+        return None
+    numbers = np.array(list(map(_value, ids)))
+    # A few weights may stand in another order in the first column by chance.
+    is_by_chance = bool(corner) and ids != labelled.beside and len(ids) < 5
+    may_be_weights = is_by_chance or (ids == labelled.beside and np.allclose(block, block.T))
+    if not (may_be_weights or is_number(corner)):
+        return labelled
+    if not ((numbers >= 0) & (numbers == numbers.round())).all() or (corner and len(ids) < 3):
+        return bare
+    has_points = any("." in cell for row in labelled.body[:_BLOCK] for cell in row.cells)
+    are_written_otherwise = has_points and all(map(str.isdecimal, ids))
+    if not corner and (are_written_otherwise or are_row_numbers(ids)):
+        return labelled
+    # Weights show one of these signs now and then, but hardly two. Symmetry in one row alone counts twice.
+    rows = [
+        row.cells[1 : place + 1] + row.cells[place + 2 :] for place, row in enumerate(labelled.body[:_BLOCK])
+    ]
+    weights = block[~np.eye(len(block), dtype=bool)]
+    outside = max((numbers < weights.min()).sum(), (numbers > weights.max()).sum())
+    signs = 2 * (not may_be_weights) + sum(
+        [
+            not corner or (len(set(labelled.diagonal)) == 1 and corner not in labelled.diagonal),
+            are_written_otherwise,
+            are_row_numbers(ids) or bool((np.diff(numbers, prepend=0) > 0).all()),
+            # Ids lie outside the range of the weights, or at least never repeat, where weights always do.
+            outside > max(len(ids) / 2, 2 * bool(corner))
+            or (len(ids) > 3 and all(len(set(row)) < len(row) for row in rows)),
+        ]
+    )
+    # Among three numbers, one sign is no cause for doubt.
+    if signs > (len(ids) == 3 and bool(corner)):
+        taken, option = ("labels", "False") if signs > 1 else ("weights", "True")
+        file.notice(
+            f"the first row and column may hold labels or weights, and were read as {taken}; "
+            f"`header={option}` reads them otherwise",
+            bare.line,
+        )
+    return labelled if signs > 1 else bare
+
+
+def _with_one_header(file: InputFile, rows: list[Row]) -> list[Row]:
+    """A matrix without the outer rows and columns of labels, which put its nodes into groups."""
+    has_numbers = [any(map(is_number, row.cells[2:])) for row in rows[:_MOST_ROWS_OF_LABELS]]
+    count = max((place + 1 for place, found in enumerate(has_numbers) if not found), default=0)
+    heads, body = rows[:count], rows[count:]
+    header = next((row for row in reversed(heads) if len(row.cells) > len(body) > 1), None)
+    if header is None or any(end_columns(row.cells) for row in heads):
+        return rows
+    outer = len(header.cells) - len(body) - 1
+    inner = [Row(line, cells[outer:] or [""]) for line, cells in (header, *body)]
+    if not _are_numbers(inner[1:]) or (count == 1 and not outer):
+        return rows
+    if Cut(inner, True, True).has_labels_twice:
+        if header is not rows[0] or (outer and _are_mostly_words([row.cells[0] for row in body])):
+            file.notice("the matrix has several levels of labels, and the innermost were taken", header.line)
+        return inner
+    if header is not rows[0] and len(body) > 2 and not any(rows[0].cells[1 : outer + 1]):
+        raise file.error(
+            "it looks like a matrix under a header of two rows or more; "
+            "keep one row and one column of labels, with a different label for each node",
+            rows[0].line,
+        )
+    return rows
+
+
+def _with_labels_first(rows: list[Row]) -> list[Row]:
+    """A matrix whose labels stand behind an index column or last, with that column moved to the front."""
+    top, body = (rows[0].cells, rows[1:]) if len(rows) > 2 else ([], [])
+    for column in {1, len(top) - 1} if len(top) > 2 else ():
+        beside = ["".join(cells[column : column + 1]) for _, cells in body]
+        if not all(map(is_value, beside)) and top[column] not in beside and _repeat(beside, top, 0):
+            # An index column without a name is neither labels nor values.
+            first = 0 if top[0] else 1
+            return [Row(line, [row[column], *row[first:column], *row[column + 1 :]]) for line, row in rows]
+    return rows
+
+
+def _repeat(beside: list[str], above: list[str], width: int) -> bool:
+    """Whether each row has a label of its own that heads a column too."""
+    if len(set(beside)) < len(beside) or not beside or "" in beside:
+        return False
+    # With less to go by, the header A,B,C would be the labels of the edges a,b and b,c and c,a.
+    has_room = max(len(above), width) >= len(beside) > 2 and not are_made_up(above)
+    return set(beside) <= set(above) or (
+        has_room and set(map(simplified, beside)) <= set(map(simplified, above))
+    )
 
 
 def _names_an_edge_list(top: list[str]) -> bool:
@@ -85,141 +328,13 @@ def _names_an_edge_list(top: list[str]) -> bool:
     return has_plain_ends or len(weight_name(top) or "") > 2
 
 
-def _margins_of_square(grid: Grid) -> tuple[bool, bool] | None:
-    """Where labels must stand, above or beside or nowhere, to leave a square with an empty diagonal."""
-    for above, beside in ((False, False), (True, False), (False, True)):
-        values = [row[beside:] for row in grid[above:]]
-        labels = grid[0] if above else [row[0] for row in grid] if beside else []
-        width = max([len(labels) * above, *map(len, values)])
-        is_numeric = all(is_value(cell) for row in values for cell in row[:_CELLS_SAMPLED_IN_A_ROW])
-        are_labels = len(set(labels)) == len(labels) and "" not in labels
-        # pandas numbers the columns, which shows the header even where there are loops.
-        is_numbered = above and width > 3 and labels == [str(column) for column in range(width)]
-        is_square = width > 1 and is_numeric and are_labels and _is_square(values, width)
-        if is_square and (
-            is_numbered
-            or _has_empty_diagonal(values)
-            or (width == _WIDEST_UNNAMED_EDGE_LIST and _has_empty_triangle(values))
-        ):
-            return above, beside
-    return None
+def _are_numbers(rows: list[Row]) -> bool:
+    """Behind the first column."""
+    return all(is_value(cell) for row in rows[:HEAD_ROWS] for cell in row.cells[1:_BLOCK])
 
 
-def _is_surely_a_matrix(file: InputFile, grid: Grid, *, has_header: bool) -> bool:
-    """Two rows of whole numbers are as likely to be two edges."""
-    body = grid[has_header:]
-    if len(body) > 2 or _has_fractions(body):
-        return True
-    if grid != [["0", "1"], ["1", "0"]]:
-        file.notice(f"it was read as an edge list, but {_AMBIGUOUS}")
-    return False
-
-
-def _has_labels_twice(grid: Grid) -> bool:
-    """Whether the first row and the first column name the same nodes, around a corner that is no node."""
-    top, body = grid[0], grid[1:]
-    if len(body) < 2 or not _first_column_repeats(top, body):
-        return False
-    if not any(is_value(cell) for row in body for cell in (*row, "", "")[1:3]):
-        return False
-    is_corner = not is_number(top[0]) and all(row[0] != top[0] for row in body)
-    return is_corner or all(len(row) == len(top) + 1 for row in body)
-
-
-def _first_column_repeats(top: list[str], body: Grid) -> bool:
-    beside = {row[0] for row in body}
-    if len(beside) < len(body) or "" in beside:
-        return False
-    if beside <= set(top):
-        return True
-    # With less to go by, the header A,B,C would be the labels of the edges a,b and b,c and c,a.
-    has_room = len(body) >= _MANY_ROWS or max(map(len, [top, *body])) > len(body) > 2
-    return has_room and not are_made_up(top) and set(map(simplified, beside)) <= set(map(simplified, top))
-
-
-def _is_labelled_matrix(grid: Grid) -> bool:
-    """Numbers with names above or beside them, though with loops, or not square."""
-    top, body = grid[0], grid[1:]
-    if top[0] and all(map(is_value, top[1:])):
-        return len(top) > _WIDEST_UNNAMED_EDGE_LIST + 1
-    has_corner = not top[0] or are_made_up(top[1:])
-    if not has_corner and len(top) == len(body) + 1 > 3 and not any(is_value(row[0]) for row in body):
-        has_corner = _has_empty_diagonal([row[1:] for row in body])
-    names = top[1:] if has_corner else top
-    if (
-        (has_corner or _has_row_names(top, body))
-        and len(names) > 2 - are_made_up(names)
-        and _is_square(body, len(names))
-    ):
-        values = [row[1:] for row in body]
-        is_wide = len(names) > _WIDEST_UNNAMED_EDGE_LIST and are_made_up(names)
-        if is_wide or _has_empty_diagonal(values) or _has_implausible_nodes(values):
-            return True
-    if all(is_value(row[0]) for row in body):
-        is_wide = len(top) > _WIDEST_UNNAMED_EDGE_LIST
-        return len(top) > 2 and _is_square(body, len(top)) and (is_wide or _has_implausible_nodes(body))
-    if end_columns(top) or weight_name(top):
-        return False
-    return len(top) > 2 and (not top[0] or sum(row[0] in top for row in body) > 1)
-
-
-def _is_bare_matrix(file: InputFile, grid: Grid) -> bool:
-    width = max(map(len, grid))
-    if width <= 2:
-        return False
-    is_square, ends = _is_square(grid, width), _ends(grid)
-    if width > _WIDEST_UNNAMED_EDGE_LIST:
-        if (
-            is_square
-            and not _has_implausible_nodes(grid)
-            and not any(_value(cell) == 0 for row in grid for cell in row)
-        ):
-            file.notice(f"it was read as a matrix, but {_AMBIGUOUS}")
-        return is_square or _has_implausible_nodes(grid) or 2 * len(set(ends)) < len(grid)
-    if is_square and _has_implausible_nodes(grid):
-        if _has_fractions(grid):
-            return True
-        raise file.error(_AMBIGUOUS)
-    has_loops_or_zeros = any(first == second for first, second in ends) or _has_zero_weights(grid)
-    if _has_fractions(grid) or (is_square and (has_loops_or_zeros or width > 3)):
-        file.notice(f"it was read as an edge list, but {_AMBIGUOUS}")
-        return False
-    return _has_implausible_nodes(grid)
-
-
-def _ends(grid: Grid) -> list[tuple[float, float]]:
-    """What the rows would join, as edges."""
-    return [(_value(row[0]), _value(row[1] if len(row) > 1 else "")) for row in grid]
-
-
-def _has_implausible_nodes(grid: Grid) -> bool:
-    """Read as an edge list, a matrix gives fractions for nodes, or hardly any nodes but 0 and 1."""
-    is_binary = {end for pair in _ends(grid) for end in pair} <= {0, 1}
-    return _has_fractions(grid) or (is_binary and _has_zero_weights(grid))
-
-
-def _has_fractions(grid: Grid) -> bool:
-    return any(end % 1 > 0 for pair in _ends(grid) for end in pair)
-
-
-def _has_zero_weights(grid: Grid) -> bool:
-    return any(_value(row[-1]) == 0 for row in grid)
-
-
-def _is_square(grid: Grid, width: int) -> bool:
-    """Of a large matrix only the first rows are at hand."""
-    return len(grid) == width or _MANY_ROWS <= len(grid) < width
-
-
-def _has_empty_diagonal(grid: Grid) -> bool:
-    diagonal = (cell for position, row in enumerate(grid) for cell in row[position : position + 1])
-    return all(cell.lower() in MISSING or _value(cell) == 0 for cell in diagonal)
-
-
-def _has_empty_triangle(grid: Grid) -> bool:
-    below = (cell for position, row in enumerate(grid) for cell in row[:position])
-    above = (cell for position, row in enumerate(grid) for cell in row[position + 1 :])
-    return any(all(_value(cell) == 0 for cell in triangle) for triangle in (below, above))
+def _are_mostly_words(cells: list[str]) -> bool:
+    return 2 * sum(not is_value(cell) for cell in cells) > len(cells)
 
 
 def _value(cell: str) -> float:

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
 
@@ -49,6 +51,8 @@ MATRIX = [[0, 1.5, 0], [0, 0, 2], [3, 0, 0]]
         ("Row,NewAsh,x2nd,Oak\nNew Ash,0,1.5,0\n2nd,0,0,2\noak,3,0,0\n", ["New Ash", "2nd", "oak"]),
         ("# command_history: tck2connectome a.tck b.mif c.csv\n0 1.5 0\n0 0 2\n3 0 0\n", "012"),
         ("A,B,C,name\n0,1.5,0,a\n0,0,2,b\n3,0,0,c\n", "abc"),
+        ("destination,a,b,c\norigin,,,\na,0,1.5,0\nb,0,0,2\nc,3,0,0\n", "abc"),
+        (",0,1,2\n7,0,1.5,0\n8,0,0,2\n9,3,0,0\n", "789"),
         ("3\n0 1.5 0\n0 0 2\n3 0 0\n", "012"),
         (",1.5,\n,,2\n3,,\n", "012"),
     ],
@@ -159,3 +163,96 @@ def test_ticks_are_edges_in_a_pattern(read):
 def test_a_table_that_is_no_adjacency_matrix_is_refused(read, text, message):
     with pytest.raises(FracpipeError, match=message):
         read(text)
+
+
+@settings(max_examples=120)
+@given(
+    st.integers(0, 9999),
+    st.integers(4, 15),
+    st.sampled_from(["0", "NaN", "NA", ""]),
+    st.sampled_from(["bare", "words", "ids", "zero corner", "totals"]),
+    st.booleans(),
+    st.sampled_from([None, "adjacency"]),
+)
+def test_a_matrix_keeps_its_nodes_whatever_its_diagonal_and_margins(
+    read, seed, size, gap, layout, is_symmetric, format
+):
+    matrix = np.random.default_rng(seed).integers(1, 9000, (size, size)) / 1000
+    matrix = (np.maximum(matrix, matrix.T) if is_symmetric else matrix) * (1 - np.eye(size))
+    labels = {"bare": range(size), "ids": range(101, 101 + size), "zero corner": range(11, 11 + size)}
+    names = list(map(str, labels.get(layout, "abcdefghijklmno"[:size])))
+    frame = pd.DataFrame(np.where(np.eye(size), np.nan, matrix), names, names)
+    if layout == "totals":
+        frame["Total"] = frame.sum(axis=1)
+        frame.loc["Total"] = frame.sum()
+    corner = "0" if layout == "zero corner" else None
+    text = frame.to_csv(na_rep=gap, header=layout != "bare", index=layout != "bare", index_label=corner)
+    found = read(text, format=format)
+    assert (found.labels, found.graph.adjacency.toarray().tolist()) == (names, matrix.tolist())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",a,b,c,Total\na,0,1.5,0,1.5\nb,0,0,2,2\nc,3,0,0,3\n",
+        ",a,b,c\na,0,1.5,0\nb,0,0,2\nc,3,0,0\nSum,3,1.5,2\n",
+        ",All places,a,b,c\nAll origins,9,4,2,3\na,2,0,1.5,0\nb,3,0,0,2\nc,4,3,0,0\n",
+        "von,a,b,c,Outflow\na,0,1.5,0,1.5\nb,0,0,2,2\nc,3,0,0,3\nInflow,3,1.5,2,6.5\n",
+        "a,b,c,Total\n0,1.5,0,1.5\n0,0,2,2\n3,0,0,3\n3,1.5,2,6.5\n",
+    ],
+)
+def test_totals_are_left_out_with_a_notice(read, text):
+    found = read(text)
+    assert (found.graph.adjacency.toarray().tolist(), found.labels) == (MATRIX, list("abc"))
+    assert "holds the totals" in found.notices
+
+
+def test_whole_numbers_that_may_be_ids_or_weights_draw_a_notice_and_header_settles_it(read):
+    text = "0,1,2,3,4\n1,0,1,2,3\n2,1,0,1,2\n3,2,1,0,1\n4,3,2,1,0\n"
+    assert (len(read(text).labels), "`header=True`" in read(text).notices) == (5, True)
+    assert (read(text, header=True).labels, read(text, header=False).notices) == (list("1234"), "")
+
+
+@pytest.mark.parametrize(
+    "text", ["-1 1\n2 -2\n", "-3,2,1\n4,-9,5\n0,0,0\n", "S,I,R\n-2,2,0\n0,-1,1\n4,0,-4\n"]
+)
+def test_a_small_rate_matrix_is_no_edge_list(read, text):
+    assert read(text).facts["format"] == "adjacency"
+
+
+@pytest.mark.parametrize("directed", [None, False])
+def test_rounding_does_not_make_a_matrix_directed_or_double_its_entries(read, directed):
+    matrix = abs(np.corrcoef(np.random.default_rng(0).random((20, 9))))
+    found = read(pd.DataFrame(matrix).to_csv(), directed=directed)
+    assert (matrix != matrix.T).any() and not found.graph.directed and not found.notices
+    np.testing.assert_allclose(
+        found.graph.adjacency.toarray(), matrix - np.diag(matrix.diagonal()), rtol=1e-15
+    )
+
+
+@pytest.mark.parametrize(("side", "labels"), [("rows", "abc"), ("columns", "xyz")])
+def test_labels_of_one_side_match_the_other_by_position(read, side, labels):
+    text = ",x,y,z\na,0,1.5,0\nb,0,0,2\nc,3,0,0\n"
+    with pytest.raises(FracpipeError, match=f"`labels='{side}'`"):
+        read(text)
+    found = read(text, labels=side)
+    assert (found.graph.adjacency.toarray().tolist(), found.labels, found.notices) == (
+        MATRIX,
+        list(labels),
+        "",
+    )
+
+
+@pytest.mark.parametrize("names", [None, ["group", "name"]])
+@pytest.mark.parametrize("groups", [["n", "n", "s"], [1, 2, 3]])
+def test_of_two_levels_of_labels_the_inner_is_taken_if_it_tells_the_nodes_apart(read, names, groups):
+    nodes, twins = (pd.MultiIndex.from_arrays([groups, list(inner)], names=names) for inner in ("abc", "aba"))
+    found = read(pd.DataFrame(MATRIX, nodes, nodes).to_csv())
+    assert (found.graph.adjacency.toarray().tolist(), found.labels) == (MATRIX, list("abc"))
+    with pytest.raises(FracpipeError, match="header of two rows"):
+        read(pd.DataFrame(MATRIX, twins, twins).to_csv())
+
+
+def test_a_hub_that_is_called_like_a_total_stays(read):
+    found = read(",a,b,All Saints\na,0,1,1\nb,1,0,1\nAll Saints,1,1,0\n")
+    assert (len(found.edges), found.notices) == (6, "")

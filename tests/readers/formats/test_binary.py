@@ -209,3 +209,12 @@ def test_a_variable_that_could_also_be_the_graph_is_named(read):
     scipy.io.savemat(stream, {"A": MATRIX, "B": MATRIX.T})
     assert "'A' was read; `part=` can name 'B'" in read(stream.getvalue()).notices
     assert read(stream.getvalue(), part="B").notices == ""
+
+
+@pytest.mark.parametrize("convert", [np.array, sp.csc_array])
+def test_matlabs_version_4_is_read_under_any_name_and_refused_if_cut_short(read, convert):
+    stream = io.BytesIO()
+    scipy.io.savemat(stream, {"note": "trees", "A": convert([[0.0, 2], [3, 0]])}, format="4")
+    assert read(stream.getvalue(), "saved.dat").edges == {("1", "2"): 2, ("2", "1"): 3}
+    with pytest.raises(FracpipeError, match="cut short"):
+        read(stream.getvalue()[:-9], "saved.mat")

@@ -197,3 +197,13 @@ def test_a_format_that_is_not_read_is_refused_by_its_name(read, name, content, c
 )
 def test_an_edge_list_that_resembles_another_format_is_read(read, text):
     assert len(read(text).edges) == 2
+
+
+def test_gal_may_have_geodas_header_and_islands_and_must_be_whole(read):
+    text = "0 4 tracts FIPS\n007 2\n12 30\n9 0\n\n12 1\n007\n30 1\n007\n"
+    found = read(text, "tracts.gal")
+    assert (sorted(found.labels), found.graph.directed) == (["007", "12", "30", "9"], False)
+    assert set(found.edges) == {("007", "12"), ("007", "30"), ("12", "007"), ("30", "007")}
+    for lost, message in (("007\n", "line 8: in GAL"), ("30 1\n007\n", "declares 4 regions")):
+        with pytest.raises(FracpipeError, match=message):
+            read(text.removesuffix(lost), "tracts.gal")

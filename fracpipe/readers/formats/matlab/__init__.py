@@ -1,11 +1,16 @@
 """MATLAB files: a square matrix, by itself or in a struct such as SuiteSparse's `Problem`."""
 
+import io
+import re
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.readers.edges import Edges, matrix_edges, unstacked
+from fracpipe.readers.formats import MATLAB_4
 from fracpipe.readers.formats.matlab import v5, v73
 from fracpipe.readers.input_file import InputFile, listing, quoted
 
@@ -15,12 +20,16 @@ _COORDINATE_NAMES = ("coord", "coords", "coordinates", "xy", "pos")
 
 def read(file: InputFile) -> Edges:
     version = file.data[124:128]
-    if version not in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+    if version in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+        variables_in = (v73 if b"\2" in version else v5).variables
+    elif re.match(MATLAB_4, file.data):
+        variables_in = _version_4
+    else:
         raise file.error(
-            "it is not a MATLAB file of version 5 to 7.3; for a table of numbers set `format='table'`"
+            "it is not a MATLAB file of version 4 to 7.3; for a table of numbers set `format='table'`"
         )
     with file.parsing("MATLAB file"):
-        variables = dict((v73 if b"\2" in version else v5).variables(file))
+        variables = dict(variables_in(file))
     matrices = unstacked(
         {name: item for name, item in variables.items() if not isinstance(item, str)}, axis=2
     )
@@ -44,6 +53,15 @@ def read(file: InputFile) -> Edges:
         if is_real and name.rpartition(".")[2].lower() in _COORDINATE_NAMES:
             edges.coordinates = points
     return edges
+
+
+def _version_4(file: InputFile) -> Iterator[tuple[str, Any]]:
+    """SciPy reads this version in pure Python, and allocates no more than the file holds."""
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        variables = loadmat(io.BytesIO(file.data), spmatrix=False)
+    return ((name, item) for name, item in variables.items() if item.dtype.kind != "U")
 
 
 def _likely(matrices: dict[str, Any], unread: dict[str, str]) -> list[str]:
