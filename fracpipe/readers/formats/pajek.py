@@ -127,7 +127,9 @@ def _vertices(file: InputFile, section: _Section, size: int) -> tuple[list[str],
     labels = distinct_labels(file, names, [str(row + 1) for row in range(size)])
     if len(described) < size or any(len(words) < 4 for words in described.values()):
         return labels, None
-    return labels, np.array([[to_number(word) for word in described[row][2:4]] for row in range(size)])
+    x, y = np.transpose([[to_number(word) for word in described[row][2:4]] for row in range(size)])
+    # Pajek's y runs downward, from 0 to 1.
+    return labels, np.column_stack([x, 1 - y])
 
 
 def _entries(file: InputFile, section: _Section, size: int, first_mode: int) -> Iterator[_Entry]:

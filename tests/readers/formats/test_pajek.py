@@ -44,9 +44,9 @@ def test_nodes_that_share_a_name_or_have_none_stay_apart(read):
     assert "several nodes are named 'St Paul'" in found.notices
 
 
-def test_coordinates_are_kept(read):
+def test_coordinates_are_turned_so_that_y_runs_upward(read):
     graph = read('*Vertices 2\n2 "b" 0.3 0.4 0.5\n1 "a" 0.1 0.2 0.5\n*Edges\n1 2\n').graph
-    assert graph.coordinates.tolist() == [[0.1, 0.2], [0.3, 0.4]]
+    assert graph.coordinates.tolist() == [[0.1, 0.8], [0.3, 0.6]]
 
 
 def test_a_projects_network_is_chosen_by_name(read):
