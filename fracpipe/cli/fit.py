@@ -123,7 +123,7 @@ def fit_sources(
 def _write_ranking(table: "pd.DataFrame", output: Path | None) -> None:
     """The other commands' text holds only numbers beside the labels, and this has the caveats."""
     suffix = output.suffix.lower() if output else ""
-    if suffix in (".h5", ".hdf5"):
+    if suffix in (".h5", ".hdf5", ".xlsx"):
         write_result(
             Result({}, table.index.tolist(), {name: table[name].to_numpy() for name in table}), output
         )

@@ -80,7 +80,7 @@ Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Of the ra
 Output = Annotated[
     Path | None,
     typer.Option(
-        "--output", "-o", metavar="FILE", help="A .csv, .tsv or .h5 file. By default CSV on standard output."
+        "--output", "-o", metavar="FILE", help="A .csv, .tsv, .xlsx or .h5 file. By default CSV is printed."
     ),
 ]
 Plot = Annotated[

@@ -5,12 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from fracpipe.cli import flags
+from fracpipe.cli import flags, notices
 from fracpipe.cli.graph_file import GraphFile, reads_a_graph
 from fracpipe.cli.messages import working
 from fracpipe.cli.solving import report_accuracy, solving
 from fracpipe.cli.writing import Result, check_destinations, check_panels, panels, write_picture, write_result
 from fracpipe.errors import FracpipeError
+from fracpipe.output import replacing
+
+_MOST_FRAMES = 1000  # They are all held in memory, at a few megabytes each.
 
 
 @reads_a_graph
@@ -37,7 +40,8 @@ def diffuse(
 ) -> None:
     """Compute u(t), with an error bound.
 
-    Writes u(t) = exp(-t (L^T)^alpha) u0 in the columns node,alpha,t,u.
+    Writes u(t) = exp(-t (L^T)^alpha) u0 in the columns node,alpha,t,u. A picture that ends in .gif
+    animates all the times.
 
     \b
     Examples:
@@ -46,7 +50,10 @@ def diffuse(
       fracpipe diffuse example:minnesota --alpha 0.5,1 --t 1,10 --source 1000 -o u.csv --plot u.png
     """
     alphas, times = flags.alphas(alpha), flags.times(t)
-    check_destinations(output, plot, file.path, start)
+    check_destinations(output, plot, file.path, start, animates=True)
+    animated = plot is not None and plot.suffix.lower() == ".gif"
+    if animated and len(times) > _MOST_FRAMES:
+        raise FracpipeError(f"a .gif has a frame for each time, and at most {_MOST_FRAMES}")
     graph, _, u0 = flags.graphs_and_start(file, source, uniform, start)
     with solving(graph, laplacian) as work:
         solution = work.solver.diffuse(
@@ -61,15 +68,20 @@ def diffuse(
             progress=work.show_steps,
         )
     extras = report_accuracy(solution, backward) | {"u0": u0}
+    if not backward:
+        notices.of_trapped_mass(graph, u0, solution.u, alphas, times)
     if plot is not None:
+        notices.of_what_is_not_drawn(graph, alphas, times, animated=animated)
         with working("drawing"):
-            from fracpipe.plots import diffusion_figure
+            from fracpipe.plots import animation, diffusion_figure
 
-            floor = float(solution.error_bound.max())
-            figure = diffusion_figure(
-                graph, solution.u, u0=u0, alpha=alphas, t=times, floor=floor, title=Path(file.path).name
-            )
-            write_picture(figure, plot)
+            shown: dict[str, Any] = {"u0": u0, "alpha": alphas, "t": times, "title": Path(file.path).name}
+            shown["floor"] = float(solution.error_bound.max())
+            if animated:
+                with replacing(plot) as temporary:
+                    animation.write_animation(temporary, graph, solution.u, **shown)
+            else:
+                write_picture(diffusion_figure(graph, solution.u, **shown), plot)
     write_result(Result({"alpha": alphas, "t": times}, graph.labels, {"u": solution.u}, extras), output)
     work.finish()
 
@@ -284,5 +296,6 @@ def passage_times(
     targets = flags.labels_of(target, graph, whole)
     with solving(graph, laplacian) as work:
         times = work.solver.passage_times(targets, tol=tol)
+    notices.of_infinite_times(graph, times)
     write_result(Result({}, graph.labels, {"time": times}), output)
     work.finish()

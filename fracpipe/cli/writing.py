@@ -1,10 +1,11 @@
-"""Results as CSV or HDF5, and pictures."""
+"""Results as CSV, HDF5 or a workbook, and pictures."""
 
 import itertools
+import operator
 import os
 import re
 import sys
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _FORMAT_VERSION = 1
 _DELIMITERS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t"}
 _HDF5_SUFFIXES = (".h5", ".hdf5")
+_WORKBOOK_SUFFIX = ".xlsx"
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[ #%]| $')
 _ROWS_AT_ONCE = 2**16
@@ -50,9 +52,12 @@ class Result:
     pairs: Pairs | None = None
 
 
-def check_destinations(output: Path | None, plot: Path | None, *inputs: str | Path | None) -> None:
+def check_destinations(
+    output: Path | None, plot: Path | None, *inputs: str | Path | None, animates: bool = False
+) -> None:
     """Refuse before the work what could not be written after it."""
-    for path, suffixes in ((output, (*_DELIMITERS, *_HDF5_SUFFIXES)), (plot, _PICTURE_SUFFIXES)):
+    pictures = (*_PICTURE_SUFFIXES, *[".gif"] * animates)
+    for path, suffixes in ((output, (*_DELIMITERS, *_HDF5_SUFFIXES, _WORKBOOK_SUFFIX)), (plot, pictures)):
         if path is None or (path is output and _is_stream(path)):
             continue
         if path.is_dir():
@@ -83,6 +88,11 @@ def write_result(result: Result, output: Path | None) -> None:
     elif output.suffix.lower() in _HDF5_SUFFIXES:
         with replacing(output) as temporary:
             _write_hdf5(result, temporary)
+    elif output.suffix.lower() == _WORKBOOK_SUFFIX:
+        from fracpipe.cli.workbook import write_workbook
+
+        with replacing(output) as temporary:
+            write_workbook(_header(result), _rows(result), temporary)
     else:
         with replacing(output) as temporary, temporary.open("wb") as stream:
             _write_table(result, stream, _DELIMITERS[output.suffix.lower()])
@@ -122,23 +132,40 @@ def _write_table(result: Result, stream: BinaryIO, delimiter: str) -> None:
     stream.flush()
 
 
+def _header(result: Result) -> list[str]:
+    names = result.pairs.names if result.pairs else ["node"] * (result.nodes is not None)
+    return [*names, *result.axes, *result.columns]
+
+
 def _lines(result: Result, delimiter: str) -> Iterator[str]:
+    yield delimiter.join(_header(result)) + "\n"
+    for labels, point, columns in _cases(result, lambda label: _cell(str(label)) + delimiter, ""):
+        parameters = "".join(f"{value!r}{delimiter}" for value in point)
+        values = map(delimiter.join, zip(*(map(repr, column) for column in columns), strict=True))
+        yield from (f"{label}{parameters}{cells}\n" for label, cells in zip(labels, values, strict=True))
+
+
+def _rows(result: Result) -> Iterator[tuple[Any, ...]]:
+    for labels, point, columns in _cases(result, lambda label: (label,), ()):
+        yield from ((*label, *point, *values) for label, *values in zip(labels, *columns, strict=True))
+
+
+def _cases(
+    result: Result, as_cell: Callable[[Hashable], Any], no_cell: Any
+) -> Iterator[tuple[Iterable[Any], list[float], list[Iterator[Any]]]]:
+    """For each point of the axes: the rows' labels as a sum of cells, the point, and the columns."""
     pairs = result.pairs
-    names = pairs.names if pairs else ["node"] * (result.nodes is not None)
-    yield delimiter.join([*names, *result.axes, *result.columns]) + "\n"
-    nodes = [""] if result.nodes is None else [_cell(str(label)) + delimiter for label in result.nodes]
-    others = [_cell(str(label)) + delimiter for label in pairs.others] if pairs else []
+    nodes = [no_cell] if result.nodes is None else list(map(as_cell, result.nodes))
+    others = list(map(as_cell, pairs.others)) if pairs else []
     for point in itertools.product(*map(enumerate, result.axes.values())):
-        labels: Iterable[str] = nodes
+        labels: Iterable[Any] = nodes
         if pairs and pairs.entries:
             labels = (nodes[i] + others[j] for i, j in zip(*map(_items, pairs.entries), strict=True))
         elif pairs:
-            labels = map("".join, itertools.product(nodes, others))
-        parameters = "".join(f"{value!r}{delimiter}" for _, value in point)
+            labels = itertools.starmap(operator.add, itertools.product(nodes, others))
         index = tuple(position for position, _ in point)
-        columns = (map(repr, _items(column[index].reshape(-1))) for column in result.columns.values())
-        values = map(delimiter.join, zip(*columns, strict=True))
-        yield from (f"{label}{parameters}{cells}\n" for label, cells in zip(labels, values, strict=True))
+        columns = [_items(column[index].reshape(-1)) for column in result.columns.values()]
+        yield labels, [value for _, value in point], columns
 
 
 def _items(array: Any) -> Iterator[Any]:

@@ -91,7 +91,7 @@ def diffusion_figure(
     return figure
 
 
-def new_figure(rows: int, columns: float) -> Figure:
+def new_figure(rows: float, columns: float) -> Figure:
     return Figure(figsize=(PANEL_INCHES * columns + 1.4, PANEL_INCHES * rows + 0.5), layout="constrained")
 
 

@@ -94,7 +94,7 @@ def test_a_notice_goes_to_standard_error_and_names_flags(command):
         ("town.csv --uniform --t 0:1:5", "0 < FIRST < LAST"),
         ("town.csv --uniform --weight cost", "no single column 'cost'"),
         ("town.csv --uniform --plot u.doc", "must end in one of .png"),
-        ("town.csv --uniform -o u.xlsx", "must end in one of .csv"),
+        ("town.csv --uniform -o u.ods", "must end in one of .csv"),
         ("town.csv --uniform -o absent/u.csv", "there is no folder absent"),
         ("town.csv --uniform -o town.csv", "is an input"),
         ("example:ring --uniform --directed", "do not apply to an example"),

@@ -80,7 +80,7 @@ def test_a_large_graph_becomes_an_image_that_keeps_its_heaviest_node(ax):
 
 
 def test_panels_share_one_colour_scale():
-    u = 1 + np.random.default_rng(0).random((2, 3, 5))
+    u = 1 + 8 * np.random.default_rng(0).random((2, 3, 5))
     given = Figure().subplots(2, 3)
     axes = plots.plot_panels(nx.path_graph(5), u, alpha=[0.5, 1], t=[1, 2, 3], axes=given)
     assert axes[1, 2].get_title() == "α = 1, t = 3"

@@ -1,0 +1,39 @@
+"""A table as a workbook for Excel."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+
+from fracpipe.output import printable
+
+# Excel's limits: the rows of a sheet, and the whole numbers that it shows without rounding.
+MOST_ROWS, _LARGEST_WHOLE_NUMBER = 2**20, 10**11
+
+
+def write_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]], path: Path) -> None:
+    """Rows that do not fit go on to further sheets, each with the header."""
+    book, rest = Workbook(write_only=True), iter(rows)
+    first = list(itertools.islice(rest, 1))
+    while first or not book.worksheets:
+        sheet = book.create_sheet(f"result {len(book.worksheets) + 1}" if book.worksheets else "result")
+        sheet.freeze_panes = "A2"
+        for row in itertools.chain([header], first, itertools.islice(rest, MOST_ROWS - 2)):
+            sheet.append([_cell(sheet, value) for value in row])
+        first = list(itertools.islice(rest, 1))
+    book.save(path)
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    """Excel has no infinity. That and every label are text, which is never read as a formula or a date."""
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    if type(value) is int and abs(value) < _LARGEST_WHOLE_NUMBER:
+        return value
+    cell = WriteOnlyCell(sheet, printable(str(value).encode(errors="backslashreplace").decode()))
+    cell.data_type, cell.quotePrefix = "s", True
+    return cell
