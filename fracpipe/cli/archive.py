@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from fracpipe.errors import FracpipeError
 from fracpipe.output import printable
 
 
@@ -32,10 +33,15 @@ def verify(
     path: Annotated[Path, typer.Argument(metavar="ARCHIVE", help="A zip that `fracpipe archive` wrote.")],
     rerun: Annotated[bool, typer.Option("--rerun", help="Also repeat the study, and compare.")] = False,
     cores: Annotated[int | None, typer.Option(min=1, help="The cores of the rerun. By default all.")] = None,
+    run_code: Annotated[
+        bool,
+        typer.Option("--run-code", help="Let the rerun run the archive's own rules. Only if you trust it."),
+    ] = False,
 ) -> None:
     """Check an archive offline, and name each file that is changed, missing or extra.
 
-    A rerun uses the installed workflow, never code from the archive, and works in a temporary folder.
+    A rerun uses the installed workflow, and works in a temporary folder. It leaves out any method whose
+    rule is code from the archive, unless you pass --run-code.
 
     \b
     Examples:
@@ -48,7 +54,11 @@ def verify(
 
     if rerun:
         refuse_windows()
-    verdict = verify_archive(path, rerun_cores=(cores or os.cpu_count() or 1) if rerun else None)
+    elif run_code:
+        raise FracpipeError("--run-code needs --rerun")
+    verdict = verify_archive(
+        path, rerun_cores=(cores or os.cpu_count() or 1) if rerun else None, run_code=run_code
+    )
     lines = list(verdict.problems)
     if verdict.agreement and verdict.agreement.runs:
         runs, gap = verdict.agreement.runs, verdict.agreement.largest_gap
@@ -58,6 +68,10 @@ def verify(
     if verdict.agreement and (verdict.agreement.runs or verdict.agreement.computations):
         lines.append(f"tolerances: {TOLERANCES}")
     passed = "every file is intact" + (", and the rerun agrees" if rerun else "")
+    if verdict.agreement and verdict.agreement.left_out:
+        methods = ", ".join(map(repr, verdict.agreement.left_out))
+        lines.append(f"left out: {methods}, since a rule is code from the archive; --run-code runs it")
+        passed += " on the methods that it ran"
     lines.append(f"{path} is not verified" if verdict.problems else f"{path} is verified: {passed}")
     typer.echo(printable("\n".join(lines)))
     if verdict.problems:

@@ -193,7 +193,7 @@ def build_bases(
     spectrum: Spectrum,
     u0: Array,
     *,
-    method: str,
+    method: str | Rule,
     desingularizations: Sequence[str],
     cases: Sequence[Case],
     references: Sequence[Reference],

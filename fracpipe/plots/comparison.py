@@ -12,6 +12,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from fracpipe.errors import FracpipeError
 from fracpipe.plots.convergence import (
@@ -171,6 +172,7 @@ def _compare_desingularizations(
     drifts = {run.desingularization: np.abs(run.mass_drift) for run in by_method[quickest]}
     drift = page.axes(page.width - _DRIFT + _LEFT, first, _DRIFT - _LEFT - 1, _LOWER)
     _draw_panel(drift, quickest, drifts, "drift of the mass")
+    drift.yaxis.set_major_locator(LogLocator(numticks=7))  # There is room for whole decades alone.
     page.add_heading("The desingularizations", top)
     names = dict.fromkeys(run.desingularization for runs in by_method.values() for run in runs)
     entries = [Line2D([], [], label=name, **_STYLES.get(name, {})) for name in names]

@@ -31,7 +31,7 @@ def method_style(method: str, among: Iterable[str] = ()) -> dict[str, Any]:
 
     A user's own gets them by its name, or the next free ones if another `among` these has them.
     """
-    styles = dict(zip(POLE_RULES, itertools.cycle(_OF_THE_PAPER))) | {"auto": ("#000000", "P")}
+    styles = dict(zip(POLE_RULES, itertools.cycle(_OF_THE_PAPER + _OF_OTHERS))) | {"auto": ("#000000", "P")}
     for name in sorted({method, *among} - styles.keys()):
         first = zlib.crc32(name.encode(errors="replace")) % len(_OF_OTHERS)
         in_turn = _OF_OTHERS[first:] + _OF_OTHERS[:first]

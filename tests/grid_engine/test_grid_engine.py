@@ -6,7 +6,16 @@ import subprocess
 
 import pytest
 
-from tests.study.harness import SMALL, assert_exact, command, run, running, wait_until, write_study
+from tests.study.harness import (
+    SMALL,
+    assert_exact,
+    command,
+    run,
+    running,
+    wait_until,
+    with_own_rule,
+    write_study,
+)
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("FRACPIPE_TEST_GRID_ENGINE"), reason="run by `make test-grid-engine`"
@@ -39,7 +48,7 @@ def test_a_job_in_eqw_is_deleted_and_another_finishes_the_study(tmp_path, monkey
     )
     (tmp_path / "qsub").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    folder = write_study(tmp_path / "my study", **ONE_GRAPH, dask=WORKERS)
+    write_study(folder := tmp_path / "my study", **ONE_GRAPH, **with_own_rule(folder), dask=WORKERS)
     printed = run(folder, "tables")
     assert "is Eqw" in printed and 'open output file "/unmounted/logs/"' in printed
     assert_exact(folder)

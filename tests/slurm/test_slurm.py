@@ -23,6 +23,7 @@ from tests.study.harness import (
     exact,
     running,
     wait_until,
+    with_own_rule,
     write_study,
 )
 
@@ -131,7 +132,9 @@ def a_job_of_two_workers_waits_a_minute_in_the_queue_and_the_run_says_so(folder)
 
 @scenario
 def a_task_runs_for_a_minute_beside_an_idle_worker_behind_a_key_and_a_lock(folder):
-    write_study(folder, **ONE_GRAPH, dask=WORKERS | {"cores": 2, "prologue": slow_task(75)})
+    write_study(
+        folder, **ONE_GRAPH, **with_own_rule(folder), dask=WORKERS | {"cores": 2, "prologue": slow_task(75)}
+    )
     with running(folder, command("tables")) as process:
         wait_until((folder / "slow").exists)
         (port,) = (
@@ -162,7 +165,7 @@ def a_run_that_was_killed_on_another_node_is_finished_from_the_login_node(folder
 
 @scenario
 def rules_run_as_slurm_jobs_and_fetch_on_the_login_node(folder):
-    with running(write_study(folder, **ONE_GRAPH), command(*PROFILE)) as process:
+    with running(write_study(folder, **ONE_GRAPH, **with_own_rule(folder)), command(*PROFILE)) as process:
         finish(folder, process)
     assert (folder / "results/report.html").is_file()
     comments = " ".join(jobs(folder, "%k", "COMPLETED"))

@@ -52,6 +52,15 @@ def write_study(folder, **changes):
     return folder
 
 
+def with_own_rule(folder):
+    """The settings that add a method whose rule is in a file of the study."""
+    folder.mkdir(exist_ok=True)
+    (folder / "mine.py").write_text(
+        "def rule(context):\n    return [-context.lambda_2, -context.lambda_n] * 50\n"
+    )
+    return {"methods": [*SMALL["methods"], {"name": "mine", "rule": "mine.py:rule"}]}
+
+
 def command(*arguments):
     return [sys.executable, "-m", "fracpipe", "run", "study.yaml", *arguments, "--cores", "2"]
 

@@ -29,6 +29,7 @@ from tests.study.harness import (
     run,
     running,
     wait_until,
+    with_own_rule,
     write_study,
 )
 
@@ -39,7 +40,7 @@ def free_port():
 
 
 def test_a_running_scheduler_with_tls_gives_the_local_numbers_and_gets_each_graph_once(tmp_path):
-    local = write_study(tmp_path / "local")
+    write_study(local := tmp_path / "local", **with_own_rule(local))
     run(local, "tables")
     cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
     openssl = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
@@ -48,9 +49,8 @@ def test_a_running_scheduler_with_tls_gives_the_local_numbers_and_gets_each_grap
     program = [sys.executable, "-m", "dask"]
     flags = ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key, "--protocol", "tls"]
     flags += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    remote = write_study(
-        tmp_path / "remote", dask={"address": address, "tls": {"ca_file": cert, "cert": cert, "key": key}}
-    )
+    scheduler = {"address": address, "tls": {"ca_file": cert, "cert": cert, "key": key}}
+    write_study(remote := tmp_path / "remote", **with_own_rule(remote), dask=scheduler)
     with (
         running(tmp_path, [*program, "scheduler", "--port", str(port), *flags], "scheduler.log"),
         running(tmp_path, [*program, "worker", address, "--nworkers", "2", "--nthreads", "2", *flags]),

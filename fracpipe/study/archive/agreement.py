@@ -28,13 +28,19 @@ class Agreement:
     largest_gap: float
     """The largest relative 2-norm distance between two solutions."""
     computations: int = 0
+    left_out: tuple[str, ...] = ()
+    """The methods that were not repeated."""
 
 
-def compare(archived: Results, repeated: Results, *, tolerance: float) -> Agreement:
+def compare(
+    archived: Results, repeated: Results, *, tolerance: float, left_out: tuple[str, ...] = ()
+) -> Agreement:
     """Compare every archived run and computation that did not fail. Seconds are not compared."""
     differences = list(_graph_differences(archived, repeated))
     again = {_key(row): row for row in repeated.summary.itertuples()}
-    runs = list(archived.summary[archived.summary.status != "failed"].itertuples())
+    runs = [
+        row for row in archived.summary.itertuples() if row.status != "failed" and row.method not in left_out
+    ]
     largest_gap = 0.0
     for old in runs:
         new = again.get(_key(old))
@@ -48,7 +54,7 @@ def compare(archived: Results, repeated: Results, *, tolerance: float) -> Agreem
         differences += [f"differs: {run}: {cause}" for cause in causes]
     differences += computed.computed_differences(archived, repeated)
     return Agreement(
-        differences, len(runs), largest_gap, int((archived.computations.status != "failed").sum())
+        differences, len(runs), largest_gap, int((archived.computations.status != "failed").sum()), left_out
     )
 
 

@@ -35,6 +35,7 @@ _README = """\
 | `results/summary.csv`, `results/iterates/` | From a comparison: a row for each run, and its arrays. |
 | `results/quantities.csv`, `results/computed/` | From `compute`: the numbers, and the vectors in HDF5. |
 | `results/fits.csv` | From `fit` and `fit_sources`: a row for each fit. |
+| `results/tables/`, `results/figures/` | The report's tables as CSV and LaTeX, and its figures. |
 | `results/config.yaml` | The study's settings, with every default filled in. |
 | `results/graphs/` | Each input graph, with its source and checksum in `source.json`. |
 | `requirements.txt` | The versions of the packages that were installed, on Python {python}. |
@@ -68,7 +69,7 @@ class Contents:
     configuration: str
     inputs: list[GraphInput]
     used: list[str]
-    """What the run read: the configuration, the graphs, and files of nodes, subjects or values by node."""
+    """What the run read: the configuration, the graphs, and files of nodes, subjects, values or rules."""
     description: str
     finished: str
     packages: dict[str, str]
@@ -124,6 +125,7 @@ def _name(layout: Layout, path: Path) -> str:
 
 def _result_files(layout: Layout, study: Study, results: Results) -> Iterator[Path]:
     yield from (layout.config, layout.provenance, layout.summary, layout.graphs, layout.report)
+    yield from names.written_tables(layout)
     done = results.summary[results.summary.status != "failed"]
     yield from (layout.root / inner_path(name) for name in done.file.unique())
     solved = set(done.graph)
@@ -137,7 +139,7 @@ def _result_files(layout: Layout, study: Study, results: Results) -> Iterator[Pa
             yield folder.source
         if entry.name in solved:
             yield from (folder.component, folder.spectrum, folder.references)
-            yield from filter(Path.is_file, [folder.point_source])
+            yield from filter(Path.is_file, [folder.point_source, folder.default_runs])
 
 
 def _computed_files(layout: Layout, study: Study, results: Results) -> Iterator[Path]:
@@ -158,6 +160,7 @@ def _files_of_values(layout: Layout, study: Study) -> Iterator[Path]:
             yield layout.root / inner_path(start.file)
     yield from (layout.root / inner_path(path) for *_, path in study.argument_files())
     yield from (layout.root / inner_path(graph.nodes) for graph in study.graphs if graph.nodes)
+    yield from (layout.root / inner_path(own.file) for own in study.own_methods if own.file)
     if study.subjects:
         yield layout.root / inner_path(study.subjects.file)
 

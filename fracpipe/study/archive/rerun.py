@@ -1,4 +1,4 @@
-"""Repeats an unpacked archive's study with the installed workflow, taking only data from the archive."""
+"""Repeats an unpacked archive's study with the installed workflow, and its own code only if asked."""
 
 import os
 import shutil
@@ -10,6 +10,7 @@ from pathlib import Path
 from fracpipe.errors import FracpipeError
 from fracpipe.study.archive.agreement import Agreement, compare
 from fracpipe.study.config.loading import dump_study, load_study
+from fracpipe.study.config.methods import name_of
 from fracpipe.study.config.model import GraphEntry, StartAt, Study
 from fracpipe.study.storage.access import inner_path
 from fracpipe.study.storage.layout import Layout
@@ -18,12 +19,12 @@ from fracpipe.study.storage.results import Results
 _INPUTS = "inputs"
 _SETTINGS_OF_THE_NUMBERS = {
     *("alphas", "times", "tolerance", "laplacian"),
-    *("compare", "methods", "desingularizations", "max_steps"),
+    *("compare", "desingularizations", "max_steps"),
 }
 _SCRATCH_VARIABLES = ("TMPDIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "MPLCONFIGDIR")
 
 
-def rerun(unpacked: Path, folder: Path, *, cores: int) -> Agreement:
+def rerun(unpacked: Path, folder: Path, *, cores: int, run_code: bool) -> Agreement:
     """Run the study of the results folder `unpacked` in the new `folder`, and compare the two."""
     archived = Results(unpacked)
     study = load_study(Layout(unpacked).config)
@@ -38,6 +39,14 @@ def rerun(unpacked: Path, folder: Path, *, cores: int) -> Agreement:
     if study.subjects:
         file = _copied(unpacked, folder, "subjects", study.subjects.file)
         kept["subjects"] = study.subjects.model_copy(update={"file": file})
+    left_out = tuple(own.name for own in study.own_methods if own.rule and not run_code)
+    study = study.model_copy(
+        update={"methods": [one for one in study.methods if name_of(one) not in left_out]}
+    )
+    # The graphs are checked even if all methods are left out, and the study needs one for that.
+    kept["methods"] = study.methods_with_files(
+        lambda own, path: _copied(unpacked, folder, own.name, path)
+    ) or ["auto"]
     local = Study(graphs=graphs, compute=compute, keep_iterates=study.max_steps, **kept)
     layout = Layout(Path(local.results))
     folder.mkdir(exist_ok=True)
@@ -45,7 +54,7 @@ def rerun(unpacked: Path, folder: Path, *, cores: int) -> Agreement:
     status = _run_workflow(folder, "study.yaml", str(layout.summary), "--cores", str(cores))
     if not (folder / layout.summary).is_file():
         return Agreement([f"the rerun stopped with status {status} before it had results"], 0, 0.0)
-    return compare(archived, Results(folder / layout.root), tolerance=study.tolerance)
+    return compare(archived, Results(folder / layout.root), tolerance=study.tolerance, left_out=left_out)
 
 
 def _with_inputs(study: Study, entry: GraphEntry, unpacked: Path, folder: Path) -> GraphEntry:

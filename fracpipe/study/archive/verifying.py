@@ -19,7 +19,7 @@ class Verdict:
     agreement: Agreement | None = None
 
 
-def verify_archive(path: Path, *, rerun_cores: int | None = None) -> Verdict:
+def verify_archive(path: Path, *, rerun_cores: int | None = None, run_code: bool = False) -> Verdict:
     """Check the bag, the crate and the format version; given cores, also repeat the study."""
     if path.is_dir():
         raise FracpipeError(f"{path} is a folder: give the zip that `fracpipe archive` wrote")
@@ -32,5 +32,7 @@ def verify_archive(path: Path, *, rerun_cores: int | None = None) -> Verdict:
         Results(path)
         if (problems := crate_problems(bag / "data")) or rerun_cores is None:
             return Verdict(problems)
-        agreement = rerun(bag / RESULTS_IN_ARCHIVE, Path(temporary, "rerun"), cores=rerun_cores)
+        agreement = rerun(
+            bag / RESULTS_IN_ARCHIVE, Path(temporary, "rerun"), cores=rerun_cores, run_code=run_code
+        )
         return Verdict(agreement.differences, agreement)

@@ -54,6 +54,7 @@ def check_files(study: Study, *, read_from: Sequence[Path] = ()) -> None:
 def _named_files(study: Study) -> dict[str, str]:
     files = {f"graphs[{index}].path": graph.path for index, graph in enumerate(study.graphs)}
     files |= {f"graphs[{index}].nodes": graph.nodes for index, graph in enumerate(study.graphs)}
+    files |= {f"methods[{study.methods.index(own)}].rule": own.file for own in study.own_methods}
     files["subjects.file"] = study.subjects.file if study.subjects else None
     starts = {f"graphs[{index}].start": graph.start for index, graph in enumerate(study.graphs)}
     for key, start in {**starts, "start": study.start}.items():
@@ -76,6 +77,7 @@ def _written_paths(study: Study) -> set[Path]:
         paths.add(layout.subjects_file(study.subjects.file).parent)
     paths |= {layout.graph(graph.name).nodes for graph in study.graphs if graph.nodes}
     for folder in (layout.graph(graph.name) for graph in study.graphs):
+        paths |= {folder.rule_file(own.name, own.file).parent for own in study.own_methods if own.file}
         paths |= {folder.input, folder.start, folder.table, folder.iterates, folder.computed}
     return paths
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import pydantic
 from pydantic import Field, field_validator, model_validator
 
+from fracpipe.study.config.methods import Methods, OwnMethod
 from fracpipe.study.config.quantities import Quantities, ValuesFile
 from fracpipe.study.config.types import (
     Alpha,
@@ -14,7 +15,6 @@ from fracpipe.study.config.types import (
     ExampleName,
     FormatName,
     Location,
-    MethodName,
     Settings,
     Several,
     Text,
@@ -293,8 +293,8 @@ class Study(Settings):
     """For `compute`: `combinatorial`, `random-walk` or `symmetric`. The comparison keeps the paper's."""
     compare: bool = True
     """Whether to run the comparison of methods."""
-    methods: Several[MethodName] = ["polynomial", "si-spectral", "si-time", "eds-laplace", "eds-cauchy"]
-    """The choices of poles. `auto` may be among them."""
+    methods: Methods = ["polynomial", "si-spectral", "si-time", "eds-laplace", "eds-cauchy"]
+    """The choices of poles. `auto` may be among them, and methods of your own."""
     desingularizations: Several[DesingularizationName] = ["corrected", "implicit"]
     """Any of `none`, `corrected`, `shift`, `projection` and `implicit`."""
     start: Start = StartAt(random=0)
@@ -336,6 +336,17 @@ class Study(Settings):
 
     def start_of(self, graph: GraphEntry) -> Start:
         return graph.start or self.start
+
+    @property
+    def own_methods(self) -> list[OwnMethod]:
+        return [method for method in self.methods if self.compare and isinstance(method, OwnMethod)]
+
+    def methods_with_files(self, moved: Callable[[OwnMethod, str], str]) -> Methods:
+        """`methods` with a new path for the file of each rule."""
+        new = {own: own.with_file(moved(own, own.file)) for own in self.own_methods if own.file}
+        return [
+            new.get(method, method) if isinstance(method, OwnMethod) else method for method in self.methods
+        ]
 
     @property
     def has_fits(self) -> bool:

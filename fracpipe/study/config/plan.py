@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from fracpipe.study.config import quantities
+from fracpipe.study.config.methods import OwnMethod, name_of
 from fracpipe.study.config.model import GraphEntry, Start, Study, StudyCase
 from fracpipe.study.config.types import Settings
 from fracpipe.study.storage.layout import STAGES, GraphFolder, Layout
@@ -18,6 +19,7 @@ class RunPlan(Settings):
     graph: str
     cases: list[StudyCase]
     methods: list[str]
+    own_methods: list[OwnMethod]
     desingularizations: list[str]
     start: Start
     tolerance: float
@@ -27,7 +29,11 @@ class RunPlan(Settings):
     @classmethod
     def of(cls, study: Study, graph: GraphEntry) -> Self:
         shared = study.model_dump(include=cls.model_fields.keys() - {"start"})
+        shared |= {"methods": list(map(name_of, study.methods)), "own_methods": study.own_methods}
         return cls(graph=graph.name, cases=study.cases_of(graph), start=study.start_of(graph), **shared)
+
+    def own_method(self, name: str) -> OwnMethod | None:
+        return next((method for method in self.own_methods if method.name == name), None)
 
     def row(self, case: StudyCase, method: str, desingularization: str, **outcome: Any) -> TableRow:
         run = {"alpha": case.alpha, "t": case.t, "method": method, "desingularization": desingularization}

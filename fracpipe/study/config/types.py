@@ -31,7 +31,7 @@ def is_web_address(location: str) -> bool:
     return re.match(r"https?://[^/]", location) is not None
 
 
-def _located(text: str) -> str:
+def located(text: str) -> str:
     """A web address as it is; a path from a file:// address, or with `~` expanded."""
     return os.path.expanduser(unquote(urlsplit(text).path) if text.startswith("file://") else text)  # noqa: PTH111
 
@@ -46,7 +46,7 @@ def _distinct(values: list[Item]) -> list[Item]:
 
 Several = Annotated[list[Item], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_distinct)]
 Text = Annotated[str, Field(min_length=1)]
-Location = Annotated[Text, AfterValidator(_located)]
+Location = Annotated[Text, AfterValidator(located)]
 Alpha = Annotated[float, Field(gt=0, le=1)]
 Time = Annotated[float, Field(ge=0)]
 MethodName = Annotated[str, _one_of("method", "fracpipe.solver.solver", "METHODS")]

@@ -18,6 +18,7 @@ from fracpipe.study.report.cohort_figure import CohortFigure
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
 from fracpipe.study.report.fit_figure import FitFigure
 from fracpipe.study.report.names import figure_files
+from fracpipe.study.report.paper import at_page_width, paper_style
 from fracpipe.study.storage.code import code_hash
 from fracpipe.study.storage.described import DescribedFiles
 from fracpipe.study.storage.fencing import Fenced
@@ -27,9 +28,9 @@ from fracpipe.study.storage.receipts import fingerprint
 from fracpipe.study.storage.results import Results
 
 ReportFigure = OverviewFigure | ConvergenceFigure | DiffusionFigure | CohortFigure | FitFigure
-_PNG_DPI = 110
+_PNG_DPI = 170
 # Only the nodes of maps are pixels in a PDF.
-_PDF_DPI = 160
+_PDF_DPI = 300
 
 
 def update_figures(layout: Layout, pictures: Sequence[ReportFigure], *, processes: int) -> dict[str, str]:
@@ -69,7 +70,7 @@ def _drawn_before(layout: Layout) -> dict[str, str]:
 
 def _key(picture: ReportFigure, layout: Layout, files: DescribedFiles) -> str:
     content = [files.checksum(path) for path in picture.inputs(layout) if path.exists()]
-    return fingerprint(picture, content, code_hash("study/report"))
+    return fingerprint(picture, content, paper_style(), code_hash("study/report"))
 
 
 def _draw_all(layout: Layout, pictures: list[ReportFigure], processes: int) -> list[str | None]:
@@ -104,10 +105,10 @@ def _draw(layout: Layout, picture: ReportFigure) -> str | None:
 
 def _render(picture: ReportFigure, results: Results) -> tuple[bytes, bytes]:
     png, pdf = io.BytesIO(), io.BytesIO()
-    with threadpool_limits(1), style.context("default"), warnings.catch_warnings():
+    with threadpool_limits(1), style.context(["default", paper_style()]), warnings.catch_warnings():
         # The page gives each name in full, in the browser's fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = picture.draw(results)
+        at_page_width(figure := picture.draw(results))
         figure.savefig(png, format="png", dpi=_PNG_DPI, metadata={"Software": None})
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", dpi=_PDF_DPI, metadata={"CreationDate": None})

@@ -1,6 +1,8 @@
-"""The report's three kinds of figure. Each is a value that says all that its picture depends on."""
+"""The report's three kinds of figure. Each is a value that says all that its picture depends on.
 
-import textwrap
+They have no titles: the page gives those, and a paper has its own captions.
+"""
+
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,13 +11,13 @@ from matplotlib.figure import Figure
 
 from fracpipe import plots
 from fracpipe.plots.style import label_decades, method_style
+from fracpipe.plots.text import as_plain_text
 from fracpipe.study.report import names
+from fracpipe.study.report.cohort_figure import shortened
 from fracpipe.study.report.comparison import best_runs
 from fracpipe.study.storage.comparison_store import read_point_source
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
-
-_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,7 @@ class OverviewFigure:
         return [layout.summary]
 
     def draw(self, results: Results) -> Figure:
-        figure = Figure(figsize=(10.5, 3.5))
-        figure.subplots_adjust(left=0.07, right=0.83, bottom=0.15, top=0.95, wspace=0.08)
+        figure = Figure(figsize=(7, 2.5), layout="constrained")
         axes = figure.subplots(1, 2, sharey=True)
         best = best_runs(results.summary)
         for ax, cost in zip(axes, ("steps", "seconds"), strict=True):
@@ -38,14 +39,18 @@ class OverviewFigure:
             for method, rows in best.groupby("method", sort=False):
                 costs = np.sort(rows[cost].dropna())
                 shares = 100 * np.arange(len(costs) + 1) / len(rows)
-                style = method_style(method) | {"label": method, "markevery": [len(costs)], "markersize": 5}
+                style = method_style(method, best.method) | {"markevery": [len(costs)], "markersize": 5}
                 ax.step([low, *costs, high], [*shares, shares[-1]], where="post", **style)
             ax.set(xscale="log", xlim=(low, high), ylim=(-3, 103), xlabel=f"{cost} allowed")
             label_decades(ax.xaxis)
             ax.grid(color="0.92")
             ax.spines[["top", "right"]].set_visible(False)
         axes[0].set_ylabel("cases solved (%)")
-        figure.legend(handles=axes[0].lines, loc="center left", bbox_to_anchor=(0.84, 0.52), frameon=False)
+        labels = list(map(shortened, best.method.unique()))
+        for text in figure.legend(
+            axes[0].lines, labels, loc="outside right center", frameon=False
+        ).get_texts():
+            as_plain_text(text)
         return figure
 
 
@@ -70,8 +75,7 @@ class ConvergenceFigure:
 
     def draw(self, results: Results) -> Figure:
         curves = results.curves(self.graph, alpha=self.alpha, t=self.t)
-        title = f"{_short(self.graph)}: α = {self.alpha:g}, t = {self.t:g}"
-        return plots.convergence_figure(curves, tolerance=self.tolerance, rate=self.rate, title=title)
+        return plots.convergence_figure(curves, tolerance=self.tolerance, rate=self.rate)
 
 
 @dataclass(frozen=True)
@@ -97,9 +101,4 @@ class DiffusionFigure:
             alpha=stored.alpha.tolist(),
             t=stored.t.tolist(),
             floor=float(np.max(stored.error_bound)),
-            title=f"{_short(self.graph)}: from node {_short(stored.source)}",
         )
-
-
-def _short(text: str) -> str:
-    return textwrap.wrap(text, _LONGEST_NAME)[0] + "…" if len(text.strip()) > _LONGEST_NAME else text

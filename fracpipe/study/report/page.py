@@ -13,13 +13,15 @@ from fracpipe.experiment import STALLED_STEPS, confirming_steps
 from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.plots.style import method_style
 from fracpipe.study.config.loading import load_study
+from fracpipe.study.config.methods import name_of
 from fracpipe.study.config.model import Study
-from fracpipe.study.report import comparison
+from fracpipe.study.report import comparison, tables
 from fracpipe.study.report.cohort import cohort_section
 from fracpipe.study.report.drawing import update_figures
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.selection import MOST_CASES_ALL_DRAWN, chosen_figures, eds_rates
+from fracpipe.study.storage.comparison_store import DefaultRun, read_default_runs, read_point_source
 from fracpipe.study.storage.files import write_file
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.receipts import Receipt, read_receipt, stamp
@@ -28,6 +30,7 @@ from fracpipe.study.storage.results import Results
 # Beyond these a browser slows down. summary.csv always has every row.
 _MOST_CASES_LISTED = 2000
 _MOST_FAILURES_LISTED = 200
+_OF_A_SOURCE = ("kind", "source", "credit")
 
 
 def write_report(layout: Layout, *, processes: int = 1) -> Receipt:
@@ -38,13 +41,18 @@ def write_report(layout: Layout, *, processes: int = 1) -> Receipt:
     cohort = cohort_section(study, results)
     overviews = [OverviewFigure()] * study.compare + cohort["figures"]
     undrawn = update_figures(layout, [*overviews, *pictures], processes=processes)
-    page = _templates(layout).get_template("report.html.jinja")
+    defaults, sources = _default_runs(layout, results), _sources(layout, study)
+    page = _templates(layout, study).get_template("report.html.jinja")
     text = page.render(
         study=study,
         provenance=results.provenance,
         graphs=_records(results.graphs),
         rates=eds_rates(results.graphs),
-        sources=_sources(layout, study),
+        sources=sources,
+        defaults={(row["graph"], row["alpha"], row["t"]): row for row in _records(defaults)},
+        default_seconds=float(defaults.seconds.median()),
+        own_methods={method.name: method for method in study.own_methods},
+        point_source=lambda graph: read_point_source(layout.graph(graph).point_source).source,
         sections=_sections(study, results.summary, pictures),
         overview=OverviewFigure(),
         cohort=cohort,
@@ -54,9 +62,20 @@ def write_report(layout: Layout, *, processes: int = 1) -> Receipt:
         most_drawn=MOST_CASES_ALL_DRAWN,
         **_comparisons(results.summary, study.tolerance),
     )
+    origins = pd.DataFrame(
+        [{"graph": name, **{key: one[key] for key in _OF_A_SOURCE}} for name, one in sources.items()]
+    )
+    shown = {
+        "sources": tables.Table(origins),
+        **dict(tables.of_cohort(results, cohort) if study.compute else ()),
+    }
+    if study.compare:
+        shown |= tables.of_comparison(results, defaults, study.tolerance)
+    written = tables.write_tables(layout, shown)
     write_file(layout.report, text)
     return Receipt(
-        stamp(layout, [layout.report]), {"tables": (read_receipt(layout, "tables") or Receipt()).digest()}
+        stamp(layout, [layout.report, *written]),
+        {"tables": (read_receipt(layout, "tables") or Receipt()).digest()},
     )
 
 
@@ -101,6 +120,13 @@ def _sections(
     return list(sections.values())
 
 
+def _default_runs(layout: Layout, results: Results) -> pd.DataFrame:
+    solved = results.summary.graph[results.summary.status != "failed"].unique()
+    paths = {graph: path for graph in solved if (path := layout.graph(graph).default_runs).is_file()}
+    rows = [(graph, *run) for graph, path in paths.items() for run in read_default_runs(path)]
+    return pd.DataFrame(rows, columns=["graph", *DefaultRun._fields])
+
+
 def _sources(layout: Layout, study: Study) -> dict[str, dict[str, Any]]:
     return {
         entry.name: json.loads(path.read_bytes()) | {"credit": entry.credit or ""}
@@ -114,7 +140,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _templates(layout: Layout) -> jinja2.Environment:
+def _templates(layout: Layout, study: Study) -> jinja2.Environment:
     def embedded(name: str) -> str:
         return (
             "data:image/png;base64," + base64.b64encode(figure_files(layout, name)[0].read_bytes()).decode()
@@ -129,7 +155,7 @@ def _templates(layout: Layout) -> jinja2.Environment:
     )
     environment.filters.update(
         number=lambda value, spec="g": "–" if value is None else format(value, spec),
-        color=lambda method: method_style(method)["color"],
+        color=lambda method: method_style(method, map(name_of, study.methods))["color"],
         duration=_duration,
         embedded=embedded,
         rule_summary=_rule_summary,

@@ -28,7 +28,7 @@ def clear_stale_locks(layout: Layout) -> None:
 
 def clear_partial_files(layout: Layout, graphs: list[GraphFolder]) -> None:
     """This also keeps a job of an earlier run from naming the file that it is writing."""
-    places: list[Path | str] = [layout.root, layout.downloads, layout.figures]
+    places: list[Path | str] = [layout.root, layout.downloads, layout.figures, layout.tables]
     for folder in (layout.receipt("tables").parent, layout.arguments):
         places += (place for place, _, _ in os.walk(folder))
     for graph in graphs:

@@ -14,7 +14,9 @@ from fracpipe.study.config.model import GraphEntry, Reading, Source, StartAt, St
 from fracpipe.study.config.plan import RunPlan, is_fetched_alone
 from fracpipe.study.config.types import is_web_address
 from fracpipe.study.storage.code import code_hash
+from fracpipe.study.storage.files import sha256_if_readable
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
+from fracpipe.study.storage.matplotlibrc import users_matplotlibrc
 from fracpipe.study.storage.receipts import Folder, Receipt, fingerprint, portable, read_receipt
 
 CODE = {
@@ -67,11 +69,16 @@ def stages_of_study(study: Study, layout: Layout) -> dict[tuple[str, str | None]
             _copy(folder, folder.input, _local_file(study, graph)) | _copy(folder, folder.nodes, graph.nodes),
             _start_copy(study, graph, folder),
         )
+        rules = {
+            folder.rule_file(own.name, own.file).relative_to(layout.root).as_posix(): own.file
+            for own in study.own_methods
+            if own.file
+        }
         source = portable(graph, include=set(Source.model_fields)), _mirror(study, graph)
         fetch = add(folder, "fetch", source, [], file)
         component = add(folder, "component", portable(graph, include=set(Reading.model_fields)), [fetch], {})
         spectrum = add(folder, "spectrum", None, [component], {})
-        solve = add(folder, "solve", portable(RunPlan.of(study, graph)), [component, spectrum], start)
+        solve = add(folder, "solve", portable(RunPlan.of(study, graph)), [component, spectrum], start | rules)
         summed_up += [fetch, component, spectrum, solve] * study.compare
         fetched += [fetch] * is_fetched_alone(study, graph)
         copied |= file | start
@@ -87,7 +94,8 @@ def stages_of_study(study: Study, layout: Layout) -> dict[tuple[str, str | None]
         else {}
     )
     tables = add(layout, "tables", (settings, order), summed_up, subjects)
-    add(layout, "archive", None, [tables, add(layout, "report", None, [tables], {})], {})
+    report = add(layout, "report", sha256_if_readable(users_matplotlibrc()), [tables], {})
+    add(layout, "archive", None, [tables, report], {})
     return stages
 
 

@@ -1,5 +1,6 @@
 """Hands one graph's runs to Dask, and gathers their rows."""
 
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -16,6 +17,7 @@ from fracpipe.study.config.plan import RunPlan
 from fracpipe.study.failures import reason_for
 from fracpipe.study.progress import Progress, say
 from fracpipe.study.stages import tasks
+from fracpipe.study.stages.own_methods import keep_rule_file
 from fracpipe.study.stages.starts import keep_start_file, start_key
 from fracpipe.study.stages.tables import write_runs
 from fracpipe.study.storage.fencing import Fenced
@@ -39,7 +41,11 @@ def solve(folder: GraphFolder, plan: RunPlan, *, code: str, dask: Dask, cores: i
     inputs = [checksums(receipt.files) for receipt in prepared]
     # Workers have working folders of their own.
     shared = GraphFolder(folder.root.absolute(), folder.name)
-    comparison = tasks.Comparison(shared, plan, fingerprint(code, inputs, start_key(plan.start, files)))
+    key, rules = fingerprint(code, inputs, start_key(plan.start, files)), {}
+    for method in plan.own_methods:
+        files |= (copied := keep_rule_file(folder, method))
+        rules[method.name] = checksums(copied)
+    comparison = tasks.Comparison(shared, plan, key, rules)
     wanted = {run: comparison.runs(*run) for run in product(plan.cases, plan.methods)}
     remove_others(shared.iterates, (task.path for task in wanted.values()))
     runs = {run: receipt for run, task in wanted.items() if (receipt := task.finished())}
@@ -76,14 +82,20 @@ def _run_missing(
     pending: dict[Future, CaseAndMethod] = {}
     for method in plan.methods:
         if cases := [case for case in plan.cases if (case, method) not in runs]:
-            pending.update(_submit_runs(client, problem, method, cases, resources))
-    picture = submit(Fenced(tasks.store_point_source), problem, resources=resources, priority=_BASIS)
+            pending.update(_submit_runs(client, problem, plan, method, cases, resources))
+    extras = {
+        submit(Fenced(task), problem, resources=resources, priority=_BASIS): what
+        for task, what in (
+            (tasks.store_point_source, "its picture"),
+            (tasks.store_default_runs, "the default solver"),
+        )
+    }
     others = [result_of(client, submit(tasks.references_receipt, problem), patience=patience) or Receipt()]
     progress, count = Progress(), len(plan.cases) * len(plan.methods)
-    for future, result in completed(client, [*pending, picture], patience=patience):
-        if future is picture and isinstance(result, BaseException):
-            say(f"notice: {plan.graph}: the report will lack its picture: {reason_for(result, root)}")
-        elif future is picture:
+    for future, result in completed(client, [*pending, *extras], patience=patience):
+        if future in extras and isinstance(result, BaseException):
+            say(f"notice: {plan.graph}: the report will lack {extras[future]}: {reason_for(result, root)}")
+        elif future in extras:
             others.append(result)
         else:
             if isinstance(result, BaseException):
@@ -94,12 +106,18 @@ def _run_missing(
 
 
 def _submit_runs(
-    client: Client, problem: Future, method: str, cases: list[StudyCase], resources: dict[str, float] | None
+    client: Client,
+    problem: Future,
+    plan: RunPlan,
+    method: str,
+    cases: list[StudyCase],
+    resources: dict[str, float] | None,
 ) -> Iterator[tuple[Future, CaseAndMethod]]:
     # Dask learns how long tasks take by the first word of their keys.
-    word, token = method.replace("-", "_"), uuid.uuid4().hex
-    bases = None
-    if not depends_on_case(method):
+    word, token = re.sub(r"\W", "_", method, flags=re.ASCII), uuid.uuid4().hex
+    bases, own = None, plan.own_method(method)
+    # A rule is told alpha and t, and so needs a basis for each case.
+    if not (own.rule if own else depends_on_case(method)):
         key = f"bases_{word}-{token}"
         bases = client.submit(
             Fenced(tasks.build_bases), problem, method, cases, key=key, resources=resources, priority=_BASIS

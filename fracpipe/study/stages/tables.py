@@ -6,12 +6,14 @@ import json
 import math
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 from fracpipe.output import spreadsheet_safe
 from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.loading import dump_study
+from fracpipe.study.config.methods import OwnMethod
 from fracpipe.study.config.model import GraphEntry, Start, StartAt, Study
 from fracpipe.study.config.plan import TableRow, stages_of
 from fracpipe.study.stages.fetching import source_of
@@ -19,7 +21,7 @@ from fracpipe.study.storage import columns, computed_store, fit_store
 from fracpipe.study.storage.described import description
 from fracpipe.study.storage.files import remove_file, remove_others, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
-from fracpipe.study.storage.receipts import Receipt, facts_of, stamp
+from fracpipe.study.storage.receipts import Receipt, facts_of, read_receipt, stamp
 from fracpipe.study.storage.versions import provenance
 
 
@@ -127,7 +129,21 @@ def _resolved(study: Study, layout: Layout) -> Study:
     subjects = study.subjects and study.subjects.model_copy(
         update={"file": Layout(Path()).subjects_file(study.subjects.file).as_posix()}
     )
-    return study.model_copy(update={**defaults, "graphs": graphs, "compute": compute, "subjects": subjects})
+    methods = study.methods_with_files(partial(_resolved_rule, study, layout))
+    parts = {"graphs": graphs, "compute": compute, "subjects": subjects, "methods": methods}
+    return study.model_copy(update=defaults | parts)
+
+
+def _resolved_rule(study: Study, layout: Layout, method: OwnMethod, file: str) -> str:
+    """Each graph that was solved has a copy, and its receipt tells that from an earlier study's."""
+    copies = {
+        folder.rule_file(method.name, file).relative_to(layout.root).as_posix(): folder
+        for folder in (layout.graph(graph.name) for graph in study.graphs)
+    }
+    kept = (
+        copy for copy, folder in copies.items() if copy in (read_receipt(folder, "solve") or Receipt()).files
+    )
+    return next(kept, next(iter(copies)))
 
 
 def _resolved_graph(study: Study, graph: GraphEntry, folder: GraphFolder) -> GraphEntry:

@@ -15,12 +15,14 @@ from fracpipe.linalg.arrays import Nodes
 from fracpipe.study.config.model import StudyCase
 from fracpipe.study.config.plan import RunPlan, TableRow
 from fracpipe.study.failures import reason_for
+from fracpipe.study.stages.default_solver import default_runs
+from fracpipe.study.stages.own_methods import rule_of
 from fracpipe.study.stages.point_source import diffuse_from_one_node, pictured_cases
 from fracpipe.study.stages.starts import start_vector
 from fracpipe.study.storage import comparison_store, graph_store, hdf5, run_store
 from fracpipe.study.storage.files import remove_file
 from fracpipe.study.storage.layout import GraphFolder
-from fracpipe.study.storage.receipts import Receipt, StoredTask, fingerprint, stamp
+from fracpipe.study.storage.receipts import Receipt, StoredTask, fingerprint, portable, stamp
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Comparison:
     folder: GraphFolder
     plan: RunPlan
     inputs: str
+    rules: dict[str, list[str]]
+    """By method, the checksum of any file with its rule."""
 
     @property
     def references(self) -> StoredTask:
@@ -40,8 +44,16 @@ class Comparison:
         key = fingerprint(self.inputs, pictured_cases(self.plan))
         return StoredTask(self.folder, "solve", self.folder.point_source, key)
 
+    @property
+    def default_runs(self) -> StoredTask:
+        key = fingerprint(self.inputs, self.plan.cases, self.plan.tolerance)
+        return StoredTask(self.folder, "solve", self.folder.default_runs, key)
+
     def runs(self, case: StudyCase, method: str) -> StoredTask:
-        key = fingerprint(self.inputs, self.plan.model_dump(exclude={"cases", "methods", "start"}))
+        own, shared = self.plan.own_method(method), {"cases", "methods", "own_methods", "start"}
+        key = fingerprint(
+            self.inputs, self.plan.model_dump(exclude=shared), own and portable(own), self.rules.get(method)
+        )
         return StoredTask(self.folder, "solve", self.folder.runs(case.alpha, case.t, method), key)
 
 
@@ -73,7 +85,7 @@ def load_problem(comparison: Comparison) -> LoadedComparison:
     order = comparison_store.read_elimination_order(folder.spectrum)
     labels = graph_store.read_labels(folder.component, "nodes_in_file")
     u0 = start_vector(folder, plan.start, graph, whole=Graph(sp.csr_array((len(labels),) * 2), labels))
-    return LoadedComparison(folder, plan, comparison.inputs, graph, spectrum, order, u0)
+    return LoadedComparison(folder, plan, comparison.inputs, comparison.rules, graph, spectrum, order, u0)
 
 
 def memory_needed(problem: LoadedComparison) -> float:
@@ -111,6 +123,16 @@ def store_point_source(problem: LoadedComparison) -> Receipt:
     return task.finish(solver_seconds=time.perf_counter() - began)
 
 
+def store_default_runs(problem: LoadedComparison) -> Receipt:
+    task = problem.default_runs
+    if receipt := task.finished():
+        return receipt
+    remove_file(task.path)
+    runs = default_runs(problem.graph, problem.u0, problem.solutions, problem.plan.tolerance)
+    comparison_store.write_default_runs(task.path, runs)
+    return task.finish(solver_seconds=sum(run.seconds for run in runs))
+
+
 def build_bases(problem: LoadedComparison, method: str, cases: Sequence[StudyCase]) -> Bases:
     """The bases that serve all these cases."""
     plan, pairs = problem.plan, [(case.alpha, case.t) for case in cases]
@@ -119,7 +141,7 @@ def build_bases(problem: LoadedComparison, method: str, cases: Sequence[StudyCas
         problem.graph,
         problem.spectrum,
         problem.u0,
-        method=method,
+        method=rule_of(problem.folder, own) if (own := plan.own_method(method)) else method,
         desingularizations=plan.desingularizations,
         cases=pairs,
         references=[problem.solutions[pair] for pair in pairs],

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,27 @@ class PointSource:
     t: NDArray[np.float64]
     u: NDArray[np.float64]
     error_bound: NDArray[np.float64]
+
+
+class DefaultRun(NamedTuple):
+    """The default `diffuse` on one case. Its `error` is relative, in the 2-norm against the reference."""
+
+    alpha: float
+    t: float
+    seconds: float
+    error: float
+    route: str
+
+
+def write_default_runs(path: Path, runs: list[DefaultRun]) -> None:
+    with hdf5.writing(path) as file:
+        file.update(zip(DefaultRun._fields, map(list, zip(*runs, strict=True)), strict=True))
+
+
+def read_default_runs(source: Path | BinaryIO) -> list[DefaultRun]:
+    with hdf5.reading(source) as file:
+        numbers = (file[name][()].tolist() for name in DefaultRun._fields[:-1])
+        return list(map(DefaultRun, *numbers, file["route"].asstr()[()]))
 
 
 def write_point_source(path: Path, found: PointSource) -> None:

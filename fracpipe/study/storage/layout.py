@@ -70,6 +70,14 @@ class GraphFolder:
         """The folder that holds the file of the nodes' names, if there is one."""
         return self.path / "nodes"
 
+    def rule_file(self, method: str, original: str) -> Path:
+        """The copy of the file with a method's rule."""
+        return self.path / "rules" / folder_name(method) / copy_name(original)
+
+    @property
+    def default_runs(self) -> Path:
+        return self.path / "default.h5"
+
     @property
     def references(self) -> Path:
         return self.path / "references.h5"
@@ -88,7 +96,7 @@ class GraphFolder:
         return self.root / "iterates" / self.name
 
     def runs(self, alpha: float, t: float, method: str) -> Path:
-        return self.iterates / f"{case_label(alpha, t)}_{method}.h5"
+        return self.iterates / f"{case_label(alpha, t)}_{folder_name(method)}.h5"
 
     @property
     def computed(self) -> Path:
@@ -170,6 +178,10 @@ class Layout:
     @property
     def figures(self) -> Path:
         return self.root / "figures"
+
+    @property
+    def tables(self) -> Path:
+        return self.root / "tables"
 
     @property
     def archive(self) -> Path:

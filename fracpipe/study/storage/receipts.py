@@ -79,7 +79,9 @@ def portable(settings: "BaseModel", **selection: Any) -> dict[str, Any]:
             return {name: shortened(item, name) for name, item in value.items()}
         if isinstance(value, list):
             return list(map(shortened, value))
-        return Path(value).name if key in ("path", "file", "nodes") and isinstance(value, str) else value
+        return (
+            Path(value).name if key in ("path", "file", "nodes", "rule") and isinstance(value, str) else value
+        )
 
     return shortened(settings.model_dump(exclude_none=True, **selection))
 

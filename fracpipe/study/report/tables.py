@@ -1,0 +1,102 @@
+"""The report's tables as files for a paper: CSV with all digits, and LaTeX with three."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fracpipe.output import spreadsheet_safe
+from fracpipe.study.report import comparison, names
+from fracpipe.study.report.latex import as_latex
+from fracpipe.study.report.selection import eds_rates
+from fracpipe.study.storage.files import remove_file, write_file
+from fracpipe.study.storage.layout import Layout
+from fracpipe.study.storage.results import Results
+
+# In LaTeX. Any other column is headed by its name, with spaces.
+_HEADINGS = {"alpha": "α", "alpha_error": "standard error", "lambda_2": "|λ₂|", "lambda_n": "|λₙ|"}
+_OF_A_RUN = [
+    "method",
+    "desingularization",
+    "status",
+    "steps_to_tolerance",
+    "seconds",
+    "final_error",
+    "mass_drift",
+]
+_WINS = {
+    "fewest": "wins_by_steps",
+    "fastest": "wins_by_time",
+    "steps": "median_steps",
+    "seconds": "median_seconds",
+}
+
+
+class Table(NamedTuple):
+    """`winners` tells which cells to set in bold. Their columns are headed by a user's names."""
+
+    cells: pd.DataFrame
+    winners: pd.DataFrame | None = None
+
+
+def of_comparison(results: Results, defaults: pd.DataFrame, tolerance: float) -> Iterator[tuple[str, Table]]:
+    summary, best = results.summary, comparison.best_runs(results.summary)
+    yield "methods", Table(comparison.method_standings(best).rename(columns=_WINS))
+    cases, methods = best[comparison.CASE].drop_duplicates(), best.method.unique()
+    wide = best.pivot(index=comparison.CASE, columns="method").reindex(pd.MultiIndex.from_frame(cases))
+    for cost, wins in (("steps", "fewest"), ("seconds", "fastest")):
+        # A method may be called `t`, and so the columns need not have different names.
+        cells = wide[cost][methods].astype(float).reset_index(allow_duplicates=True)
+        yield f"{cost}-by-case", Table(cells, wide[wins][methods])
+    yield "default-diffuse", Table(defaults)
+    yield "graphs", Table(results.graphs.assign(eds_rate=results.graphs.graph.map(eds_rates(results.graphs))))
+    standings = comparison.desingularization_standings(summary)
+    yield "desingularizations", Table(standings.rename(columns={"steps": "mean_steps"}))
+    yield "references", Table(comparison.reference_quality(summary, tolerance))
+    yield "runs", Table(summary[[*comparison.CASE, *_OF_A_RUN]])
+    yield "failures", Table(comparison.failures(summary))
+
+
+def of_cohort(results: Results, cohort: Mapping[str, Any]) -> Iterator[tuple[str, Table]]:
+    done = results.computations
+    counts = pd.crosstab(done.quantity, done.status).assign(
+        largest_error=done.groupby("quantity").error.max()
+    )
+    yield "quantities", Table(counts.reset_index())
+    remarked = done[(done.status != "converged") | (done.notices != "")]
+    yield "remarks", Table(remarked[["graph", "quantity", "status", "reason", "notices"]])
+    for quantity in cohort["quantities"]:
+        found = {"outliers": quantity["outliers"]}
+        if fits := quantity["fits"]:
+            wins = [
+                {"source": source, "group": group, "graphs": count}
+                for source, counts in fits["wins"]
+                for group, count in zip(fits["groups"], counts, strict=True)
+            ]
+            found = {name: fits[name] for name in ("means", "differences", "graphs")} | {"sources": wins}
+        yield from ((f"{quantity['name']}-{name}", Table(pd.DataFrame(rows))) for name, rows in found.items())
+
+
+def write_tables(layout: Layout, tables: Mapping[str, Table]) -> list[Path]:
+    """Those that have rows. They replace the tables of an earlier report, and no file of the user's."""
+    written = []
+    for name, (cells, winners) in tables.items():
+        if len(cells):
+            cells, own = cells.map(_plain), [] if winners is None else list(winners)
+            headings = [
+                name if name in own else _HEADINGS.get(name, name.replace("_", " ")) for name in cells
+            ]
+            safe = cells.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
+            written += (paths := names.table_files(layout, name))
+            write_file(paths[0], as_latex(cells.set_axis(headings, axis=1), winners))
+            write_file(paths[1], safe.rename(columns=spreadsheet_safe).to_csv(index=False))
+    for path in set(names.written_tables(layout)) - set(written):
+        remove_file(path)
+    return written
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, dict):
+        cell = tuple(f"{name} = {value:g}" for name, value in cell.items())
+    return ", ".join(map(str, cell)) if isinstance(cell, tuple) else cell

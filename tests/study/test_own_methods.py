@@ -1,0 +1,140 @@
+"""An analyst's own poles in a study, and what the report leaves for a paper."""
+
+import math
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fracpipe
+from fracpipe import FracpipeError
+from fracpipe.study.config.loading import check_files, load_study
+from tests.study.harness import adjacency, exact, rows, run, write_study
+from tests.study.report.test_latex import typeset
+
+PAIR = "=pair_1 <b>$x$"
+RULES = """
+import itertools, os, pathlib
+
+if trace := os.environ.get("TRACE_OF_THE_RULE"):
+    pathlib.Path(trace).touch()
+
+def ladder(context):
+    return itertools.cycle([-context.lambda_2, -context.lambda_n / context.t])
+
+def brief(context):
+    yield -1
+"""
+FAULTS = {
+    "positive": ({"poles": [-1, 2]}, "pole 2 is 2.0"),
+    "complex": ({"poles": ["-1+2j"]}, "pole 1 is -1+2j"),
+    "nan": ({"poles": [math.nan]}, "pole 1 is .nan"),
+    "ends": ({"rule": "mine.py:brief"}, "the rule ended after 1 poles"),
+    "absent": ({"rule": "mine.py:leader"}, "mine.py has no function leader"),
+    "broken": ({"rule": "broken.py:f"}, "broken.py cannot be run: SyntaxError"),
+}
+METHODS = ["eds-cauchy", {"name": PAIR, "poles": [-1, -8, math.inf]}, {"name": "t", "rule": "mine.py:ladder"}]
+SETTINGS = {
+    "graphs": [{"name": "a", "path": "a.csv"}],
+    "desingularizations": ["implicit"],
+    "methods": METHODS,
+}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = write_study(tmp_path_factory.mktemp("own") / "study", **SETTINGS)
+    (folder / "mine.py").write_text(RULES)
+    run(folder, "archive")
+    return folder
+
+
+def test_own_methods_take_their_poles_and_reach_the_dense_solution(finished):
+    results = fracpipe.load_results(finished / "results/study.zip")
+    graph, ends = results.component("a"), results.graphs.iloc[0]
+    order = [int(label[1:]) for label in graph.labels]
+    u0 = results.start("a")
+    for method, poles in ((PAIR, [-1, -8, -math.inf]), ("t", [-ends.lambda_2, -ends.lambda_n / 2.5])):
+        found = results.run("a", alpha=0.5, t=2.5, method=method, desingularization="implicit")
+        np.testing.assert_allclose(found.poles, np.resize(poles, len(found.poles)))
+        assert abs(found.u - exact(adjacency(0)[np.ix_(order, order)], u0, 0.5, 2.5)).sum() < 1e-9
+
+
+def test_an_edited_rule_repeats_its_own_runs_and_a_bad_one_fails_alone(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "moved")
+    before = {row["file"]: (row["method"], row["seconds"]) for row in rows(folder)}
+    (folder / "mine.py").write_text(RULES.replace("/ context.t", "/ 2"))
+    (folder / "broken.py").write_text("def f(")
+    (folder / "matplotlibrc").write_text("figure.figsize: 5, 3\nfont.family: monospace\ntext.usetex: True\n")
+    (folder / "results/tables/mine.tex").write_text("the user's own")
+    faulty = [{"name": name, **method} for name, (method, _) in FAULTS.items()]
+    run(write_study(folder, **SETTINGS | {"methods": METHODS + faulty}), status=1)
+    for row in rows(folder):
+        if row["method"] in FAULTS:
+            assert row["status"] == "failed"
+            assert FAULTS[row["method"]][1] in row["reason"]
+        else:
+            assert row["status"] == "converged"
+            assert (before[row["file"]] == (row["method"], row["seconds"])) == (row["method"] != "t")
+    overview = (folder / "results/figures/overview.pdf").read_bytes()
+    assert b"DejaVuSansMono" in overview
+    assert b"/MediaBox [ 0 0 360 " in overview
+    assert (folder / "results/tables/mine.tex").is_file()
+
+
+@pytest.mark.parametrize("flags", [[], ["--run-code"]])
+def test_a_rerun_runs_the_archives_code_only_if_asked(finished, tmp_path, monkeypatch, flags):
+    monkeypatch.setenv("TRACE_OF_THE_RULE", str(trace := tmp_path / "ran"))
+    command = [sys.executable, "-m", "fracpipe", "verify", finished / "results/study.zip", "--rerun", *flags]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert trace.exists() == bool(flags) == ("left out: 't'" not in said)
+    assert f"runs repeated: {6 if flags else 4};" in said
+
+
+def test_figures_have_a_journals_width_and_embedded_fonts(finished):
+    figures = list(finished.glob("results/figures/*.pdf"))
+    assert len(figures) == 4
+    for content in (path.read_bytes() for path in figures):
+        assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1]) == pytest.approx(7 * 72)
+        assert b"/FontFile2" in content
+        assert b"/Type3" not in content
+
+
+def test_the_tables_hold_the_runs_numbers_and_the_default_solver(finished):
+    tables, summary = finished / "results/tables", fracpipe.load_results(finished / "results").summary
+    steps = pd.read_csv(tables / "steps-by-case.csv")
+    assert steps[f"'{PAIR}"].tolist() == summary.steps_to_tolerance[summary.method == PAIR].tolist()
+    default = pd.read_csv(tables / "default-diffuse.csv")
+    assert default.t.tolist() == [1, 2.5]
+    assert (default.error < 1e-9).all()
+    page = (finished / "results/report.html").read_text(encoding="utf-8")
+    assert "<th>default diffuse</th>" in page
+    assert "<b>$x$" not in page
+    with zipfile.ZipFile(finished / "results/study.zip") as archive:
+        assert {f"data/results/tables/{path.name}" for path in tables.iterdir()} < set(archive.namelist())
+
+
+def test_all_tables_compile_together(finished, tmp_path):
+    tables = sorted(finished.glob("results/tables/*.tex"))
+    assert "<b>$x$" in typeset("\n".join(path.read_text(encoding="utf-8") for path in tables), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        ({"name": "mine"}, r"methods\[0\]: give exactly one of poles, rule"),
+        ({"name": "Auto", "poles": [-1]}, "another method is called 'Auto'"),
+        ({"name": "mine", "rule": "mine.py"}, "as in mine.py:ladder"),
+        ({"name": "mine", "rule": "lost.py:f"}, r"methods\[0\].rule: .*lost.py"),
+        ({"name": "mine", "pole": [-1]}, "did you mean 'poles'"),
+    ],
+)
+def test_a_mistake_in_a_method_is_named_by_its_key(tmp_path, monkeypatch, method, message):
+    monkeypatch.chdir(write_study(tmp_path, methods=[method]))
+    with pytest.raises(FracpipeError, match=message):
+        check_files(load_study(tmp_path / "study.yaml"))
