@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def describe_nodes(
     file = open_file(path, ReadOptions(encoding=graph_file.options.encoding))
     file.notices, graph_file.facts["nodes"] = graph_file.notices, file.name
     labels = list(map(as_text, edges.labels))
-    table = _with_header(_rows(file, len(labels)), len(labels))
+    table = _with_header(_without_titles(_rows(file, len(labels))), len(labels))
     columns = range(max(len(table.names), *(len(row.cells) for row in table.sample)))
     axes = coordinate_columns(table.names)
     numeric = [column for column in columns if table.is_numeric(column, wholly=True)]
@@ -88,6 +88,14 @@ def _with_words_joined(cells: list[str]) -> list[str]:
 
 def _is_header(cells: list[str]) -> bool:
     return bool(name_columns(cells) or coordinate_columns(cells)) and not any(map(is_number, cells))
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Rows of words may stand above a header that names the coordinates."""
+    wordy = len(list(takewhile(lambda row: not any(map(is_number, row.cells)), rows)))
+    if 1 < wordy < len(rows) and len(set(coordinate_columns(rows[wordy - 1].cells))) == 2:
+        return rows[wordy - 1 :]
+    return rows
 
 
 def _with_header(rows: list[Row], size: int) -> Heading:

@@ -34,6 +34,7 @@ def read_with(read, tmp_path_factory):
         ("2\n007\n1\n", ["2", "007", "1"], False),
         ("2 Mid brain 2002\n1 Pons 2001\n3 Vermis 2101\n", ["Pons", "Mid brain", "Vermis"], False),
         (FRAME.to_csv(), NAMES, True),
+        ("Regions of the atlas,,,\n,,,\n" + FRAME.to_csv(index=False), NAMES, True),
         (FRAME.to_csv(sep=";", decimal=",", index=False), NAMES, True),
         (FRAME.to_csv(sep=" ", index_label=False), NAMES, True),
         (FRAME[["name", "x", "y"]].to_csv(sep="\t", index=False, header=False), NAMES, True),
