@@ -24,7 +24,10 @@ def test_nothing_that_was_released_demands_a_new_argument():
     released = recorded()
     demands = {line for line in offered() - released if line.endswith(REQUIRED)}
     owner = re.compile(r"(\(\w+\)|\.\w+| -\S+| argument \d+) is required")
-    assert not {line for line in demands if owner.sub("", line) in released | {"config"}}
+    # A setting that had no keys may gain a second form with keys, which no released study uses.
+    sections = {line.split()[0].rpartition(".")[0] for line in released}
+    owners = {line for line in released if not line.startswith("config.") or line in sections} | {"config"}
+    assert not {line for line in demands if owner.sub("", line) in owners}
 
 
 def test_a_folder_from_the_first_fracpipe_init_still_runs(tmp_path):

@@ -26,7 +26,7 @@ def problem_with(tmp_path):
         find_spectrum(folder)
         study = Study(graphs=[{"name": "g", "path": "g.csv"}], **settings)
         plan = RunPlan.of(study, study.graphs[0])
-        return tasks.add_references(tasks.load_problem(tasks.Comparison(folder, plan, repr(plan))))
+        return tasks.add_references(tasks.load_problem(tasks.Comparison(folder, plan, repr(plan), {})))
 
     return problem
 
