@@ -1,6 +1,5 @@
 """The commands that go from data to alpha."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,9 +8,9 @@ import typer
 from fracpipe.cli import flags
 from fracpipe.cli.graph_file import GraphFile, reads_a_graph
 from fracpipe.cli.solving import solving
-from fracpipe.cli.writing import Result, check_destinations, panels, write_result
+from fracpipe.cli.writing import Result, check_destinations, panels, write_result, write_text
 from fracpipe.errors import FracpipeError
-from fracpipe.output import replacing, spreadsheet_safe
+from fracpipe.output import spreadsheet_safe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,16 +128,7 @@ def _write_ranking(table: "pd.DataFrame", output: Path | None) -> None:
         )
         return
     table = table.rename(index=lambda label: spreadsheet_safe(str(label)))
-    text = table.to_csv(sep="\t" if suffix == ".tsv" else ",", lineterminator="\n").encode(
-        errors="backslashreplace"
-    )
-    if output is None or str(output) in ("-", "/dev/stdout"):
-        sys.stdout.buffer.writelines(text.splitlines(keepends=True))
-    elif output.exists() and not output.is_file():
-        output.write_bytes(text)
-    else:
-        with replacing(output) as temporary:
-            temporary.write_bytes(text)
+    write_text(iter([table.to_csv(sep="\t" if suffix == ".tsv" else ",", lineterminator="\n")]), output)
 
 
 def _snapshots(path: Path, given: Any, graph: "Graph", whole: "Graph") -> tuple[Any, list[float]]:

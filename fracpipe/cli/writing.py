@@ -80,11 +80,8 @@ def check_panels(plot: Path | None, items: Sequence[Any], kind: str) -> None:
 
 
 def write_result(result: Result, output: Path | None) -> None:
-    if output is None or str(output) == "-":
-        _write_table(result, sys.stdout.buffer, ",")
-    elif _is_stream(output):
-        with output.open("ab") as stream:
-            _write_table(result, stream, ",")
+    if output is None or _is_stream(output):
+        write_text(_lines(result, ","), output)
     elif output.suffix.lower() in _HDF5_SUFFIXES:
         with replacing(output) as temporary:
             _write_hdf5(result, temporary)
@@ -94,8 +91,18 @@ def write_result(result: Result, output: Path | None) -> None:
         with replacing(output) as temporary:
             write_workbook(_header(result), _rows(result), temporary)
     else:
+        write_text(_lines(result, _DELIMITERS[output.suffix.lower()]), output)
+
+
+def write_text(lines: Iterator[str], output: Path | None) -> None:
+    if output is None or str(output) == "-":
+        _write_lines(lines, sys.stdout.buffer)
+    elif _is_stream(output):
+        with output.open("ab") as stream:
+            _write_lines(lines, stream)
+    else:
         with replacing(output) as temporary, temporary.open("wb") as stream:
-            _write_table(result, stream, _DELIMITERS[output.suffix.lower()])
+            _write_lines(lines, stream)
 
 
 def write_picture(figure: "Figure", path: Path) -> None:
@@ -122,8 +129,7 @@ def _is_stream(path: Path) -> bool:
     return str(path) in ("-", "/dev/stdout") or path.is_char_device() or path.is_fifo()
 
 
-def _write_table(result: Result, stream: BinaryIO, delimiter: str) -> None:
-    lines = _lines(result, delimiter)
+def _write_lines(lines: Iterator[str], stream: BinaryIO) -> None:
     while block := "".join(itertools.islice(lines, _ROWS_AT_ONCE)):
         # An unbuffered stream may take only a part.
         rest = memoryview(block.encode(errors="backslashreplace"))
