@@ -88,9 +88,7 @@ class CohortFigure:
             # Curves that have reached their limit are flat, and the axis must not magnify their rounding.
             row[0].set_ylim(high - abs(high) / 20, high + abs(high) / 20)
         handles = [one for one in (*row[0].collections, *row[0].lines) if one.get_label()]
-        labels = [shortened(str(handle.get_label())) for handle in handles]
-        for text in figure.legend(handles, labels, loc="outside right center", frameon=False).get_texts():
-            as_plain_text(text)
+        add_legend(figure, handles, [str(handle.get_label()) for handle in handles])
         return figure
 
     def _title(self, own: str, panel: pd.DataFrame, along: str) -> str:
@@ -118,6 +116,13 @@ class CohortFigure:
         levels = values.columns.unique(varying[0])
         for x in levels[evenly_spaced(len(levels), _MOST_PANELS)]:
             yield title, values.xs(x, axis=1, level=varying[0], drop_level=False), varying[-1]
+
+
+def add_legend(figure: Figure, handles: Iterable[Any], names: Iterable[str]) -> None:
+    """Beside the panels. The names are a user's, so they are shortened and stay plain text."""
+    legend = figure.legend(handles, list(map(shortened, names)), loc="outside right center", frameon=False)
+    for text in legend.get_texts():
+        as_plain_text(text)
 
 
 def group_colors(groups: Iterable[str]) -> dict[str, str]:

@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 
 from fracpipe import plots
 from fracpipe.plots.style import label_decades, method_style
-from fracpipe.plots.text import as_plain_text
 from fracpipe.study.report import names
-from fracpipe.study.report.cohort_figure import shortened
+from fracpipe.study.report.cohort_figure import add_legend
 from fracpipe.study.report.comparison import best_runs
 from fracpipe.study.storage.comparison_store import read_point_source
 from fracpipe.study.storage.layout import Layout
@@ -46,11 +45,7 @@ class OverviewFigure:
             ax.grid(color="0.92")
             ax.spines[["top", "right"]].set_visible(False)
         axes[0].set_ylabel("cases solved (%)")
-        labels = list(map(shortened, best.method.unique()))
-        for text in figure.legend(
-            axes[0].lines, labels, loc="outside right center", frameon=False
-        ).get_texts():
-            as_plain_text(text)
+        add_legend(figure, axes[0].lines, best.method.unique())
         return figure
 
 

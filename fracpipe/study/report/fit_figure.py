@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fracpipe.plots.text import as_plain_text
 from fracpipe.study.report import names
-from fracpipe.study.report.cohort_figure import NO_GROUP, shortened
+from fracpipe.study.report.cohort_figure import NO_GROUP, add_legend, shortened
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
 
@@ -53,8 +53,8 @@ class FitFigure:
         ax.set_ylabel("α" if self.quantity == "fit" else "α, from the best source")
         ax.grid(axis="y", color="0.92")
         ax.spines[["top", "right"]].set_visible(False)
-        labels = ["mean"] if set(groups) == {NO_GROUP} else [shortened(band[0]) for band in self.bands]
-        legend = figure.legend(handles, labels, loc="outside right center", frameon=False)
-        for text in (*legend.get_texts(), *ax.get_xticklabels()):
+        labels = ["mean"] if set(groups) == {NO_GROUP} else [band[0] for band in self.bands]
+        add_legend(figure, handles, labels)
+        for text in ax.get_xticklabels():
             as_plain_text(text)
         return figure
