@@ -81,7 +81,8 @@ def create_study_folder(folder: Path) -> None:
 
 
 def snakemake_command(config: Path | None, *, cores: str | None, arguments: Sequence[str]) -> list[str]:
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(workflow_root() / "Snakefile")]
+    command = [sys.executable, "-m", "fracpipe.study.runner"]
+    command += ["--snakefile", str(workflow_root() / "Snakefile")]
     if config is not None:
         command += ["--configfile", str(config.absolute())]
     # On a cluster, --cores would cap the sum over all jobs at what this machine has.

@@ -26,6 +26,10 @@ SMALL = {
     "desingularizations": ["corrected", "implicit"],
     "max_steps": 40,
 }
+# Under nohup or in the background, the runs would inherit that these are ignored. A handler is not inherited.
+for number in (signal.SIGINT, signal.SIGHUP):
+    if signal.getsignal(number) is signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 def adjacency(seed, size=30):
@@ -84,6 +88,29 @@ def running(folder, arguments, log="running.log"):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def descendants(process, word):
+    """Those with this word in their command. Any may end while they are listed."""
+    found = []
+    for child in process.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            found += [child] * (word in " ".join(child.cmdline()))
+    return found
+
+
+def freeze(process):
+    """Stops its whole group, and waits for that, since a signal takes its time."""
+
+    def is_frozen():
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            # A parent within vfork sleeps on until its stopped child goes on.
+            still = (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE, psutil.STATUS_DISK_SLEEP)
+            return all(member.status() in still for member in family)
+
+    os.killpg(process.pid, signal.SIGSTOP)
+    wait_until(is_frozen)
 
 
 def wait_until(condition, seconds=200):

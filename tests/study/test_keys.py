@@ -11,7 +11,6 @@ import zipfile
 from contextlib import suppress
 
 import numpy as np
-import psutil
 import pytest
 
 import fracpipe
@@ -24,7 +23,9 @@ from tests.study.harness import (
     assert_same_numbers,
     command,
     contents,
+    descendants,
     exact,
+    freeze,
     planned_jobs,
     rows,
     run,
@@ -142,22 +143,16 @@ def test_beside_a_rule_of_the_users_snakemake_keeps_its_memory_and_the_runs_are_
     assert {path: path.stat().st_ino for path in before} == before
 
 
-def job_of(process, rule):
-    with suppress(psutil.NoSuchProcess):
-        children = process.children(recursive=True)
-        return [child for child in children if " ".join(child.cmdline()).endswith(f".{rule}.py")]
-
-
 def test_a_run_that_has_lost_its_lock_changes_nothing_more(folder, finished):
     write_graph(folder / "a.csv", seed=5)
     with running(folder, command()) as old:
-        wait_until(lambda: job_of(old, "spectrum"))
-        os.killpg(old.pid, signal.SIGSTOP)
+        wait_until(lambda: descendants(old, ".spectrum.py"))
+        freeze(old)
         # As if a run on another machine had taken the folder over, and had finished another study.
         shutil.rmtree(folder / "results")
         shutil.copytree(finished / "results", folder / "results")
         os.killpg(old.pid, signal.SIGCONT)
-        assert old.wait(100) == 1
+        assert old.wait(100) == 1, (folder / "running.log").read_text()
     assert "taken over by another run" in (folder / "running.log").read_text()
     assert contents(folder) == contents(finished)
 

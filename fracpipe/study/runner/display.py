@@ -24,6 +24,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 
 from fracpipe.output import printable
 from fracpipe.study.progress import say
+from fracpipe.study.runner.signals import is_stopping
 
 _KINDS = ("progress", "notice", "warning", "error", "done")
 _MOST_LINES_OF_A_KIND = 10
@@ -106,6 +107,9 @@ class _SnakemakeEvents(logging.Handler):
         elif event == LogEvent.JOB_INFO:
             self._steps[record.jobid] = step = printable(record.rule_msg or record.rule_name)
             self._display.update(description=step)
+        elif is_stopping():
+            # Snakemake takes an interrupted job for a failed one.
+            return
         elif event == LogEvent.JOB_ERROR:
             # Only a batch job has a cause here. Any other has told its own.
             cause = " ".join((record.rule_msg or "").partition("sbatch call:")[0].split())

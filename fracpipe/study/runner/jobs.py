@@ -1,5 +1,6 @@
 """What every Snakemake job does around its stage: the log, the notices and the receipt."""
 
+import os
 import sys
 import traceback
 import warnings
@@ -11,6 +12,7 @@ from fracpipe.errors import FracpipeError
 from fracpipe.study.failures import ClusterError, reason_for
 from fracpipe.study.progress import say
 from fracpipe.study.runner.lock import under_inherited_claim
+from fracpipe.study.runner.signals import STOP_VARIABLE
 from fracpipe.study.runner.stage_keys import Stage, StoredStages
 from fracpipe.study.storage.fencing import LockLost
 from fracpipe.study.storage.layout import GraphFolder
@@ -23,6 +25,8 @@ _SINGLE_TASKS = ("component", "spectrum")
 
 def run_stage(stage: Stage, work: Callable[[], Receipt]) -> None:
     """Does the work, unless an earlier stage is another study's, and leaves a receipt with the key."""
+    if STOP_VARIABLE in os.environ:
+        sys.exit(_INTERRUPTED)
     with _plain_errors(), under_inherited_claim(stage.folder.root):
         stored = StoredStages()
         stored.require(stage.before)

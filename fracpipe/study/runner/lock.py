@@ -19,6 +19,7 @@ import psutil
 
 from fracpipe.errors import FracpipeError
 from fracpipe.study.progress import say
+from fracpipe.study.runner.signals import interruptions
 from fracpipe.study.storage.fencing import LockLost, is_gone, working_for
 from fracpipe.study.storage.layout import Layout
 
@@ -116,7 +117,8 @@ def _is_alive(claim: Path, *, now: float) -> bool:
         for second in range(round(_SILENCE_SECONDS - max(now - last, 0))):
             if second == 2 * _HEARTBEAT_SECONDS:
                 say(f"Waiting up to {_SILENCE_SECONDS} s for a sign of life from the run that left {claim}")
-            time.sleep(1)
+            with interruptions(allowed=True):
+                time.sleep(1)
             if _renewed(claim) != last:
                 return True
     return False

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
+from snakemake.scheduling.job_scheduler import JobScheduler
 
 from fracpipe.errors import FracpipeError
 from fracpipe.output import printable
@@ -21,14 +21,13 @@ from fracpipe.study.config.globs import expand_globs
 from fracpipe.study.config.loading import check_files, load_study
 from fracpipe.study.launch import DISPLAY_VARIABLE, default_config, refuse_windows
 from fracpipe.study.progress import say
-from fracpipe.study.runner import display, recovery
+from fracpipe.study.runner import display, recovery, signals
 from fracpipe.study.runner.deployment import check_deployment, check_environments
 from fracpipe.study.runner.lock import CLAIM_VARIABLE, inherited_claim, locked
 from fracpipe.study.runner.planning import Planner
-from fracpipe.study.runner.signals import interruptible
 from fracpipe.study.runner.stage_keys import CODE, StoredStages, stages_of_study
 from fracpipe.study.runner.summary import sum_up_run
-from fracpipe.study.storage.fencing import working_for
+from fracpipe.study.storage.fencing import LockLost, is_gone, working_for
 from fracpipe.study.storage.layout import TASK_STAGES, GraphFolder, Layout
 
 _FAILED, _BAD_INPUT = 1, 2
@@ -83,7 +82,10 @@ class Session:
             check_environments(workflow)
         if options["executor_plugin"].common_settings.dryrun_exec:
             return execute(**options)
-        with _refusing(), interruptible(), ExitStack() as held:
+        with _refusing(), signals.stoppable(), ExitStack() as held:
+            # Snakemake's scheduler makes this method the handler of SIGTERM, and would wait for every job.
+            held.callback(setattr, JobScheduler, "exit_gracefully", JobScheduler.exit_gracefully)
+            JobScheduler.exit_gracefully = staticmethod(signals.on_signal)
             claim = held.enter_context(locked(self.layout, on_loss=self._stop_without_lock))
             if self._has_display:
                 held.enter_context(display.displayed(self.layout.logs / "run.log"))
@@ -95,21 +97,25 @@ class Session:
             recovery.clear_partial_files(self.layout, self._folders)
             if self.planner.has_only_our_rules:
                 self._keep_outputs_of_failed_jobs()
-            if not waits:
-                # The jobs outlive the command and its lock, so they get no claim, and there is no verdict.
-                return execute(**options)
-            os.environ[CLAIM_VARIABLE] = claim.name
-            workflow.register_envvars(CLAIM_VARIABLE)
-            hooks = self._take_over_hooks(held)
-            try:
-                outcome = execute(**options)
-            except WorkflowError as error:
-                if not self._has_display or "did not complete" not in str(error):
-                    raise
-                say("done: The run stopped early. What it finished is kept, and the same command goes on.")
-                sys.exit(_FAILED)
-            self._finish(claim, hooks)
-            return outcome
+            with signals.interruptions(allowed=True):
+                if not waits:
+                    # The jobs outlive the command and its lock, so there is no claim and no verdict.
+                    return execute(**options)
+                return self._execute_and_judge(partial(execute, **options), claim, held)
+
+    def _execute_and_judge(self, execute: Callable[[], Any], claim: Path, held: ExitStack) -> Any:
+        os.environ[CLAIM_VARIABLE] = claim.name
+        self._workflow.register_envvars(CLAIM_VARIABLE)
+        hooks = self._take_over_hooks(claim, held)
+        try:
+            outcome = execute()
+        except WorkflowError as error:
+            if signals.is_stopping() or not self._has_display or "did not complete" not in str(error):
+                raise
+            say(f"done: {signals.STOPPED_EARLY}")
+            sys.exit(_FAILED)
+        self._finish(claim, hooks)
+        return outcome
 
     def _execute_batch_job(self, execute: Callable[..., Any], **options: Any) -> Any:
         if any(job.rulename in CODE for job in self._workflow.dag_settings.target_jobs):
@@ -118,20 +124,22 @@ class Session:
                 self._keep_outputs_of_failed_jobs()
         return execute(**options)
 
-    def _take_over_hooks(self, held: ExitStack) -> dict[str, Callable[[], None]]:
+    def _take_over_hooks(self, claim: Path, held: ExitStack) -> dict[str, Callable[[], None]]:
         """Returns the user's. `--no-hooks` skips those, but not the start of the cluster or the verdict."""
         workflow, settings = self._workflow, self._workflow.execution_settings
         users = {} if settings.no_hooks else workflow.globals
         hooks = {name: users.get(name, lambda: None) for name in ("onstart", "onsuccess", "onerror")}
         settings.no_hooks = False
-        workflow.onstart(lambda log: self._start(held, hooks["onstart"]))
+        workflow.onstart(lambda log: self._start(claim, held, hooks["onstart"]))
         workflow.onsuccess(lambda log: None)
         workflow.onerror(lambda log: hooks["onerror"]())
         return hooks
 
-    def _start(self, held: ExitStack, users_hook: Callable[[], None]) -> None:
+    def _start(self, claim: Path, held: ExitStack, users_hook: Callable[[], None]) -> None:
         users_hook()
         self._has_started = True
+        scheduler = self._workflow.scheduler
+        scheduler.run = partial(self._run_jobs, scheduler.run, claim)
         jobs = [] if self._workflow.touch else list(self._workflow.dag.needrun_jobs())
         for job in jobs:
             stage = self.stages.get((job.rule.name, job.wildcards_dict.get("graph")))
@@ -140,27 +148,39 @@ class Session:
                 recovery.forget_tasks(folders, stage.name)
         solving = any(job.rule.name in TASK_STAGES for job in jobs)
         if solving and self.shares_workers:
-            from fracpipe.study.cluster.workers import workers
+            with signals.interruptions(allowed=False):
+                self._start_workers(held)
 
-            study = self.study
-            tasks = len(study.methods) * sum(len(study.cases_of(graph)) for graph in study.graphs)
-            tasks = self._workflow.cores if study.compute else tasks
-            cores = 1 if study.dask.is_remote else min(self._workflow.cores, tasks)
-            cluster = workers(
-                study.dask, cores=cores, logs=self.layout.logs / "workers", on_failure=self._give_up
-            )
-            self._job_config["dask"] = held.enter_context(cluster).model_dump()
+    def _start_workers(self, held: ExitStack) -> None:
+        from fracpipe.study.cluster.workers import workers
+
+        study = self.study
+        tasks = len(study.methods) * sum(len(study.cases_of(graph)) for graph in study.graphs)
+        tasks = self._workflow.cores if study.compute else tasks
+        cores = 1 if study.dask.is_remote else min(self._workflow.cores, tasks)
+        cluster = workers(
+            study.dask, cores=cores, logs=self.layout.logs / "workers", on_failure=self._give_up
+        )
+        self._job_config["dask"] = held.enter_context(cluster).model_dump()
+
+    def _run_jobs(self, run: Callable[..., None], claim: Path, *jobs: Any, **options: Any) -> None:
+        """Snakemake first deletes their outputs, so this cannot wait for the lock's next heartbeat."""
+        if is_gone(claim):
+            say(f"error: {LockLost(claim)}")
+            self._stop_without_lock()
+        # Python drops an interrupt that lands in a finalizer.
+        if signals.is_stopping():
+            raise KeyboardInterrupt
+        run(*jobs, **options)
 
     def _give_up(self) -> None:
         """With no workers to be had, --keep-going would only fail on each graph in turn."""
         self._workflow.scheduler.keepgoing = False
 
     def _stop_without_lock(self) -> None:
-        """Snakemake would delete another run's files, as the outputs of jobs that start or fail."""
+        """Snakemake would delete another run's files, as the outputs of jobs that fail."""
         self._keep_outputs_of_failed_jobs()
-        if self._has_started:
-            self._give_up()
-        os.kill(os.getpid(), signal.SIGTERM)
+        signals.stop()
 
     def _keep_outputs_of_failed_jobs(self) -> None:
         """Ours are whole or absent, and those of a job that has lost the lock are another run's."""
