@@ -14,6 +14,8 @@ def pause_once():
         with suppress(FileExistsError):
             Path("slow").touch(exist_ok=False)
             time.sleep(float(os.environ["SLOW_SECONDS"]))
+            while Path("hold").exists():
+                time.sleep(0.1)
     # Leaves the second node time to join before the work is done.
     elif os.environ["SLOW_NODE"] != "node1" and not Path("slow").exists():
         time.sleep(2)

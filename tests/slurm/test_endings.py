@@ -62,7 +62,7 @@ def test_a_terminal_that_hangs_up_ends_the_run(tmp_path, site):
     os.close(ssh)
     # The login shell passes the hang-up on to its jobs.
     os.killpg(process.pid, signal.SIGHUP)
-    assert process.wait(60) != 0
+    assert process.wait(60) == 1
     assert_nothing_is_left(folder)
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +136,7 @@ def a_task_runs_for_a_minute_beside_an_idle_worker_behind_a_key_and_a_lock(folde
     write_study(
         folder, **ONE_GRAPH, **with_own_rule(folder), dask=WORKERS | {"cores": 2, "prologue": slow_task(75)}
     )
+    (folder / "hold").touch()
     with running(folder, command("tables")) as process:
         wait_until((folder / "slow").exists)
         (port,) = (
@@ -145,6 +147,7 @@ def a_task_runs_for_a_minute_beside_an_idle_worker_behind_a_key_and_a_lock(folde
         assert_needs_the_key(port, *folder.glob("results/.logs/workers/.key-*"))
         second = subprocess.run(["srun", *command("tables")], cwd=folder, capture_output=True, text=True)
         assert second.returncode == 2 and f"process {process.pid} on login" in second.stderr
+        (folder / "hold").unlink()
         finish(folder, process)
     assert sum(name.startswith("fracpipe-worker") for name in jobs(folder, "%j")) == 1
     assert not list(folder.rglob(".key-*"))
@@ -156,7 +159,8 @@ def a_run_that_was_killed_on_another_node_is_finished_from_the_login_node(folder
         wait_until(lambda: list(folder.glob("results/.logs/run.log")))
         for found in psutil.process_iter(["cwd", "name"]):
             if found.info["cwd"] == str(folder) and found.info["name"].startswith("python"):
-                found.kill()
+                with suppress(psutil.NoSuchProcess):
+                    found.kill()
         first.wait(100)
     assert list(folder.glob("results/.locks/*@node1@*"))
     with running(folder, command("tables")) as process:
@@ -233,12 +237,12 @@ def jobqueue_yaml_is_obeyed_and_an_interrupted_run_cancels_its_jobs(folder):
     site = {"cores": 2, "memory": "3GiB", "walltime": "00:17:00", "job-script-prologue": ["touch prologue"]}
     site |= {"interface": "ib0", "scheduler-options": {"interface": "bond0"}}
     (folder / "jobqueue.yaml").write_text(yaml.safe_dump({"jobqueue": {"slurm": site}}))
-    write_study(folder, **ONE_GRAPH, dask={"cluster": "slurm", "prologue": slow_task(10)})
+    write_study(folder, **ONE_GRAPH, dask={"cluster": "slurm", "prologue": slow_task(1000)})
     with running(folder, ["env", f"DASK_CONFIG={folder}/jobqueue.yaml", *command("tables")]) as process:
         wait_until((folder / "slow").exists)
         assert jobs(folder, "%C %m %l", "RUNNING") == ["2 3G 17:00"] and (folder / "prologue").exists()
         os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(100) != 0
+        assert process.wait(100) == 1
     assert jobs(folder) in (["CANCELLED"], ["COMPLETING"])
 
 

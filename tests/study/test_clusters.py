@@ -136,8 +136,20 @@ def test_a_local_cluster_needs_its_key_and_fails_only_the_task_that_kills_worker
         ((address, worker),) = client.scheduler_info()["workers"].items()
         for listener in (settings.address, address, worker["nanny"]):
             assert_needs_the_key(get_address_host_port(listener), Path(settings.tls.key))
-        guilty = client.submit(exec, "import os, time; time.sleep(3); os._exit(1)", priority=1)
+        guilty = client.submit(time.sleep, 1000, priority=1)
         innocent = client.submit(os.getpid, pure=False)
+        wait_until(
+            lambda: (
+                client.run_on_scheduler(
+                    lambda dask_scheduler: [
+                        (len(worker.processing), len(worker.executing))
+                        for worker in dask_scheduler.workers.values()
+                    ]
+                )
+                == [(2, 1)]
+            )
+        )
+        os.kill(before, signal.SIGKILL)
         found = dict(completed(client, [guilty, innocent], patience=200))
     assert "every worker that tried the task died" in str(found[guilty])
     assert isinstance(found[innocent], int) and found[innocent] != before

@@ -7,7 +7,17 @@ import signal
 import psutil
 import pytest
 
-from tests.study.harness import assert_same_numbers, command, rows, run, running, wait_until, write_study
+from tests.study.harness import (
+    assert_same_numbers,
+    command,
+    descendants,
+    freeze,
+    rows,
+    run,
+    running,
+    wait_until,
+    write_study,
+)
 
 # Enough tasks to leave time for a blow in the middle of them.
 LONG = {"times": list(range(1, 21))}
@@ -22,10 +32,6 @@ def undisturbed(tmp_path_factory):
 
 def stored(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("results/iterates/*/alpha*.h5")}
-
-
-def workers_of(process):
-    return [child for child in process.children(recursive=True) if "spawn_main" in " ".join(child.cmdline())]
 
 
 def test_a_killed_run_is_finished_by_the_same_command_which_repeats_no_finished_task(tmp_path, undisturbed):
@@ -46,13 +52,13 @@ def test_a_study_outlives_its_workers_and_a_second_run_and_listens_only_on_loopb
     with running(write_study(tmp_path, **LONG), command("tables")) as first:
         wait_until(lambda: stored(tmp_path))
         # Frozen, the run is certain to be in the middle of its tasks for all that follows.
-        os.killpg(first.pid, signal.SIGSTOP)
+        freeze(first)
         family = [first, *first.children(recursive=True)]
         sockets = [socket for process in family for socket in process.net_connections()]
         assert {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         assert "another run is working in it" in run(tmp_path, "tables", status=2)
         assert len(stored(tmp_path)) < 80
-        workers = workers_of(first)
+        workers = descendants(first, "spawn_main")
         assert workers
         for worker in workers:
             worker.kill()
@@ -64,9 +70,9 @@ def test_a_study_outlives_its_workers_and_a_second_run_and_listens_only_on_loopb
 def test_an_interrupted_run_leaves_no_process(tmp_path):
     with running(write_study(tmp_path, **LONG), command("tables")) as process:
         wait_until(lambda: stored(tmp_path))
-        workers = workers_of(process)
+        workers = descendants(process, "spawn_main")
         os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(100) != 0
+        assert process.wait(100) == 1
         assert workers and not psutil.wait_procs(workers, timeout=30)[1]
 
 

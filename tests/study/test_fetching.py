@@ -13,6 +13,7 @@ from fracpipe import FracpipeError, FracpipeWarning
 from fracpipe.study.config.model import Download, Source
 from fracpipe.study.stages.fetching import fetch
 from fracpipe.study.storage.layout import Layout
+from tests.study.harness import wait_until
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*came over plain HTTP")
 
@@ -103,6 +104,8 @@ def test_a_failed_download_names_its_cause_and_leaves_no_file(
     server.script = [manner] * 9
     with pytest.raises(FracpipeError, match=f"edges.gz.*{cause}"):
         bring(url=f"{server.url}/edges.gz", retries=2, timeout=0.3 if manner == "stall" else 30)
+    # The client may give up on a request before the server has noted it.
+    wait_until(lambda: len(server.paths) >= requests)
     assert len(server.paths) == requests
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -18,8 +19,9 @@ def foreign_claim(tmp_path):
     return claim
 
 
-def test_a_living_run_on_another_machine_is_named_and_keeps_the_folder(tmp_path, foreign_claim):
-    threading.Timer(0.5, os.utime, [foreign_claim]).start()
+def test_a_living_run_on_another_machine_is_named_and_keeps_the_folder(tmp_path, foreign_claim, monkeypatch):
+    renewing = SimpleNamespace(sleep=lambda seconds: os.utime(foreign_claim, (0, 2**32)))
+    monkeypatch.setattr("fracpipe.study.runner.lock.time", renewing)
     with pytest.raises(FracpipeError, match="process 77 on login2"), locked(Layout(tmp_path)):
         pass
     assert list(foreign_claim.parent.iterdir()) == [foreign_claim]
