@@ -98,7 +98,7 @@ class Graph:
                 check_loops(self._loops, self._labels)
         self._directed = stated if directed is None else directed
         if not self._directed and are_uneven:
-            restore_symmetry(self.adjacency)
+            restore_symmetry(self.adjacency, is_undirected=directed is False)
         if directed is False and not is_symmetric(self.adjacency):
             raise FracpipeError("an undirected graph needs a symmetric adjacency matrix")
         if coordinates is not None and np.shape(coordinates) != (size, 2):

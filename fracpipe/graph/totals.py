@@ -51,12 +51,20 @@ def find_totals(
         inner.sum() - inner.trace()
     )
     are_borne_out = inner.any() and all(_sum_up(*side, roughly=bool(is_no_node)) for side in sides)
+    # A bare word for totals needs no numbers behind it where the table is square only without it.
+    is_one_word = len(str(label).split()) == 1
+    are_borne_out |= is_one_word and not (row and column)
     if are_borne_out and re.search(r"[^\W\d]", str(label)):
         return Totals(row, column, f"{label!r} holds the totals of the others, and was left out")
     # A mere number, or a label that only begins like a total, may well be a node's.
-    is_doubtful = are_borne_out or (row and column and len(str(label).split()) == 1)
+    is_doubtful = are_borne_out or (row and column and is_one_word)
     doubt = f"{label!r} was read as a node; if it holds totals, delete its row and its column"
     return Totals([], [], doubt if is_doubtful else "")
+
+
+def without_total(labels: list[str]) -> list[str]:
+    named = _named(labels)
+    return [label for place, label in enumerate(labels) if place not in named]
 
 
 def _named(labels: Sequence[Hashable]) -> list[int]:

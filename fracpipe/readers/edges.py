@@ -244,7 +244,7 @@ def _weighted(
     listed = np.count_nonzero(kept)
     if (paired := kept & two_way).any():
         sums = _summed(edges, weights, paired)
-        restore_symmetry(sums)
+        restore_symmetry(sums, is_undirected=True)
         single = sums
         if sums.nnz < np.count_nonzero(paired):
             single = sums.multiply(_summed(edges, np.ones(weights.size), paired) == 1)

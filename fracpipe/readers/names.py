@@ -54,6 +54,11 @@ def end_columns(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
+def names_an_end(name: str) -> bool:
+    """Whether a name can only be that of a source or a target, whatever its partner is called."""
+    return any(_shortest_match(pattern, [plain(name)]) is not None for pair in _ENDS[:4] for pattern in pair)
+
+
 def stem_of_pair(first: str, second: str) -> str | None:
     """The word that names such as gene1 and gene2, or gene_a and gene_b, have in common."""
     found = re.fullmatch(r"(\D{2,})(?:0 \1[1]|1 \1[2]|a \1b)", f"{plain(first)} {plain(second)}")

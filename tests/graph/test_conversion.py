@@ -211,7 +211,18 @@ def test_a_matrix_that_is_symmetric_up_to_rounding_is_undirected(seed, size, dty
     assert Graph(given, directed=True).adjacency[1, 2] == matrix[1, 2] != matrix[2, 1]
 
 
-@pytest.mark.parametrize("pair", [(1, 1 + 1e-9), (10**7, 10**7 + 1), (1e-30, 2e-30)])
+def test_rounding_is_judged_by_the_largest_entry_where_small_ones_come_from_cancelling():
+    matrix = np.array([[0, 0.5, 1e-6], [0.5, 0, 0.25], [1e-6 + 1e-16, 0.25, 0]])
+    assert dense(matrix) == np.minimum(matrix, matrix.T).tolist()
+
+
+def test_a_row_of_margins_that_alone_makes_a_table_oblong_is_left_out():
+    table = pd.crosstab(list("aaabbc"), list("bbcaca"), margins=True, normalize="index")
+    with pytest.warns(FracpipeWarning, match="'All' holds the totals"):
+        assert dense(table) == [[0, 2 / 3, 1 / 3], [0.5, 0, 0.5], [1, 0, 0]]
+
+
+@pytest.mark.parametrize("pair", [(1, 1 + 1e-9), (1, 1.0000001), (10**7, 10**7 + 1), (1e-30, 2e-30)])
 def test_a_small_difference_that_is_no_rounding_stays(pair):
     matrix = [[0, 5, 0], [5, 0, pair[0]], [0, pair[1], 0]]
     assert (dense(matrix), Graph(matrix).directed) == (matrix, True)

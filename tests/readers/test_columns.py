@@ -157,3 +157,19 @@ def test_a_first_column_that_meets_some_ids_by_chance_is_not_taken_for_nodes(rea
     firsts = range(len(ends)) if clock == "running" else np.arange(len(ends)) // 3 * 20
     with pytest.raises(FracpipeError, match=r"columns=\(2, 3\)"):
         read("".join(f"{first} {a} {b}\n" for first, (a, b) in zip(firsts, ends, strict=True)))
+
+
+def test_a_running_number_is_found_before_sorted_sources_with_many_edges_each(read):
+    ends = [(a, b) for a in range(1, 41) for b in range(1, 41) if a != b]
+    with pytest.raises(FracpipeError, match=r"columns=\(2, 3\)"):
+        read("LINK,A,B\n" + "".join(f"{row},{a},{b}\n" for row, (a, b) in enumerate(ends, 1)))
+
+
+def test_an_id_is_not_paired_with_a_name_whatever_words_call_them_ends(read):
+    with pytest.raises(FracpipeError, match=r"columns=\(2, 3\)"):
+        read("source_name,from_id,target\nash,11,25\nelm,25,37\noak,37,11\n")
+
+
+def test_the_numbers_with_which_pandas_heads_columns_draw_a_notice_above_other_ids(read):
+    assert "`header=True`" in read("0,1,2\n11,25,4\n25,37,5\n37,11,6\n").notices
+    assert not read("0,1\n2,3\n3,4\n4,2\n").notices

@@ -129,7 +129,10 @@ def _check_labels(file: InputFile, heading: Heading, labels: Sequence[str], edge
     if not labels:
         raise file.error("it lists no edges")
     first = heading.sample[0]
-    may_be_header = not heading.names and file.options.header is None and not any(map(is_number, first.cells))
+    # pandas numbers the columns that have no names. Nodes that are numbered from 0 would go on with 2.
+    counts_columns = first.cells == list(map(str, range(len(first.cells)))) and "2" not in labels[:3]
+    are_names = counts_columns or not any(map(is_number, first.cells))
+    may_be_header = not heading.names and file.options.header is None and are_names
     if may_be_header and edges.sources.size > 2 and min(edges.sources[1:].min(), edges.targets[1:].min()) > 1:
         file.notice(
             f"{quoted(labels[0])} to {quoted(labels[1])} was read as an edge, but they occur "

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from fracpipe.readers.input_file import InputFile
-from fracpipe.readers.names import end_columns, is_no_weight, is_pair, numbers_edges
+from fracpipe.readers.names import end_columns, is_no_weight, is_pair, names_an_end, numbers_edges
 from fracpipe.readers.numbers import MISSING, Cells, to_number
 from fracpipe.readers.tables.heading import Heading
 from fracpipe.readers.tables.roles import Roles, describe, holds_dictionaries
@@ -71,9 +71,9 @@ def _check_first_column(file: InputFile, heading: Heading, roles: Roles, cells: 
     is_free = third < len(cells) and (third != roles.weight or roles.weight_is_a_guess)
     if roles.ends_are_named or second != first + 1 or not is_free or heading.has_fractions(third):
         return
-    if min(sizes := [len(set(heading.cells(column))) for column in (second, third)]) < _LEAST_SHARE * max(
-        sizes
-    ):
+    # The first rows spare most files the comparison, though those of a sorted list show few of its sources.
+    fewer, more = sorted(len(set(heading.cells(column))) for column in (second, third))
+    if fewer < _LEAST_SHARE * more and not heading.counts_rows(first):
         return
     columns = [_texts(cells[column], _ROWS_COMPARED[-1]) for column in (first, second, third)]
     firsts, seconds, thirds = map(Counter, columns)
@@ -115,7 +115,8 @@ def _check_first_column(file: InputFile, heading: Heading, roles: Roles, cells: 
 
 
 def _are_named_ends(heading: Heading, pair: tuple[int, int]) -> bool:
-    return bool(heading.names) and end_columns([heading.names[column] for column in pair]) is not None
+    names = [heading.names[column] if heading.names else "" for column in pair]
+    return end_columns(names) is not None or all(map(names_an_end, names))
 
 
 def _may_be_ends(heading: Heading, roles: Roles, pair: tuple[int, int]) -> bool:

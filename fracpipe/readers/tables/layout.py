@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpipe.graph.totals import without_total
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.names import end_columns, stem_of_pair, weight_name
 from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
@@ -25,6 +26,8 @@ _WIDEST_UNNAMED_EDGE_LIST = 4
 # Symmetry and sums are judged on a block of this size.
 _BLOCK = 12
 _MOST_ROWS_OF_LABELS = 4
+# Fewer numbers than these fall into a pattern by chance. A margin.
+_MANY_IDS = 5
 
 
 class Cut:
@@ -65,7 +68,10 @@ class Cut:
 
     @cached_property
     def has_labels_twice(self) -> bool:
-        return bool(self.above) and self.size > 1 and _repeat(self.beside, self.above, self.width)
+        sides = (self.beside, without_total(self.beside))
+        return bool(self.above) and any(
+            len(side) > 1 and _repeat(side, self.above, self.width) for side in sides
+        )
 
     @cached_property
     def has_matrix_shape(self) -> bool:
@@ -236,7 +242,7 @@ def _bare_or_labelled(file: InputFile, bare: Cut, labelled: Cut) -> Cut | None:
         return None
     numbers = np.array(list(map(_value, ids)))
     # A few weights may stand in another order in the first column by chance.
-    is_by_chance = bool(corner) and ids != labelled.beside and len(ids) < 5
+    is_by_chance = bool(corner) and ids != labelled.beside and len(ids) < _MANY_IDS
     may_be_weights = is_by_chance or (ids == labelled.beside and np.allclose(block, block.T))
     if not (may_be_weights or is_number(corner)):
         return labelled
@@ -252,11 +258,14 @@ def _bare_or_labelled(file: InputFile, bare: Cut, labelled: Cut) -> Cut | None:
     ]
     weights = block[~np.eye(len(block), dtype=bool)]
     outside = max((numbers < weights.min()).sum(), (numbers > weights.max()).sum())
-    signs = 2 * (not may_be_weights) + sum(
+    counts_rows = are_row_numbers([f"{number:g}" for number in numbers] if corner else ids)
+    # Weights count a long row off only by a formula such as |i - j|, under which the next row rises too.
+    counts_alone = counts_rows and len(ids) >= _MANY_IDS and (np.diff(block[0, 1:]) < 0).any()
+    signs = 2 * (counts_alone or not may_be_weights) + sum(
         [
             not corner or (len(set(labelled.diagonal)) == 1 and corner not in labelled.diagonal),
             are_written_otherwise,
-            are_row_numbers(ids) or bool((np.diff(numbers, prepend=0) > 0).all()),
+            counts_rows or bool((np.diff(numbers, prepend=0) > 0).all()),
             # Ids lie outside the range of the weights, or at least never repeat, where weights always do.
             outside > max(len(ids) / 2, 2 * bool(corner))
             or (len(ids) > 3 and all(len(set(row)) < len(row) for row in rows)),
@@ -277,6 +286,7 @@ def _with_one_header(file: InputFile, rows: list[Row]) -> list[Row]:
     """A matrix without the outer rows and columns of labels, which put its nodes into groups."""
     has_numbers = [any(map(is_number, row.cells[2:])) for row in rows[:_MOST_ROWS_OF_LABELS]]
     count = max((place + 1 for place, found in enumerate(has_numbers) if not found), default=0)
+    count += _is_row_of_ids(rows, count)
     heads, body = rows[:count], rows[count:]
     header = next((row for row in reversed(heads) if len(row.cells) > len(body) > 1), None)
     if header is None or any(end_columns(row.cells) for row in heads):
@@ -296,6 +306,16 @@ def _with_one_header(file: InputFile, rows: list[Row]) -> list[Row]:
             rows[0].line,
         )
     return rows
+
+
+def _is_row_of_ids(rows: list[Row], place: int) -> bool:
+    """Whether this row has the labels of the rows below it, under titles or groups too few to be those."""
+    below = rows[place + 1 :]
+    if not place or any(len(set(row.cells) - {""}) >= len(below) for row in rows[:place]):
+        return False
+    corner, ids = rows[place].cells[: -len(below)], rows[place].cells[-len(below) :]
+    beside = ["".join(row.cells[len(corner) - 1 : len(corner)]) for row in below]
+    return bool(corner) and not any(map(is_number, corner)) and beside == ids
 
 
 def _with_labels_first(rows: list[Row]) -> list[Row]:

@@ -256,3 +256,42 @@ def test_of_two_levels_of_labels_the_inner_is_taken_if_it_tells_the_nodes_apart(
 def test_a_hub_that_is_called_like_a_total_stays(read):
     found = read(",a,b,All Saints\na,0,1,1\nb,1,0,1\nAll Saints,1,1,0\n")
     assert (len(found.edges), found.notices) == (6, "")
+
+
+@pytest.mark.parametrize(
+    ("digits", "directed"), [(None, None), ("%.15g", None), (None, False), ("%.5g", False)]
+)
+def test_the_rounding_of_singles_is_known_in_text_too(read, digits, directed):
+    matrix = abs(np.corrcoef(np.random.default_rng(0).random((20, 9)), dtype=np.float32))
+    np.fill_diagonal(matrix, 0)
+    # These two neighbours round apart at five digits.
+    matrix[1, 2], matrix[2, 1] = 0.31234498, 0.31234503
+    found = read(pd.DataFrame(matrix).to_csv(float_format=digits), directed=directed)
+    assert not found.graph.directed and not found.notices
+    np.testing.assert_allclose(found.graph.adjacency.toarray(), matrix, rtol=5e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",11,25,37\n11,0,1.5,0\n25,0,0,2\n37,3,0,0\nTotal,3,1.5,2\n",
+        "Sum of trips,Column Labels,,,\nRow Labels,11,25,37,Grand Total\n"
+        "11,,1.5,,1.5\n25,,,2,2\n37,3,,,3\nGrand Total,3,1.5,2,6.5\n",
+        ",,n,n,s\n,,11,25,37\nn,11,0,1.5,0\nn,25,0,0,2\ns,37,3,0,0\n",
+    ],
+)
+def test_ids_label_a_matrix_with_totals_or_groups_as_words_do(read, text):
+    found = read(text)
+    assert (found.graph.adjacency.toarray().tolist(), found.labels) == (MATRIX, ["11", "25", "37"])
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("digits", ["%g", "%.1f"])
+def test_numbers_that_count_the_rows_are_ids_unless_a_formula_gives_them(read, first, digits):
+    matrix = np.random.default_rng(0).integers(1, 30, (7, 7)) * (1 - np.eye(7))
+    matrix += matrix.T
+    matrix[0, 1:] = matrix[1:, 0] = range(first, first + 6)
+    hops = abs(np.arange(7.0)[:, None] - np.arange(7))
+    for table, expected in ((matrix, matrix[1:, 1:]), (hops, hops)):
+        found = read(pd.DataFrame(table).to_csv(header=False, index=False, float_format=digits))
+        assert found.graph.adjacency.toarray().tolist() == expected.tolist()
