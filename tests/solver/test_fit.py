@@ -102,10 +102,10 @@ def changed(offset, growth):
     return offset + CLEAN * np.exp(growth * T)[:, None]
 
 
-def simulated(clean, kind, seeds, t=T, **options):
+def simulated(clean, kind, seeds, t=T, graph=GRID, **options):
     """Alpha, its error and the caveat, over seeds. The ranking of one source is its fit, but quicker."""
     solver, data = (
-        fracpipe.Solver(GRID),
+        fracpipe.Solver(graph),
         (NOISES[kind](np.random.default_rng(k), clean) for k in range(seeds)),
     )
     with warnings.catch_warnings(action="ignore", category=fracpipe.FracpipeWarning):
@@ -167,6 +167,33 @@ def test_the_caveat_names_the_options_that_the_model_lacks(noise, offset, growth
     caveats = simulated(changed(offset, growth), noise, 5).caveat
     assert list(caveats.str.contains("`offset=True`")) == [bool(offset)] * 5
     assert list(caveats.str.contains("`growth=True`")) == [bool(growth)] * 5
+
+
+def connectome():
+    """Every two of 90 regions are linked, and near ones strongly."""
+    rng = np.random.default_rng(0)
+    places = rng.random((90, 3))
+    nearness = np.exp(-10 * np.linalg.norm(places[:, None] - places, axis=2))
+    fibres = np.triu(nearness * rng.lognormal(0, 1, nearness.shape), 1)
+    return (fibres + fibres.T) / fibres.sum() * 45
+
+
+def on_connectome(alpha, times):
+    return np.array([exact.dense(connectome(), lambda x, t=t: np.exp(-t * x**alpha))[:, 40] for t in times])
+
+
+@pytest.mark.parametrize("growth", [0, -0.1])
+def test_relative_noise_that_misleads_least_squares_hides_neither_its_error_nor_a_decay(growth):
+    clean = 3000 * on_connectome(0.86, T / 5) * np.exp(growth * T)[:, None]
+    fits = simulated(clean, "relative", 40, graph=connectome())
+    assert ((abs(fits.alpha - 0.86) > 3 * fits.alpha_error) & (fits.caveat == "")).mean() <= 0.05
+    assert fits.caveat.str.contains("`growth=True`").mean() == pytest.approx(float(growth != 0), abs=0.1)
+
+
+@pytest.mark.parametrize(("alpha", "offset"), [(0.86, 30), (0.4, 0)])
+def test_a_faint_trace_of_a_baseline_is_named_where_it_passes_for_long_jumps(alpha, offset):
+    fits = simulated(offset + 500 * on_connectome(alpha, [1]), "constant", 40, t=1, graph=connectome())
+    assert fits.caveat.str.contains("`offset=True`").mean() == pytest.approx(float(offset > 0), abs=0.1)
 
 
 @pytest.mark.parametrize(("level", "offset"), [(0, False), (1000, False), (1000, True)])

@@ -1,14 +1,14 @@
 """How far to trust a fit: the standard error of alpha, and the caveats."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import fdtri
 
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
-from fracpipe.solver.fitting.data import NOISES, Data
-from fracpipe.solver.fitting.descent import FLAT, STEPS, Problem
+from fracpipe.solver.fitting.data import NOISES
+from fracpipe.solver.fitting.descent import FLAT, STEPS, Problem, descend
 from fracpipe.solver.fitting.diffusions import LEAST_ALPHA, TIME_SPACING
 from fracpipe.solver.fitting.scan import Scan
 
@@ -16,7 +16,9 @@ TOO_UNCERTAIN = 0.15
 """From this standard error on, the data cannot tell alpha. Such a fit never reports a smaller one."""
 RIVAL_VARIANCES = 3**2
 """A fit whose sum of squares is within so many variances of the best one's is about as good."""
-_FALSE_ALARMS = 1e-3  # the level of each F test
+# The level of each F test; and that for a term which would move alpha by `TOO_UNCERTAIN` or more.
+_FALSE_ALARMS, _FALSE_ALARMS_IF_GRAVE = 1e-3, 0.03
+_ERRORS_TO_REFIT = 2  # So many standard errors must reach the alpha that the likeliest noise gives.
 # A derivative of which less than this share is its own holds nothing but the differences' error.
 _LEAST_OWN_SHARE = 1e-4
 
@@ -44,17 +46,15 @@ class Assessment:
 def assess(problem: Problem, points: Array, errors: Array, scan: Scan) -> Assessment:
     """`problem` is on the nodes, and `errors` are the solves' bounds at the best `points`."""
     data, starts = problem.data, np.arange(len(points))
-    shapes = problem.nearby(points, starts)
-    _, scales, offsets = problem.project(shapes[0], starts)
-    means = scales[:, None] * shapes[0] + offsets[:, None]
-    by_alpha, by_time = (shapes[1:3] - shapes[0]) / STEPS[:2, None, None]
-    optional = {"offset": np.ones(means.shape), "growth": shapes[0] * problem.shares}
-    asked = [optional.pop(name) for name in list(optional) if getattr(data, name)]
-    if not data.has_several_times:
-        del optional["growth"]
-    linear = _Linearized(data, means, [shapes[0], *asked, by_time, by_alpha], optional, scales * errors)
-    noise = linear.likeliest_noise()
-    alpha_error = linear.standard_error(*noise) / scales
+    linear = _Linearized(problem, points, errors)
+    means, scales = linear.means, linear.scales
+    # Least squares can end far from where the likeliest noise leads, and no linear model reaches that far.
+    second, moved = linear, points.copy()
+    if len(own := starts[linear.powers != data.power]):
+        weighted = replace(problem, weights=linear.weights)
+        moved[own] = descend(weighted, points[own], own, scan.grid.bounds)
+        second = _Linearized(weighted, moved, errors)
+    alpha_error = np.maximum(linear.standard_error() / scales, abs(moved - points)[:, 0] / _ERRORS_TO_REFIT)
     alpha_error = np.where((alpha_error >= 0) & (data.freedom > 0), alpha_error, np.inf)
 
     squares = np.square(scan.weights * (data.values - means)).sum(axis=1)
@@ -71,10 +71,10 @@ def assess(problem: Problem, points: Array, errors: Array, scan: Scan) -> Assess
     falling = _is_falling(problem, scan, squares)
     caveats = [
         "; ".join(filter(None, [*([_FALLING] if falls else map(_LACKING.get, lacking)), doubt]))
-        for falls, lacking, doubt in zip(falling, linear.lacking(*noise), doubts.tolist(), strict=True)
+        for falls, lacking, doubt in zip(falling, second.lacking(), doubts.tolist(), strict=True)
     ]
     alpha_error = np.where(untold, np.maximum(alpha_error, TOO_UNCERTAIN), alpha_error)
-    return Assessment(scales, offsets, data.deviance(means), alpha_error, caveats)
+    return Assessment(scales, linear.offsets, data.deviance(means), alpha_error, caveats)
 
 
 def _is_falling(problem: Problem, scan: Scan, squares: Array) -> Array:
@@ -98,18 +98,28 @@ class _Linearized:
     """The model near each start's best point, as a linear regression of the residuals on the `slopes`.
 
     Alpha's slope is the last. `absent` has those of the terms that the model was not given, and `errors`
-    the least noise that can be told from the solves' own. Noise is a factor times `sizes` to a power.
+    the least noise that can be told from the solves' own. The likeliest noise has a variance of `factors`
+    times `sizes` to the `powers`, and gives the `weights`.
     """
 
-    def __init__(
-        self, data: Data, means: Array, slopes: list[Array], absent: dict[str, Array], errors: Array
-    ) -> None:
-        self._data, self._slopes, self._absent = data, slopes, absent
-        self._residuals, self._sizes = data.values - means, abs(means) + data.floor
-        self._errors = np.maximum(errors, EPSILON)
-        self._freedom = max(data.freedom - len(absent), 0)
+    def __init__(self, problem: Problem, points: Array, errors: Array) -> None:
+        data, starts = problem.data, np.arange(len(points))
+        shapes = problem.nearby(points, starts)
+        _, self.scales, self.offsets = problem.project(shapes[0], starts)
+        self.means = self.scales[:, None] * shapes[0] + self.offsets[:, None]
+        by_alpha, by_time = (shapes[1:3] - shapes[0]) / STEPS[:2, None, None]
+        self._absent = {"offset": np.ones(self.means.shape), "growth": shapes[0] * problem.shares}
+        asked = [self._absent.pop(name) for name in list(self._absent) if getattr(data, name)]
+        if not data.has_several_times:
+            del self._absent["growth"]
+        self._data, self._slopes = data, [shapes[0], *asked, by_time, by_alpha]
+        self._residuals, self._sizes = data.values - self.means, abs(self.means) + data.floor
+        self._errors = np.maximum(self.scales * errors, EPSILON)
+        self._freedom = max(data.freedom - len(self._absent), 0)
+        self.powers, self._factors = self._likeliest_noise()
+        self.weights = self._sizes ** (-self.powers[:, None] / 2)
 
-    def likeliest_noise(self) -> tuple[Array, Array]:
+    def _likeliest_noise(self) -> tuple[Array, Array]:
         """The power and the factor for each start: the stated power, unless that is the default.
 
         A fit passes through a source's value, so no residual shows that value's noise. The others show how
@@ -132,7 +142,7 @@ class _Linearized:
         best = np.argmin(scores, axis=0)
         return powers[best], np.choose(best, factors)
 
-    def standard_error(self, powers: Array, factors: Array) -> Array:
+    def standard_error(self) -> Array:
         """Of alpha times the scale: the largest of those for the stated noise, for the likeliest, and for
         noise of each residual's own size (HC2)."""
         weights = self._sizes ** (-self._data.power / 2)
@@ -140,16 +150,16 @@ class _Linearized:
         squares, freedom = np.square(weights * self._residuals), 1 - sum(map(np.square, basis))
         variances = (
             squares.sum(axis=1, keepdims=True) / max(self._data.freedom, 1),
-            factors[:, None] * self._sizes ** (powers[:, None] - self._data.power),
+            self._factors[:, None] * self._sizes ** (self.powers[:, None] - self._data.power),
             squares / np.maximum(freedom, 1e-6),
         )
         noise = np.sqrt(np.max([(np.square(basis[-1]) * each).sum(axis=1) for each in variances], axis=0))
         noise = np.maximum(noise, self._errors * weights.max(axis=1))
         return np.where(basis[-1].any(axis=1), noise / lengths[-1], np.inf)
 
-    def lacking(self, powers: Array, factors: Array) -> list[list[str]]:
+    def lacking(self) -> list[list[str]]:
         """For each start, the absent terms that an F test asks for: the clearer, and the other beside it."""
-        names, weights = list(self._absent), self._sizes ** (-powers[:, None] / 2)
+        names, weights = list(self._absent), self.weights
         basis = _orthonormal(self._slopes, weights)[0]
         residuals = _without(self._residuals * weights, basis)
 
@@ -157,27 +167,36 @@ class _Linearized:
             directions = _orthonormal(list(slopes), weights, basis)[0][len(basis) :]
             return np.square([(one * residuals).sum(axis=1) for one in directions]).sum(axis=0)
 
+        def shift(slope: Array) -> Array:
+            """What this term changes in alpha times the scale."""
+            wider, lengths = _orthonormal([*self._slopes[:-1], slope, self._slopes[-1]], weights)
+            return (wider[-1] * residuals).sum(axis=1) / lengths[-1]
+
         if not names:
-            return [[] for _ in powers]
+            return [[] for _ in weights]
         # Under other weights than the fit's, the regression moves the means. A relative move d leaves about
         # d^2 / 2 that a linear model cannot follow, and that must not pass for an absent term.
         moves = self._residuals * weights - residuals
         curvature = np.linalg.norm(moves**2 / (2 * weights * self._sizes), axis=1)
-        noise = np.maximum(np.sqrt(factors), self._errors * weights.max(axis=1))
+        noise = np.maximum(np.sqrt(self._factors), self._errors * weights.max(axis=1))
         needed = _critical(self._freedom) * noise**2 + curvature**2
         gains = np.array([gain(slope) for slope in self._absent.values()])
         first = gains.max(axis=0)
+        # On a dense graph a baseline passes for long jumps, so a faint trace of it may hide a large bias.
+        shifts = abs(np.array([shift(slope) for slope in self._absent.values()]))
+        is_grave = np.choose(gains.argmax(axis=0), shifts) >= TOO_UNCERTAIN * self.scales
+        enough = _critical(self._freedom, np.where(is_grave, _FALSE_ALARMS_IF_GRAVE, _FALSE_ALARMS))
         second = gain(*self._absent.values()) - first if len(names) > 1 else 0
-        counts = np.where(second > needed, 2, first > needed)
+        counts = np.where(second > needed, 2, first > enough * noise**2 + curvature**2)
         return [
             [names[k] for k in order[:count]]
             for order, count in zip(np.argsort(-gains.T), counts, strict=True)
         ]
 
 
-def _critical(freedom: int) -> float:
+def _critical(freedom: int, level: Array | float = _FALSE_ALARMS) -> Array:
     """What one more term must explain, in variances. It is NaN, and so never reached, without freedom."""
-    return float(fdtri(1, freedom, 1 - _FALSE_ALARMS))
+    return np.asarray(fdtri(1, freedom, 1 - level))
 
 
 def _orthonormal(
