@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from itertools import dropwhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,8 @@ def read_observations(
     file = open_file(path, ReadOptions())
     if not (rows := without_margin(list(open_table(file).rows()))):
         raise file.error(_NO_OBSERVATIONS)
+    if width_of(rows) == 1:
+        rows = _with_nodes_in_order(file, rows, graph, whole)
     nodes = _column_of_nodes(rows, whole)
     is_known = [label_in(whole, cell) in whole for cell in cells_in(rows, nodes)]
     body = rows[is_known.index(True) :] if any(is_known) else rows[-1:]
@@ -96,6 +99,17 @@ def values_in(file: InputFile, rows: Sequence[Row], column: int) -> NDArray[np.f
     if np.isinf(values).any():
         raise file.error("the value is not finite", rows[int(np.isinf(values).argmax())].line)
     return values
+
+
+def _with_nodes_in_order(file: InputFile, rows: list[Row], graph: Graph, whole: Graph) -> list[Row]:
+    """A bare list has a value for each node, below any titles."""
+    rows = list(dropwhile(lambda row: not is_value(row.cells[0]), rows))
+    if not rows:
+        raise file.error(_NO_OBSERVATIONS)
+    if len(rows) not in (len(graph), len(whole)):
+        raise file.error(f"it has {len(rows)} numbers for {len(graph)} nodes; or give rows of node and value")
+    labels = (graph if len(rows) == len(graph) else whole).labels
+    return [Row(line, [str(label), *cells]) for label, (line, cells) in zip(labels, rows, strict=True)]
 
 
 def _column_of_nodes(rows: list[Row], graph: Graph) -> int:

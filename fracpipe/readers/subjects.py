@@ -91,6 +91,8 @@ def read_cohort(path: str | os.PathLike[str], graphs: GraphNames) -> CohortObser
     texts = [column for column in range(len(header)) if observations.is_text(body, column)]
     if side is None:
         side = _column_of_nodes(header, body, texts, graphs)
+        if side not in texts and all(graphs.find(name) for name in header):
+            raise file.error("each column is a graph's; add one that names the nodes", rows[top].line)
     clock = observations.column_of_times(header, beside=side)
     columns = [k for k, name in enumerate(header) if name and k not in (side, clock, *texts)]
     names, keys = [header[column] for column in columns], observations.cells_in(body, side)

@@ -40,6 +40,13 @@ def test_among_whole_numbers_the_nodes_stand_first_or_under_their_heading(tmp_pa
     np.testing.assert_array_equal(read(tmp_path, text, range(4))[0], [[np.nan, np.nan, 0, 1]])
 
 
+@pytest.mark.parametrize("labels", [LABELS, range(4)])
+def test_a_bare_list_has_a_value_for_each_node_in_order(tmp_path, labels):
+    np.testing.assert_array_equal(read(tmp_path, "cases\n3\n0\nNA\n1\n", labels)[0], [[3, 0, np.nan, 1]])
+    with pytest.raises(fracpipe.FracpipeError, match="3 numbers for 4 nodes"):
+        read(tmp_path, "3\n0\n1\n", labels)
+
+
 def test_the_times_may_stand_first(tmp_path):
     observed, times = read(tmp_path, "t,value,place,note\n2,5,quay,wet\n1,6,quay,dry\n")
     assert (observed[:, 0].tolist(), times) == ([6, 5], [1, 2])

@@ -59,6 +59,7 @@ def test_the_names_are_found_beside_other_columns_and_without_a_corner(tmp_path,
         ("region,scan/1\na,7\nb,lots\n", "line 3.*not a number"),
         ("region,scan/1\na,7\na,8\n", "line 3.*'a' stands on line 2"),
         ("region,scan/1,SCAN/1\na,7,8\n", "line 1.*'scan/1'"),
+        ("scan/1,scan/2\n1,7\n2,8\n", "line 1.*names the nodes"),
         ("region,scan/1\n", "no observations"),
     ],
 )
