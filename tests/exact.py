@@ -174,6 +174,15 @@ def torus_solution(side, rates, alpha, t):
     return np.fft.ifft2(np.exp(-t * eigenvalues**alpha)).real.ravel()
 
 
+def connectome():
+    """Every two of 90 regions are linked, and near ones strongly."""
+    rng = np.random.default_rng(0)
+    places = rng.random((90, 3))
+    nearness = np.exp(-10 * np.linalg.norm(places[:, None] - places, axis=2))
+    fibres = np.triu(nearness * rng.lognormal(0, 1, nearness.shape), 1)
+    return (fibres + fibres.T) / fibres.sum() * 45
+
+
 def random_graph(n, *, seed, degree=4.0, decades=0.0, directed=True, connected=True):
     rng = np.random.default_rng(seed)
     count = int(n * degree)

@@ -63,11 +63,7 @@ def plot_fit(found: Fit, *, ax: Axes | None = None, data_ax: Axes | None = None)
     # Two decades from the best rate, little has moved yet or all has mixed. Each alpha has its own rates.
     first, last = found.rates[:, 0].max(), found.rates[:, -1].min()
     span = found.rate * np.clip([first / found.rate, last / found.rate], [0.01, 2], [0.5, 100])
-    rates, alphas = (
-        np.geomspace(span[0], span[1], _FINE_POINTS),
-        np.linspace(found.alphas[0], 1, _FINE_POINTS),
-    )
-    residuals = _interpolated(found, alphas, rates)
+    rates, alphas, residuals = _interpolated(found, span)
     highest = max(residuals.max(), 1e-300)
     lowest = min(max(residuals.min(), found.residual, _LOWEST_SHARE * highest), highest / 1.01)
     levels = np.geomspace(lowest, highest, 25)
@@ -83,18 +79,35 @@ def plot_fit(found: Fit, *, ax: Axes | None = None, data_ax: Axes | None = None)
     return ax
 
 
-def _interpolated(found: Fit, alphas: NDArray[np.float64], rates: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The scan's residual, by alpha and rate. Each of its rows has the same rates but for a factor."""
-    from scipy.interpolate import RectBivariateSpline
+def _interpolated(found: Fit, span: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    """A fine mesh of rates and alphas that covers the `span` of rates, and the scan's residual on it.
 
+    Each of the scan's rows has the same rates but for a factor. With an offset, a row jumps to the highest
+    residual where all has mixed. A spline across that jump would ring, so it ends there.
+    """
     logs, unit = np.log(found.rates), max(found.residuals.max(), 1e-300)
-    kx, ky = (min(5, length - 1) for length in logs.shape)
-    spline = RectBivariateSpline(
-        found.alphas, logs[0] - logs[0, 0], (found.residuals / unit) ** 2, kx=kx, ky=ky
+    alphas = np.linspace(found.alphas[0], 1, _FINE_POINTS)
+    places = np.linspace(
+        np.log(span[0]) - logs[:, 0].max(), np.log(span[1]) - logs[:, 0].min(), 2 * _FINE_POINTS
     )
-    places = np.log(rates) - np.interp(alphas, found.alphas, logs[:, 0])[:, None]
-    squares = [spline(alpha, row)[0] for alpha, row in zip(alphas, places, strict=True)]
-    return unit * np.sqrt(np.maximum(squares, 0))
+    squares = (found.residuals / unit) ** 2
+    squares[np.logical_and.accumulate(squares[:, ::-1] == 1, axis=1)[:, ::-1]] = np.nan
+    rows = np.array([_spline(logs[0] - logs[0, 0], row, places) for row in squares])
+    fine = np.column_stack([_spline(found.alphas, column, alphas) for column in rows.T])
+    rates = np.exp(places + np.interp(alphas, found.alphas, logs[:, 0])[:, None])
+    residuals = unit * np.sqrt(np.nan_to_num(fine, nan=1).clip(0, 1))
+    return list(np.broadcast_arrays(rates, alphas[:, None], residuals))
+
+
+def _spline(x: NDArray[np.float64], y: NDArray[np.float64], at: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Through the values that are not NaN, and NaN beside the others."""
+    from scipy.interpolate import make_interp_spline
+
+    known, values = ~np.isnan(y), np.interp(at, x, y)
+    if (count := np.count_nonzero(known)) > 2:
+        spline = make_interp_spline(x[known], y[known], k=5 if count > 5 else 2)
+        values = np.where(np.isnan(values), np.nan, spline(at.clip(x[0], x[-1])))
+    return values
 
 
 def _draw_data(
@@ -108,6 +121,7 @@ def _draw_data(
         )
     both = np.concatenate([fitted, observed])
     ax.plot(*[[both.min(), both.max()]] * 2, color="0.5", linewidth=0.8, zorder=1)
+    ax.locator_params(axis="x", nbins=4)
     # The source's value may be far above the rest. Near 0, where noise can be negative, the scale is linear.
     if both.max() > 10 * (typical := np.median(abs(observed[observed != 0]))):
         near_zero = max(-both.min(), np.min(abs(observed[observed != 0])), 1e-6 * typical)

@@ -24,6 +24,16 @@ def test_the_valley_is_one_piece_at_each_level(fit):
     assert max(np.count_nonzero(band.codes == Path.MOVETO) for band in bands[:16]) == 2
 
 
+def test_with_an_offset_the_edge_of_the_mixed_states_makes_no_second_minimum():
+    graph = exact.connectome()
+    clean = 1 + 30 * exact.dense(graph, lambda x: np.exp(-4 * x**0.86))[:, 40]
+    found = fracpipe.fit(graph, {40: 1}, np.random.default_rng(0).normal(clean, 0.01), offset=True)
+    bands = fracpipe.plots.plot_fit(found).collections[0].get_paths()
+    pyplot.close("all")
+    assert np.count_nonzero(bands[0].codes == Path.MOVETO) == 1
+    assert max(np.count_nonzero(band.codes == Path.MOVETO) for band in bands[:10]) == 2
+
+
 def test_the_data_are_drawn_against_the_fit(fit):
     found, observed = fit
     points = fracpipe.plots.plot_fit(found).figure.axes[1].lines[0].get_xydata()

@@ -12,7 +12,7 @@ import fracpipe
 from fracpipe.routes.engine import Engine
 from tests import exact, forcing
 
-GRID, U0 = exact.grid(12, 12), np.eye(144)[40]
+GRID, CONNECTOME, U0 = exact.grid(12, 12), exact.connectome(), np.eye(144)[40]
 
 
 def on_grid(alpha, t):
@@ -169,31 +169,31 @@ def test_the_caveat_names_the_options_that_the_model_lacks(noise, offset, growth
     assert list(caveats.str.contains("`growth=True`")) == [bool(growth)] * 5
 
 
-def connectome():
-    """Every two of 90 regions are linked, and near ones strongly."""
-    rng = np.random.default_rng(0)
-    places = rng.random((90, 3))
-    nearness = np.exp(-10 * np.linalg.norm(places[:, None] - places, axis=2))
-    fibres = np.triu(nearness * rng.lognormal(0, 1, nearness.shape), 1)
-    return (fibres + fibres.T) / fibres.sum() * 45
-
-
 def on_connectome(alpha, times):
-    return np.array([exact.dense(connectome(), lambda x, t=t: np.exp(-t * x**alpha))[:, 40] for t in times])
+    return np.array([exact.dense(CONNECTOME, lambda x, t=t: np.exp(-t * x**alpha))[:, 40] for t in times])
 
 
 @pytest.mark.parametrize("growth", [0, -0.1])
 def test_relative_noise_that_misleads_least_squares_hides_neither_its_error_nor_a_decay(growth):
     clean = 3000 * on_connectome(0.86, T / 5) * np.exp(growth * T)[:, None]
-    fits = simulated(clean, "relative", 40, graph=connectome())
+    fits = simulated(clean, "relative", 40, graph=CONNECTOME)
     assert ((abs(fits.alpha - 0.86) > 3 * fits.alpha_error) & (fits.caveat == "")).mean() <= 0.05
     assert fits.caveat.str.contains("`growth=True`").mean() == pytest.approx(float(growth != 0), abs=0.1)
 
 
 @pytest.mark.parametrize(("alpha", "offset"), [(0.86, 30), (0.4, 0)])
 def test_a_faint_trace_of_a_baseline_is_named_where_it_passes_for_long_jumps(alpha, offset):
-    fits = simulated(offset + 500 * on_connectome(alpha, [1]), "constant", 40, t=1, graph=connectome())
+    fits = simulated(offset + 500 * on_connectome(alpha, [1]), "constant", 40, t=1, graph=CONNECTOME)
     assert fits.caveat.str.contains("`offset=True`").mean() == pytest.approx(float(offset > 0), abs=0.1)
+
+
+def test_with_an_offset_the_scan_holds_the_residuals_of_nearly_mixed_states_too():
+    observed = 1 + 30 * on_connectome(0.86, [4])[0]
+    found = fracpipe.fit(CONNECTOME, {40: 1}, observed, offset=True)
+    columns = np.flatnonzero(found.residuals[3] < found.residuals.max())[-3:]
+    models = on_connectome(found.alphas[3], found.rates[3, columns])
+    squares = [np.polyfit(model - model.mean(), observed, 1, full=True)[1][0] for model in models]
+    assert found.residuals[3, columns] == pytest.approx(np.sqrt(squares), rel=0.03)
 
 
 @pytest.mark.parametrize(("level", "offset"), [(0, False), (1000, False), (1000, True)])

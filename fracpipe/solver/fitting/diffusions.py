@@ -21,8 +21,9 @@ TIME_SPACING = math.log(10) / 8
 _EARLIEST, _SLOWEST_MODE = 1e-5, 1e-13
 _SETTLED = 30  # exp(-30) is 1e-13.
 _MOST_GROWTH = 40  # From t = 0 to the last snapshot, that is a factor of 2e17.
-# A quintic spline in log t with such knots gives the scan about three digits.
-_KNOT_SPACING = 0.7
+# A quintic spline in log t with such knots gives the scan about three digits. An offset leaves only the
+# small differences between nodes that have nearly mixed, which take two digits more.
+_KNOT_SPACING, _KNOT_SPACING_WITH_OFFSET = 0.7, 0.3
 _SCAN_ACCURACY = 1e-4
 
 
@@ -91,10 +92,10 @@ class OneStart:
         """
         from scipy.interpolate import make_interp_spline
 
-        rows = []
+        rows, spacing = [], _KNOT_SPACING_WITH_OFFSET if self._data.offset else _KNOT_SPACING
         for alpha, last in zip(grid.alphas, grid.settled, strict=True):
             wanted = np.clip(grid.log_times[:, None] + self._data.log_shares, grid.log_times[0] - 3, last)
-            knots = np.linspace(wanted.min(), last, 2 + int((last - wanted.min()) / _KNOT_SPACING))
+            knots = np.linspace(wanted.min(), last, 2 + int((last - wanted.min()) / spacing))
             coefficients, error = self._weigh(self._family(np.full(len(knots), alpha), knots))
             spline = make_interp_spline(knots, coefficients, k=5, check_finite=False)
             rows.append((spline(wanted), np.interp(wanted, knots, error).max(axis=1)))
