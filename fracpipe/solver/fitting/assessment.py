@@ -16,7 +16,7 @@ TOO_UNCERTAIN = 0.15
 """From this standard error on, the data cannot tell alpha. Such a fit never reports a smaller one."""
 RIVAL_VARIANCES = 3**2
 """A fit whose sum of squares is within so many variances of the best one's is about as good."""
-# The level of each F test; and that for a term which would move alpha by `TOO_UNCERTAIN` or more.
+# The level of each F test; and that for a term which would raise alpha by `TOO_UNCERTAIN` or more.
 _FALSE_ALARMS, _FALSE_ALARMS_IF_GRAVE = 1e-3, 0.03
 _ERRORS_TO_REFIT = 2  # So many standard errors must reach the alpha that the likeliest noise gives.
 # A derivative of which less than this share is its own holds nothing but the differences' error.
@@ -183,7 +183,7 @@ class _Linearized:
         gains = np.array([gain(slope) for slope in self._absent.values()])
         first = gains.max(axis=0)
         # On a dense graph a baseline passes for long jumps, so a faint trace of it may hide a large bias.
-        shifts = abs(np.array([shift(slope) for slope in self._absent.values()]))
+        shifts = [shift(slope) for slope in self._absent.values()]
         is_grave = np.choose(gains.argmax(axis=0), shifts) >= TOO_UNCERTAIN * self.scales
         enough = _critical(self._freedom, np.where(is_grave, _FALSE_ALARMS_IF_GRAVE, _FALSE_ALARMS))
         second = gain(*self._absent.values()) - first if len(names) > 1 else 0
