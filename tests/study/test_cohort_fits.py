@@ -160,6 +160,13 @@ def test_subjects_with_names_of_their_own_name_the_matrices_in_order_with_a_noti
     assert "in their order" in notice
 
 
+def test_subjects_that_match_the_matrices_neither_by_name_nor_in_number_are_refused(tmp_path):
+    np.save(tmp_path / "stack.npy", np.moveaxis(STACK[..., :3], 2, 0))
+    (tmp_path / "who.csv").write_text("id,arm\nsub-9,a\nsub-4,b\n")
+    with pytest.raises(fracpipe.FracpipeError, match=r"who\.csv has 2 subjects for 3 matrices.*'scan/1'"):
+        stacked(tmp_path / "stack.npy", subjects={"file": str(tmp_path / "who.csv"), "group": "arm"})
+
+
 def test_one_of_several_stacks_must_be_named_and_a_variable_may_be_called_all(tmp_path):
     scipy.io.savemat(tmp_path / "two.mat", {"sc": STACK, "fc": STACK[..., :3]})
     with pytest.raises(fracpipe.FracpipeError, match="'sc/all', 'fc/all'"):

@@ -24,7 +24,12 @@ def expand_stacks(study: Study) -> tuple[Study, list[str]]:
     if stacked and study.subjects and Path(study.subjects.file).is_file():
         subjects = _subjects(study.subjects, graphs, Path())
         # A stack has no names, so a table that uses none of ours can only follow its order.
-        if len(subjects) == len(stacked) and not any(name for _, name, _ in subjects):
+        if not any(name for _, name, _ in subjects):
+            if len(subjects) != len(stacked):
+                raise FracpipeError(
+                    f"{study.subjects.file} has {len(subjects)} subjects for {len(stacked)} matrices: give "
+                    f"each a row, in order, or use the graphs' names, such as {graphs[stacked[0]].name!r}"
+                )
             for place, (subject, _, _) in zip(stacked, subjects, strict=True):
                 graphs[place] = graphs[place].model_copy(update={"name": as_graph_name(subject)})
             notices.append(
