@@ -11,12 +11,15 @@ import pandas as pd
 from fracpipe.study.report.names import TABLE_MARK
 
 # A tabular cannot break across pages, so a long table comes as several.
-_ROWS_ON_A_PAGE = 45
+_ROWS_ON_A_PAGE = 40
 _LONGEST_IN_A_LINE, _LONGEST_TEXT = 40, 300
 _PREAMBLE = (
     TABLE_MARK
     + r""" \input this file. pdfLaTeX shows a character that it lacks by its number.
 \providecommand{\fracpipechar}[2]{\ifdefined\Umathcode#1\else[U+#2]\allowbreak\fi}
+% With the package graphicx, a table that is wider than the line shrinks to fit.
+\providecommand{\fracpipefit}[1]{\noindent{\sbox0{#1}%
+\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0}}
 """
 )
 _SPELLED = {character: f"\\{character}" for character in "#$%&_{}"} | {
@@ -62,9 +65,10 @@ def as_latex(table: pd.DataFrame, bold: pd.DataFrame | None = None) -> str:
         for row in zip(cells, marks, strict=True)
     ]
     columns = "".join(_alignment(column) for _, column in table.items())
-    head = f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{_row(list(map(_text, table.columns)))}\\hline\n"
+    headings = _row(list(map(_heading, table.columns)))
+    head = f"\\fracpipefit{{\\begin{{tabular}}{{{columns}}}\n\\hline\n{headings}\\hline\n"
     pages = (rows[first : first + _ROWS_ON_A_PAGE] for first in range(0, len(rows) or 1, _ROWS_ON_A_PAGE))
-    return _PREAMBLE + "\n".join(f"{head}{''.join(page)}\\hline\n\\end{{tabular}}\n" for page in pages)
+    return _PREAMBLE + "\n".join(f"{head}{''.join(page)}\\hline\n\\end{{tabular}}}}%\n" for page in pages)
 
 
 def _alignment(column: pd.Series) -> str:
@@ -72,6 +76,12 @@ def _alignment(column: pd.Series) -> str:
         return "r"
     is_long = any(len(_text(str(cell))) > _LONGEST_IN_A_LINE for cell in column)
     return r"p{.3\linewidth}" if is_long else "l"
+
+
+def _heading(name: str) -> str:
+    """Its last word goes into a second line, since the numbers below it are short."""
+    first, _, last = " ".join(name.split()).rpartition(" ")
+    return rf"\shortstack[r]{{\strut {_text(first)}\\\strut {_text(last)}}}" if first else _text(name)
 
 
 def _row(cells: list[str]) -> str:

@@ -19,19 +19,20 @@ NAMES = [
 ]
 
 
-def typeset(table, folder):
+def typeset(table, folder, preamble=""):
     """The text of the page that pdfLaTeX makes."""
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
         pytest.skip("pdflatex and pdftotext are not installed")
     (folder / "table.tex").write_text(table, encoding="utf-8")
-    (folder / "page.tex").write_text(r"\documentclass{article}\begin{document}\input{table}\end{document}")
+    body = r"\begin{document}\input{table}\end{document}"
+    (folder / "page.tex").write_text(r"\documentclass{article}" + preamble + body)
     subprocess.run(["pdflatex", "-halt-on-error", "page"], cwd=folder, check=True, capture_output=True)
     return subprocess.check_output(["pdftotext", "-layout", "page.pdf", "-"], cwd=folder, text=True)
 
 
 def test_numbers_are_set_as_mathematics_and_winners_in_bold():
     table = pd.DataFrame({"α": [0.5, 1e-10, math.inf], "steps": pd.array([12, None, 12345], dtype="Int64")})
-    rows = as_latex(table, pd.DataFrame({"steps": [True, False, False]})).splitlines()[4:9]
+    rows = as_latex(table, pd.DataFrame({"steps": [True, False, False]})).splitlines()[-7:-2]
     assert [row.removesuffix(r" \\") for row in rows] == [
         r"$\alpha$ & steps",
         r"\hline",
@@ -49,6 +50,13 @@ def test_names_come_out_as_they_were_written(tmp_path):
 
 def test_a_long_table_goes_on_over_pages(tmp_path):
     assert "1 999" in typeset(as_latex(pd.DataFrame({"row": range(2000)})), tmp_path)
+
+
+@pytest.mark.parametrize(("columns", "preamble"), [(7, ""), (20, r"\usepackage{graphicx}")])
+def test_a_table_stays_within_the_line(tmp_path, columns, preamble):
+    table = pd.DataFrame({f"median of{number}": [number + 0.5] for number in range(columns)})
+    assert f"{columns - 0.5}" in typeset(as_latex(table), tmp_path, preamble)
+    assert "Overfull" not in (tmp_path / "page.log").read_text()
 
 
 @settings(max_examples=5, phases=[Phase.explicit, Phase.generate])
