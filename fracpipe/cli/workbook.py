@@ -8,23 +8,27 @@ from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
 
 from fracpipe.output import printable
 
 # Excel's limits: the rows of a sheet, and the whole numbers that it shows without rounding.
 MOST_ROWS, _LARGEST_WHOLE_NUMBER = 2**20, 10**11
+# In characters. The widths are written before the rows, so they go by the first few.
+_WIDEST_COLUMN, _ROWS_MEASURED = 50, 1000
 
 
 def write_workbook(header: Sequence[str], rows: Iterable[Sequence[Any]], path: Path) -> None:
     """Rows that do not fit go on to further sheets, each with the header."""
     book, rest = Workbook(write_only=True), iter(rows)
-    first = list(itertools.islice(rest, 1))
-    while first or not book.worksheets:
+    while (first := list(itertools.islice(rest, min(_ROWS_MEASURED, MOST_ROWS - 1)))) or not book.worksheets:
         sheet = book.create_sheet(f"result {len(book.worksheets) + 1}" if book.worksheets else "result")
         sheet.freeze_panes = "A2"
-        for row in itertools.chain([header], first, itertools.islice(rest, MOST_ROWS - 2)):
+        for number, cells in enumerate(zip(header, *first, strict=True), 1):
+            longest = max(len(str(cell)) for cell in cells)
+            sheet.column_dimensions[get_column_letter(number)].width = min(longest + 2, _WIDEST_COLUMN)
+        for row in itertools.chain([header], first, itertools.islice(rest, MOST_ROWS - 1 - len(first))):
             sheet.append([_cell(sheet, value) for value in row])
-        first = list(itertools.islice(rest, 1))
     book.save(path)
 
 

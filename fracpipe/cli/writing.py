@@ -106,7 +106,10 @@ def write_text(lines: Iterator[str], output: Path | None) -> None:
 
 
 def write_picture(figure: "Figure", path: Path) -> None:
-    with replacing(path) as temporary:
+    from matplotlib import rc_context
+
+    # 42 is TrueType. Publishers refuse the default, Type 3.
+    with replacing(path) as temporary, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
         figure.savefig(temporary, dpi=150)
 
 

@@ -39,6 +39,18 @@ def test_a_long_table_goes_on_in_further_sheets_and_infinity_is_written_out(comm
     ]
 
 
+def test_a_workbooks_columns_are_wide_enough_for_their_labels(command):
+    Path("air.csv").write_text("from,to\nDeadhorse,Wiley Post-Will Rogers Memorial\n")
+    command("diffuse air.csv --undirected --alpha 1 --t 1 --uniform -o u.xlsx")
+    assert openpyxl.load_workbook("u.xlsx").active.column_dimensions["A"].width > 31
+
+
+def test_a_pdf_has_fonts_that_publishers_take(command):
+    command("diffuse town.csv --alpha 0.5 --t 1 --source quay --plot u.pdf")
+    assert b"/FontFile2" in Path("u.pdf").read_bytes()
+    assert b"/Type3" not in Path("u.pdf").read_bytes()
+
+
 def test_a_workbook_of_pairs_has_the_rows_of_the_csv(command):
     printed = command("kernel town.csv --alpha 0.5 --t 1,2").out.splitlines()
     command("kernel town.csv --alpha 0.5 --t 1,2 -o k.xlsx")
