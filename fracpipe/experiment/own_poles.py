@@ -3,8 +3,10 @@
 import itertools
 import math
 import numbers
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -54,7 +56,15 @@ def _poles_of(rule: Rule, context: RuleContext) -> Iterator[object]:
     try:
         yield from rule(context)
     except (Exception, SystemExit) as error:
-        raise FracpipeError(f"the rule gave no further pole: {type(error).__name__}: {error}") from error
+        raise FracpipeError(f"the rule gave no further pole: {_with_its_place(error)}") from error
+
+
+def _with_its_place(error: BaseException) -> str:
+    """The last line that ran in the rule's own file. The first frame is ours, and the next the rule's."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
 
 
 def _shift(pole: object, number: int) -> float:

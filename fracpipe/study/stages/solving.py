@@ -59,8 +59,8 @@ def solve(folder: GraphFolder, plan: RunPlan, *, code: str, dask: Dask, cores: i
     for receipt in (*others, *runs.values()):
         files |= receipt.files
         seconds += receipt.facts.get("solver_seconds", 0)
-    reasons = [row["reason"] for row in rows if row["status"] == "failed"]
-    failure = f"{len(reasons)} of {len(rows)} runs, the first because: {reasons[0]}" if reasons else None
+    reasons = [f"({row['method']}) because: {row['reason']}" for row in rows if row["status"] == "failed"]
+    failure = f"{len(reasons)} of {len(rows)} runs, the first {reasons[0]}" if reasons else None
     return Receipt(files, {"solver_seconds": seconds}, failure)
 
 
