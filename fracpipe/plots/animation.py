@@ -10,9 +10,16 @@ from numpy.typing import NDArray
 
 from fracpipe.graph.graph import Graph
 from fracpipe.plots.maps import Map
-from fracpipe.plots.overview import MOST_PANELS_EACH_WAY, Profiles, evenly_spaced, new_figure, only_label
+from fracpipe.plots.overview import (
+    MOST_PANELS_EACH_WAY,
+    Profiles,
+    evenly_spaced,
+    new_figure,
+    only_label,
+    show_all_of,
+)
 from fracpipe.plots.positions import has_positions
-from fracpipe.plots.style import label_decades, legend_beside
+from fracpipe.plots.style import legend_beside
 from fracpipe.plots.text import as_plain_text
 
 _FRAMES_PER_SECOND, _DPI = 4, 90
@@ -39,10 +46,10 @@ def write_animation(
     *maps, curves = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False).flat
     if shared:
         shared.add_color_bar(maps, values)
-    limits = []
+    views = []
     for column in range(len(t)):
         profiles.draw(curves, values[:, column])
-        limits += curves.get_ylim()
+        views.append(curves.axis())
         curves.clear()
 
     def show(column: int) -> None:
@@ -53,8 +60,7 @@ def write_animation(
             shared.draw(ax, vector)
             ax.set_title(f"α = {exponent:g}", fontsize="medium", y=1)
         profiles.draw(curves, values[:, column])
-        curves.set_ylim(min(limits), max(limits))
-        label_decades(curves.yaxis)
+        show_all_of(views, curves)
         legend_beside(curves)
         as_plain_text(figure.suptitle(f"{title}, t = {t[column]:.4g}"))
 

@@ -33,15 +33,22 @@ _STYLES: dict[str, dict[str, Any]] = {
     "corrected": {"color": "#332288", "linewidth": 1.2, "linestyle": (0, (4, 1.5)), "zorder": 2.3},
     "none": {"color": "#CC3311", "linewidth": 0.9, "zorder": 2.4},
 }
-# Lengths are in ems, so that the margins follow the font's size. With 8 points, the width is 7 inches.
-_WIDTH, _LEFT, _LEGEND, _DRIFT, _LEAST_PANEL = 63, 5.5, 15, 12.5, 6.5
+# Lengths are in ems, so that the margins follow the font's size. At 8 points, 63 are 7 inches.
+FULL_WIDTH, _COLUMN_WIDTH = 63, 30
+_LEFT, _LEGEND, _DRIFT, _LEAST_PANEL = 5.5, 15, 12.5, 6.5
 _UPPER, _LOWER, _HEADING, _TITLE, _BELOW, _LINE = 16, 9.5, 2.2, 1.8, 3.8, 1.55
+_NARROW_UPPER, _NARROW_LOWER = 13.0, 7.5
 _LONGEST_NAME = 18
 _POINTS_PER_INCH = 72
 
 
 def convergence_figure(
-    curves: Sequence[Curve], *, tolerance: float | None = None, rate: float | None = None, title: str = ""
+    curves: Sequence[Curve],
+    *,
+    tolerance: float | None = None,
+    rate: float | None = None,
+    title: str = "",
+    narrow: bool = False,
 ) -> Figure:
     """Draw all runs of one case, with the methods and the desingularizations in separate panels.
 
@@ -59,6 +66,10 @@ def convergence_figure(
         Adds the line ``rate ** (k - 1)``: the convergence that is predicted for EDS.
     title : str
         Plain text above the figure.
+    narrow : bool
+        Whether to put the legends and the drift below the panels, as for one column of a journal.
+        The figure is as wide as Matplotlib's ``figure.figsize``, but at least 63 times the font's size, or
+        30 times if it is narrow.
 
     Returns
     -------
@@ -77,11 +88,16 @@ def convergence_figure(
     order = list(_STYLES)
     for curve in sorted(curves, key=lambda c: [*order, c.desingularization].index(c.desingularization)):
         by_method[curve.method].append(curve)
-    page = _Page.of(len(by_method), titled=bool(title))
+    page = _Page.of(len(by_method), titled=bool(title), narrow=narrow)
     _compare_methods(page, [runs[0] for runs in by_method.values()], tolerance, rate)
     _compare_desingularizations(page, by_method, tolerance)
     as_plain_text(page.figure.suptitle(title, y=0.99))
     return page.figure
+
+
+def page_width() -> float:
+    """In ems."""
+    return float(rcParams["figure.figsize"][0] * _POINTS_PER_INCH / rcParams["font.size"])
 
 
 @dataclass(frozen=True)
@@ -96,18 +112,27 @@ class _Page:
     height: float
     top: float
     upper: float
+    middle: float
+    """Where the desingularizations begin."""
+    lower: float
     columns: int
+    narrow: bool
 
     @classmethod
-    def of(cls, methods: int, *, titled: bool) -> _Page:
+    def of(cls, methods: int, *, titled: bool, narrow: bool) -> _Page:
         em, top = rcParams["font.size"] / _POINTS_PER_INCH, _HEADING * titled
-        width = max(_WIDTH, rcParams["figure.figsize"][0] / em)
-        rows = math.ceil(methods / ((width - _LEFT - _DRIFT) // _LEAST_PANEL))
-        upper = max(_UPPER, _LINE * (methods + 1))  # The legend has a line for each.
-        height = top + 2 * _HEADING + upper + _BELOW + rows * (_TITLE + _LOWER + _BELOW)
-        return cls(
-            Figure(figsize=(width * em, height * em)), width, height, top, upper, math.ceil(methods / rows)
-        )
+        width = max(_COLUMN_WIDTH if narrow else FULL_WIDTH, page_width())
+        rows = math.ceil(methods / ((width - _LEFT - _DRIFT * (not narrow)) // _LEAST_PANEL))
+        # The legend has an entry for each method, and two for the guide lines.
+        if narrow:
+            upper, lower = _NARROW_UPPER, _NARROW_LOWER
+            legend = _LINE * math.ceil((methods + 2) / (width // _LEGEND)) + 1
+        else:
+            upper, lower, legend = max(_UPPER, _LINE * (methods + 1)), _LOWER, 0
+        middle = _HEADING + upper + _BELOW + legend
+        height = top + middle + _HEADING + (rows + narrow) * (_TITLE + lower + _BELOW)
+        figure = Figure(figsize=(width * em, height * em))
+        return cls(figure, width, height, top, upper, middle, lower, math.ceil(methods / rows), narrow)
 
     def place(self, left: float, down: float) -> tuple[float, float]:
         return left / self.width, 1 - (self.top + down) / self.height
@@ -132,7 +157,7 @@ class _Page:
 
 
 def _compare_methods(page: _Page, curves: list[Curve], tolerance: float | None, rate: float | None) -> None:
-    width = (page.width - _LEFT - _LEGEND) / 2
+    width = (page.width - _LEFT - _LEGEND * (not page.narrow)) / 2
     steps, seconds = (page.axes(_LEFT + column * width, _HEADING, width - 1, page.upper) for column in (0, 1))
     plot_convergence(curves, tolerance=tolerance, rate=rate, legend=False, ax=steps)
     plot_convergence(curves, against="seconds", tolerance=tolerance, legend=False, ax=seconds)
@@ -143,21 +168,21 @@ def _compare_methods(page: _Page, curves: list[Curve], tolerance: float | None, 
     entries = [
         line for line in legend_entries(curves, [steps]) if len(names) > 1 or line.get_label() not in names
     ]
-    page.add_legend(entries, page.width - _LEGEND, _HEADING, loc="upper left")
+    if page.narrow:
+        options = {"loc": "upper center", "ncols": int(page.width // _LEGEND), "columnspacing": 1}
+        page.add_legend(entries, page.width / 2, _HEADING + page.upper + _BELOW, **options)
+    else:
+        page.add_legend(entries, page.width - _LEGEND, _HEADING, loc="upper left")
 
 
 def _compare_desingularizations(
     page: _Page, by_method: dict[str, list[Curve]], tolerance: float | None
 ) -> None:
-    top, width, panels = _HEADING + page.upper + _BELOW, (page.width - _LEFT - _DRIFT) / page.columns, []
-    first = top + _HEADING + _TITLE
+    width, panels = (page.width - _LEFT - _DRIFT * (not page.narrow)) / page.columns, []
+    first, pitch = page.middle + _HEADING + _TITLE, _TITLE + page.lower + _BELOW
     for index, (method, runs) in enumerate(by_method.items()):
         row, column = divmod(index, page.columns)
-        panels.append(
-            ax := page.axes(
-                _LEFT + column * width, first + row * (_TITLE + _LOWER + _BELOW), width - 1, _LOWER
-            )
-        )
+        panels.append(ax := page.axes(_LEFT + column * width, first + row * pitch, width - 1, page.lower))
         if tolerance is not None:
             ax.axhline(tolerance, **TOLERANCE_STYLE)
         _draw_panel(
@@ -170,14 +195,18 @@ def _compare_desingularizations(
         label_decades(ax.yaxis)
     quickest = min(by_method, key=lambda method: len(by_method[method][0].error))
     drifts = {run.desingularization: np.abs(run.mass_drift) for run in by_method[quickest]}
-    drift = page.axes(page.width - _DRIFT + _LEFT, first, _DRIFT - _LEFT - 1, _LOWER)
+    left, down = (0, first + (row + 1) * pitch) if page.narrow else (page.width - _DRIFT, first)
+    drift = page.axes(left + _LEFT, down, _DRIFT - _LEFT - 1, page.lower)
     _draw_panel(drift, quickest, drifts, "drift of the mass")
     drift.yaxis.set_major_locator(LogLocator(numticks=7))  # There is room for whole decades alone.
-    page.add_heading("The desingularizations", top)
+    page.add_heading("The desingularizations", page.middle)
     names = dict.fromkeys(run.desingularization for runs in by_method.values() for run in runs)
     entries = [Line2D([], [], label=name, **_STYLES.get(name, {})) for name in names]
-    options = {"loc": "center right", "ncols": len(entries), "columnspacing": 1, "handletextpad": 0.5}
-    page.add_legend(entries, page.width, top + _HEADING / 2, **options)
+    if page.narrow:
+        page.add_legend(entries, _DRIFT + 1, down, loc="upper left")
+    else:
+        options = {"loc": "center right", "ncols": len(entries), "columnspacing": 1, "handletextpad": 0.5}
+        page.add_legend(entries, page.width, page.middle + _HEADING / 2, **options)
 
 
 def _draw_panel(ax: Axes, method: str, values: dict[str, Any], label: str) -> None:

@@ -42,6 +42,8 @@ class Curve:
         The time up to each step.
     mass_drift : ndarray
         How far each iterate's total mass is from the start's.
+    among : tuple of str, optional
+        All methods of its study, so that a user's own keeps its colour whichever of them are drawn.
 
     Examples
     --------
@@ -61,6 +63,7 @@ class Curve:
     error: NDArray[np.float64]
     seconds: NDArray[np.float64]
     mass_drift: NDArray[np.float64]
+    among: tuple[str, ...] = ()
 
 
 def plot_convergence(
@@ -159,7 +162,7 @@ def legend_entries(curves: Sequence[Curve], axes: Sequence[Axes]) -> list[Line2D
     desingularizations = dict.fromkeys(curve.desingularization for curve in curves)
     drawn = {line.get_label() for ax in axes for line in ax.lines}
     return [
-        *(Line2D([], [], label=name, markersize=5, **method_style(name, methods)) for name in methods),
+        *(Line2D([], [], label=name, markersize=5, **_style(name, curves)) for name in methods),
         *(
             Line2D([], [], label=name, color="0.35", linestyle=_DASHES.get(name, "-"))
             for name in desingularizations
@@ -190,5 +193,9 @@ def _draw(
         linewidth=1.2,
         markersize=5,
         markevery=[-1] if len(values) else None,
-        **method_style(curve.method, (other.method for other in among)),
+        **_style(curve.method, among),
     )
+
+
+def _style(method: str, curves: Sequence[Curve]) -> dict[str, Any]:
+    return method_style(method, (name for curve in curves for name in (curve.method, *curve.among)))

@@ -30,6 +30,7 @@ def diffusion_figure(
     t: ArrayLike,
     floor: float = 0,
     title: str = "",
+    narrow: bool = False,
 ) -> Figure:
     """Draw a diffusion on its graph, where the nodes have positions, beside curves of the mass.
 
@@ -53,6 +54,8 @@ def diffusion_figure(
         error is not drawn as mass.
     title : str
         Plain text above the figure.
+    narrow : bool
+        Whether to put the curves below the maps, as for one column of a journal.
 
     Returns
     -------
@@ -75,17 +78,30 @@ def diffusion_figure(
     )
     values, alphas, times = values[np.ix_(rows, columns)], alphas[rows], times[columns]
 
-    if has_positions(graph):
-        figure = new_figure(len(times), len(alphas) + 1.8)
-        maps, curves = figure.subfigures(1, 2, width_ratios=[len(alphas) + 0.3, 2.1], squeeze=False).flat
-        source, panels = only_label(graph, sources), maps.subplots(len(times), len(alphas), squeeze=False).T
-        plot_panels(graph, values, alpha=alphas, t=times, source=source, floor=floor, axes=panels)
-        axes = curves.subplots(len(times), 1, squeeze=False)
-    else:
+    panels = None
+    if not has_positions(graph):
         figure = new_figure(1, len(times) + 0.2)
         axes = figure.subplots(1, len(times), squeeze=False)
+    elif narrow:
+        heights = [0.4 * len(alphas) + 0.6, 1]
+        figure = new_figure(sum(heights), max(len(times), 2))
+        maps, curves = figure.subfigures(2, 1, height_ratios=heights, squeeze=False).flat
+        panels = maps.subplots(len(alphas), len(times), squeeze=False)
+        axes = curves.subplots(1, len(times), squeeze=False)
+    else:
+        figure = new_figure(len(times), len(alphas) + 1.8)
+        maps, curves = figure.subfigures(1, 2, width_ratios=[len(alphas) + 0.3, 2.1], squeeze=False).flat
+        panels = maps.subplots(len(times), len(alphas), squeeze=False).T
+        axes = curves.subplots(len(times), 1, squeeze=False)
+    if panels is not None:
+        source = only_label(graph, sources)
+        plot_panels(graph, values, alpha=alphas, t=times, source=source, floor=floor, axes=panels)
     _draw_profiles(list(axes.flat), Profiles.of(graph, sources, alphas, floor), values, times)
     legend_beside(axes[0, -1])
+    if narrow:
+        axes[0, 0].figure.supxlabel(axes[0, 0].get_xlabel(), fontsize="medium")
+        for ax in axes.flat:
+            ax.set_xlabel("")
     if title:
         as_plain_text(figure.suptitle(textwrap.fill(title, int(10 * figure.get_figwidth()))))
     return figure
@@ -128,8 +144,16 @@ def _draw_profiles(
     for column, ax in enumerate(axes):
         profiles.draw(ax, values[:, column])
         ax.set_title(f"t = {times[column]:g}", fontsize="medium", y=1)
-    bottoms, tops = zip(*(ax.get_ylim() for ax in axes), strict=True)
+    views = [ax.axis() for ax in axes]
     for ax in axes:
-        ax.set_ylim(min(bottoms), max(tops))
-        label_decades(ax.yaxis)
+        show_all_of(views, ax)
         ax.label_outer()
+
+
+def show_all_of(views: list[tuple[float, float, float, float]], ax: Axes) -> None:
+    """Each view is as `Axes.axis` gives it."""
+    lefts, rights, bottoms, tops = zip(*views, strict=True)
+    ax.axis((min(lefts), max(rights), min(bottoms), max(tops)))
+    label_decades(ax.yaxis)
+    if ax.get_xscale() == "log":
+        label_decades(ax.xaxis)

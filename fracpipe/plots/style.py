@@ -29,13 +29,15 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def method_style(method: str, among: Iterable[str] = ()) -> dict[str, Any]:
     """The colour and marker that a method has everywhere.
 
-    A user's own gets them by its name, or the next free ones if another `among` these has them.
+    A user's own gets them by its name, or the next free ones if another `among` these has them. Once the
+    colours are used up, they return with other markers.
     """
     styles = dict(zip(POLE_RULES, itertools.cycle(_OF_THE_PAPER + _OF_OTHERS))) | {"auto": ("#000000", "P")}
     for name in sorted({method, *among} - styles.keys()):
         first = zlib.crc32(name.encode(errors="replace")) % len(_OF_OTHERS)
-        in_turn = _OF_OTHERS[first:] + _OF_OTHERS[:first]
-        styles[name] = min(in_turn, key=list(styles.values()).count)
+        colors, markers = zip(*_OF_OTHERS[first:], *_OF_OTHERS[:first], strict=True)
+        turns = (zip(colors, markers[k:] + markers[:k], strict=True) for k in range(len(markers)))
+        styles[name] = min(itertools.chain(*turns), key=list(styles.values()).count)
     return dict(zip(("color", "marker"), styles[method], strict=True))
 
 
@@ -81,7 +83,7 @@ def power_of_ten(value: float) -> str:
 def finish_axes(ax: Axes, *, xlabel: str, ylabel: str, log_x: bool) -> Axes:
     """Give drawn curves a logarithmic y axis, labels and a light grid."""
     points = np.concatenate([np.empty((0, 2)), *(line.get_xydata() for line in ax.lines)])
-    if not (np.isfinite(points) & (points > 0)).all(axis=1).any():
+    if not (np.isfinite(points) & (points > [0 if log_x else -np.inf, 0])).all(axis=1).any():
         # A logarithmic axis cannot scale itself to nothing.
         ax.set(xlim=(1, 10), ylim=(1e-16, 1))
         ax.text(0.5, 0.5, "no value above zero", ha="center", transform=ax.transAxes)

@@ -33,15 +33,22 @@ def test_a_users_methods_get_colours_and_markers_that_no_other_has():
     )
 
 
+def test_more_methods_than_colours_still_differ():
+    names = [f"mine {number}" for number in range(20)]
+    assert len({tuple(method_style(name, names).values()) for name in names}) == len(names)
+
+
+@pytest.mark.parametrize("inches", [7, 3.4])
 @pytest.mark.parametrize("methods", [1, 6, 13])
-def test_at_a_journals_width_all_text_of_a_cases_figure_is_on_the_page_and_apart(methods):
+def test_at_a_journals_width_all_text_of_a_cases_figure_is_on_the_page_and_apart(methods, inches):
     names = [*METHODS, *(f"a long name of method {number}" for number in range(7))][:methods]
-    with rc_context({"font.size": 8}):
-        figure = plots.convergence_figure([curve(m, d) for m in names for d in DESINGULARIZATIONS], rate=0.5)
+    curves = [curve(method, name) for method in names for name in DESINGULARIZATIONS]
+    with rc_context({"font.size": 8, "figure.figsize": (inches, 4)}):
+        figure = plots.convergence_figure(curves, rate=0.5, narrow=inches < 7)
         figure.draw_without_rendering()
     titles = [ax.title for ax in figure.axes[2:]]
     boxes = [artist.get_window_extent() for artist in (*titles, *figure.legends, *figure.texts[:2])]
-    assert figure.get_figwidth() == pytest.approx(7)
+    assert figure.get_figwidth() == pytest.approx(inches)
     assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 

@@ -1,12 +1,15 @@
 import io
+import itertools
 
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 from fracpipe import FracpipeError, Graph, plots
+from fracpipe.study.report.paper import at_page_width
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -77,6 +80,32 @@ def test_a_large_graph_becomes_an_image_that_keeps_its_heaviest_node(ax):
     pixels = ax.images[0].get_array()
     yellow = np.argwhere((pixels[..., 0] > 250) & (pixels[..., 3] > 0))
     assert yellow.tolist() == [[0, pixels.shape[1] - 1]]
+
+
+def test_the_start_alone_is_a_point_at_no_hops(ax):
+    plots.plot_mass_by_distance(nx.path_graph(5), point(5, 0), alpha=1, source=0, ax=ax)
+    assert not ax.texts
+    assert 1e-2 < ax.get_ylim()[0] < 1 < ax.get_ylim()[1]
+
+
+def test_in_one_column_the_text_of_a_diffusion_is_on_the_page_and_apart():
+    u = np.random.default_rng(0).random((3, 2, 9))
+    cases = {"u0": point(9, 0), "alpha": [0.25, 0.75, 1], "t": [0.1, 100]}
+    with rc_context({"font.size": 8, "figure.figsize": (3.4, 4)}):
+        at_page_width(figure := plots.diffusion_figure(nx.path_graph(9), u, narrow=True, **cases))
+        figure.draw_without_rendering()
+    texts = [text for ax in figure.axes for text in (ax.title, ax.xaxis.label, ax.yaxis.label)]
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_curves_that_share_their_labels_share_their_range():
+    u = [[0.9, 0.1, 0, 0, 0], [0.2] * 5]
+    figure = plots.diffusion_figure(nx.path_graph(5), u, u0=point(5, 0), alpha=1, t=[1, 9])
+    early, late = figure.subfigs[1].axes
+    assert early.axis() == late.axis()
+    assert early.get_xlim()[1] > 4
 
 
 def test_panels_share_one_colour_scale():

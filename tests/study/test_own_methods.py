@@ -10,9 +10,12 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fracpipe
 from fracpipe import FracpipeError
+from fracpipe.plots import plot_convergence
+from fracpipe.plots.style import method_style
 from fracpipe.study.config.loading import check_files, load_study
 from tests.study.harness import adjacency, exact, rows, run, write_study
 from tests.study.report.test_latex import typeset
@@ -29,12 +32,16 @@ def ladder(context):
 
 def brief(context):
     yield -1
+
+def faulty(context):
+    return itertools.cycle([pathlib.Path(context.t)])
 """
 FAULTS = {
     "positive": ({"poles": [-1, 2]}, "pole 2 is 2.0"),
     "complex": ({"poles": ["-1+2j"]}, "pole 1 is -1+2j"),
     "nan": ({"poles": [math.nan]}, "pole 1 is .nan"),
     "ends": ({"rule": "mine.py:brief"}, "the rule ended after 1 poles"),
+    "raises": ({"rule": "mine.py:faulty"}, "(mine.py, line 14)"),
     "absent": ({"rule": "mine.py:leader"}, "mine.py has no function leader"),
     "broken": ({"rule": "broken.py:f"}, "broken.py cannot be run: SyntaxError"),
 }
@@ -73,7 +80,8 @@ def test_an_edited_rule_repeats_its_own_runs_and_a_bad_one_fails_alone(finished,
     (folder / "matplotlibrc").write_text("figure.figsize: 5, 3\nfont.family: monospace\ntext.usetex: True\n")
     (folder / "results/tables/mine.tex").write_text("the user's own")
     faulty = [{"name": name, **method} for name, (method, _) in FAULTS.items()]
-    run(write_study(folder, **SETTINGS | {"methods": METHODS + faulty}), status=1)
+    said = run(write_study(folder, **SETTINGS | {"methods": METHODS + faulty}), status=1)
+    assert "the first (positive) because: pole 2" in said
     for row in rows(folder):
         if row["method"] in FAULTS:
             assert row["status"] == "failed"
@@ -81,9 +89,14 @@ def test_an_edited_rule_repeats_its_own_runs_and_a_bad_one_fails_alone(finished,
         else:
             assert row["status"] == "converged"
             assert (before[row["file"]] == (row["method"], row["seconds"])) == (row["method"] != "t")
-    overview = (folder / "results/figures/overview.pdf").read_bytes()
-    assert b"DejaVuSansMono" in overview
-    assert b"/MediaBox [ 0 0 360 " in overview
+    for content in (path.read_bytes() for path in folder.glob("results/figures/*.pdf")):
+        assert b"DejaVuSansMono" in content
+        assert b"/MediaBox [ 0 0 360 " in content
+    # The methods that failed have no curves, and still hold their styles.
+    curves = fracpipe.load_results(folder / "results").curves("a", alpha=0.5, t=1)
+    lines, names = plot_convergence(curves, ax=Figure().subplots()).lines, [PAIR, "t", *FAULTS]
+    for line, curve in zip(lines, curves, strict=True):
+        assert {"color": line.get_color(), "marker": line.get_marker()} == method_style(curve.method, names)
     assert (folder / "results/tables/mine.tex").is_file()
 
 

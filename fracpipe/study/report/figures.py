@@ -14,6 +14,7 @@ from fracpipe.plots.style import label_decades, method_style
 from fracpipe.study.report import names
 from fracpipe.study.report.cohort_figure import add_legend
 from fracpipe.study.report.comparison import best_runs
+from fracpipe.study.report.paper import is_narrow
 from fracpipe.study.storage.comparison_store import read_point_source
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
@@ -29,8 +30,9 @@ class OverviewFigure:
         return [layout.summary]
 
     def draw(self, results: Results) -> Figure:
-        figure = Figure(figsize=(7, 2.5), layout="constrained")
-        axes = figure.subplots(1, 2, sharey=True)
+        tiers = 2 if is_narrow() else 1
+        figure = Figure(figsize=(7, 2.5 * tiers), layout="constrained")
+        axes = figure.subplots(tiers, 2 // tiers, sharey=True)
         best = best_runs(results.summary)
         for ax, cost in zip(axes, ("steps", "seconds"), strict=True):
             known = best[cost][best[cost] > 0]
@@ -44,7 +46,8 @@ class OverviewFigure:
             label_decades(ax.xaxis)
             ax.grid(color="0.92")
             ax.spines[["top", "right"]].set_visible(False)
-        axes[0].set_ylabel("cases solved (%)")
+        for ax in axes[:tiers]:
+            ax.set_ylabel("cases solved (%)")
         add_legend(figure, axes[0].lines, best.method.unique())
         return figure
 
@@ -58,6 +61,8 @@ class ConvergenceFigure:
     t: float
     runs: tuple[tuple[str, str, str], ...]
     """The file, method and desingularization of each curve."""
+    methods: tuple[str, ...]
+    """The whole study's, which decide the colours."""
     tolerance: float
     rate: float | None
 
@@ -70,7 +75,7 @@ class ConvergenceFigure:
 
     def draw(self, results: Results) -> Figure:
         curves = results.curves(self.graph, alpha=self.alpha, t=self.t)
-        return plots.convergence_figure(curves, tolerance=self.tolerance, rate=self.rate)
+        return plots.convergence_figure(curves, tolerance=self.tolerance, rate=self.rate, narrow=is_narrow())
 
 
 @dataclass(frozen=True)
@@ -96,4 +101,5 @@ class DiffusionFigure:
             alpha=stored.alpha.tolist(),
             t=stored.t.tolist(),
             floor=float(np.max(stored.error_bound)),
+            narrow=is_narrow(),
         )

@@ -6,6 +6,7 @@ import matplotlib
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
+from fracpipe.plots.comparison import FULL_WIDTH, page_width
 from fracpipe.study.storage.matplotlibrc import users_matplotlibrc
 
 # The text of a two-column journal is about 7 inches wide. Publishers refuse Type 3 fonts, and ask for
@@ -28,6 +29,11 @@ def paper_style() -> dict[str, Any]:
     fonts = [*own.get("font.family", ["sans-serif"]), _FONT_WITH_ALL_SYMBOLS]
     # Names are plain text, and the labels hold characters that TeX would refuse.
     return _JOURNAL | own | {"font.family": fonts, "text.usetex": False}
+
+
+def is_narrow() -> bool:
+    """Whether the page lacks the room for panels side by side, as one column of a journal does."""
+    return page_width() < FULL_WIDTH
 
 
 def at_page_width(figure: Figure) -> None:

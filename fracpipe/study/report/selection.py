@@ -25,14 +25,14 @@ def chosen_figures(
     cases = runs[CASE].drop_duplicates()
     if len(cases) > MOST_CASES_ALL_DRAWN:
         cases = cases.iloc[evenly_spaced(len(cases), SAMPLE_SIZE)]
-    rates = eds_rates(results.graphs)
+    rates, methods = eds_rates(results.graphs), tuple(results.summary.method.unique())
     for graph, on_graph in runs.merge(cases, on=CASE).groupby("graph", sort=False):
         if layout.graph(graph).point_source.is_file():
             yield DiffusionFigure(graph)
         for (alpha, t), case in on_graph.groupby(["alpha", "t"], sort=False):
             curves = tuple(zip(case.file, case.method, case.desingularization, strict=True))
             rate = rates.get(graph) if case.method.str.startswith("eds").any() else None
-            yield ConvergenceFigure(graph, float(alpha), float(t), curves, study.tolerance, rate)
+            yield ConvergenceFigure(graph, float(alpha), float(t), curves, methods, study.tolerance, rate)
 
 
 def eds_rates(graphs: pd.DataFrame) -> dict[str, float]:

@@ -303,12 +303,13 @@ class Results:
         from fracpipe.plots import Curve
 
         rows = self._case(graph, alpha, t)
-        curves = []
+        curves, among = [], tuple(self.summary.method.unique())
         for name, in_file in rows[rows.status != "failed"].groupby("file", sort=False):
             with hdf5.reading(self._files.open(name)) as file:
                 for row in in_file.itertuples():
                     arrays = {key: file[row.group][key][()] for key in ("error", "seconds", "mass_drift")}
-                    curves.append(Curve(method=row.method, desingularization=row.desingularization, **arrays))
+                    names = {"method": row.method, "desingularization": row.desingularization}
+                    curves.append(Curve(among=among, **names, **arrays))
         return curves
 
     def component(self, graph: str) -> Graph:
