@@ -50,6 +50,11 @@ sed -E 's/^(min_[ug]id).*/\1 0/; s|^mailer.*|mailer /bin/true|' "$shared/default
 mount --bind /run/configuration "$shared/default-configuration"
 "$shared/scripts/init_cluster" "$SGE_ROOT" "$SGE_CELL" /var/spool/gridengine/spooldb root >/dev/null
 sge_qmaster
+# The command may return before its daemon listens.
+for _ in {1..120}; do
+    qconf -sh &>/dev/null && break
+    sleep 0.5
+done
 
 # qconf hands each new object to $EDITOR, and takes it only if the file's time has changed.
 configure() {
