@@ -85,9 +85,9 @@ class Model:
     def _linear_terms(self) -> bool:
         return bool(self.decay.any() or self.source.any())
 
-    def slope(self, t: float, u: Array, outflow: Array) -> Array:
+    def slope(self, t: float, u: Array, outflow: Array, out: Array | None = None) -> Array:
         """u', given what the diffusion takes from each node."""
-        slope = self.reaction(t, u) - outflow if self.reaction else -outflow
+        slope = np.subtract(self.reaction(t, u) if self.reaction else 0.0, outflow, out=out)
         if self._linear_terms:
             slope += self.source - self.decay * u
         if len(self.held):

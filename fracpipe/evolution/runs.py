@@ -32,8 +32,8 @@ _ROOM_FOR_A_CHECK = 10
 # A tighter run takes about half as many steps again. At so many times as many, it is fighting rounding.
 _MOST_STEPS_OVER_LAST, _STEPS_IN_ANY_CASE = 10, 100
 # If only the end is wanted, the first run may err so many times as much within its implicit steps. That saves
-# a tenth of the products in `python -m benchmarks.models`. The runs that are returned get no such slack.
-_SLACK = 300
+# 7% of the solves on the grid of `python -m benchmarks.models`. A run that is returned gets no slack.
+_SLACK = 30
 _STEPS_BETWEEN_CHOICES = 8
 _SAME_TIME = 0.01  # Two runs that break down within this share of the time confirm each other.
 _DEEPEST_FALL = 1e-30  # Each e-fold takes a step, so a decay is followed only to this share of its peak.
@@ -171,7 +171,7 @@ def _chosen(
     model = subspace.spread.model
     if model.alpha < 1 or is_stiff(model, t, u, end):
         return stepper if isinstance(stepper, Radau) else Radau(subspace, t, u, end, slack)
-    return stepper if isinstance(stepper, Explicit) else Explicit(slope(), t, u, end)
+    return stepper if isinstance(stepper, Explicit) else Explicit(model, slope(), t, u, end)
 
 
 def _scale_of_zero(model: Model, end: float) -> float:

@@ -38,12 +38,16 @@ class _AsWellAsPossible:
 
     def __init__(self, engine: Engine, family: Family, goal: float) -> None:
         self._plan = partial(Repeated, engine, family, expected=_STARTS_EXPECTED)
-        self._goal, self._repeated = goal, self._plan(goal)
+        self._goal, self._repeated, self._laplacian = goal, self._plan(goal), engine.laplacian
 
     def __call__(self, rows: Array) -> Answer:
         answer = self._repeated(np.ascontiguousarray(rows.T))
         if self._goal < (reached := float((answer.error / (answer.sizes + TINY)).max())) < math.inf:
             self._goal, self._repeated = 2 * reached, self._plan(2 * reached)
+        if not (laplacian := self._laplacian).irreducible:
+            # Where no mass can get, a reaction could let a product's rounding grow, in all runs alike.
+            for row, image in zip(rows, answer.values[0].T, strict=True):
+                image[laplacian.levels(np.flatnonzero(row), upstream=laplacian.backward) < 0] = 0
         return answer
 
 
@@ -86,9 +90,9 @@ class Spread:
         own = np.maximum(losses[species, species] + shift, shift / 2 + EPSILON * model.degrees + TINY)
         blocks = losses.copy()
         blocks[species, species] = (own + model.degrees) * (1 + 4 * EPSILON)
-        by_node = 1 / blocks if len(blocks) == 1 else np.linalg.pinv(blocks.T, rtol=0).T
+        by_node = _inverted(blocks)
         by_node[..., model.held] = 0
-        if model.fastest_spread <= own.min():
+        if model.fastest_spread <= _ROUGH * own.min():
             return partial(node_by_node, by_node)
         leaks, solves = zip(*map(self._with_leak, own, species.tolist()), strict=True)
         diagonal = np.array(leaks) + model.degrees
@@ -149,3 +153,15 @@ class Spread:
 def node_by_node(blocks: Array, states: Array) -> Array:
     """Each node's matrix, as from `Model.losses`, times its species in each of the states."""
     return blocks[0] * states if len(blocks) == 1 else np.einsum("ijn,kjn->kin", blocks, states)
+
+
+def _inverted(blocks: Array) -> Array:
+    """Each node's matrix. Elimination without pivoting puts no rounding into a species that is absent."""
+    inverse = blocks.copy()
+    for k in range(len(blocks)):
+        column = inverse[:, k].copy()
+        inverse[:, k], inverse[k, k] = 0, 1
+        row = inverse[k] / np.where(column[k] != 0, column[k], blocks[k, k])
+        inverse -= column[:, None] * row
+        inverse[k] = row
+    return inverse

@@ -162,7 +162,41 @@ def test_a_run_takes_far_fewer_solves_than_a_product_for_each_slope_would():
         fracpipe.evolve(
             grid, {1275: 1}, alpha=0.5, t=5, reaction=lambda t, u: calls.append(t) or logistic(t, u)
         )
-    assert meter.work.solves < 400 and len(calls) < 700
+    assert meter.work.solves < 290 and len(calls) < 600
+
+
+def test_explicit_steps_waste_none_on_finding_their_length():
+    seen = []
+    with Meter().running() as meter:
+        fracpipe.evolve(
+            exact.grid(50, 50),
+            {1275: 1},
+            alpha=1,
+            t=5,
+            reaction=logistic,
+            progress=lambda t, _: seen.append(t),
+        )
+    assert min(seen) > 0.05 and meter.work.products < 460
+
+
+@pytest.mark.parametrize(("alpha", "diffusivity"), [(0.5, 1), (1, 5000)])
+@pytest.mark.parametrize("infected", [0, 1])
+def test_an_epidemic_stays_away_from_nodes_that_it_cannot_reach(alpha, diffusivity, infected):
+    def outbreak(t, u):
+        ill, healthy = u[:, infected], u[:, 1 - infected]
+        return np.roll(np.column_stack([(30 * healthy - 1) * ill, 1 - (1 + 30 * ill) * healthy]), infected, 1)
+
+    adjacency, order = (
+        la.block_diag(*[exact.grid(5, 5).toarray()] * 2),
+        np.random.default_rng(0).permutation(50),
+    )
+    adjacency[30, 3], u0 = 1, np.ones((50, 2))
+    u0[:, infected] = order == 0
+    found = fracpipe.evolve(
+        adjacency[order][:, order], u0, alpha=alpha, t=2, reaction=outbreak, diffusivity=diffusivity
+    )
+    assert not found.u[order >= 25, infected].any() and found.u[order < 25, infected].all()
+    assert found.converged.all() and found.steps < 150
 
 
 def test_plain_diffusion_goes_to_its_route_with_its_bound():
