@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg.blas import dnrm2
+from scipy.linalg.blas import dasum
 
 from fracpipe.evolution.spread import Linear
 from fracpipe.evolution.subspace import Subspace, principal_directions
@@ -116,9 +116,9 @@ class Radau:
                 rotation = subspace.shrink(np.vstack([stages, self._stages]))
                 stages, self._stages = stages @ rotation, self._stages @ rotation
             residual = self._residual(h, stages, unit)
-            if not math.isfinite(length := dnrm2(residual.ravel()) ** 2):
+            if not math.isfinite(length := np.vdot(residual, residual)):
                 return None
-            if _WEIGHTS @ abs(residual).sum(axis=1) <= 1:
+            if _WEIGHTS @ list(map(dasum, residual)) <= 1:
                 return stages
             within = residual @ subspace.vectors.T
             change = self._newton(h, within)
