@@ -47,6 +47,12 @@ MOMENTS = {
         False,
         "before('snakemake.script:PythonScript', 'execute_script', kill, until_noticed)",
     ),
+    "planning, so that Snakemake cannot tidy up": (
+        "fetch_all",
+        False,
+        f"before('{RUNNER}.planning:Planner', 'inputs', kill); "
+        "before('snakemake.workflow:Workflow', 'tear_down', lambda: 1 / 0)",
+    ),
     "losing the lock just before a job": (
         "fetch_all",
         False,

@@ -171,7 +171,13 @@ class Session:
         # Python drops an interrupt that lands in a finalizer.
         if signals.is_stopping():
             raise KeyboardInterrupt
-        run(*jobs, **options)
+        try:
+            # A pool that is interrupted while it starts a thread never joins or ends that thread.
+            with signals.interruptions(allowed=False):
+                run(*jobs, **options)
+        except KeyboardInterrupt:
+            signals.interrupt_children()
+            raise
 
     def _give_up(self) -> None:
         """With no workers to be had, --keep-going would only fail on each graph in turn."""

@@ -78,7 +78,7 @@ def on_signal(number: int, _frame: object) -> None:
     logging.getLogger("asyncio").disabled = True
     # Ctrl-C has reached the whole process group.
     if _stop.may_interrupt and number != signal.SIGINT:
-        _interrupt_children()
+        interrupt_children()
     _interrupt_if_due()
 
 
@@ -88,7 +88,7 @@ def _interrupt_if_due() -> None:
         raise KeyboardInterrupt
 
 
-def _interrupt_children() -> None:
+def interrupt_children() -> None:
     """Not the whole process group, which may also hold the script that started the run."""
     # A script's background jobs ignore SIGINT, and so do their children.
     number = signal.SIGTERM if signal.getsignal(signal.SIGINT) is signal.SIG_IGN else signal.SIGINT
@@ -102,6 +102,8 @@ def _tell() -> None:
     if _stop.is_told:
         return
     _stop.is_told = True
+    # Snakemake's own tidying follows, and complains of threads and loops that the interrupt cut off.
+    logging.disable()
     try:
         print(STOPPED_EARLY, file=sys.stderr, flush=True)
     except OSError:
