@@ -90,7 +90,9 @@ class Iteration:
             correction = Struct(
                 "NDsssN", aggregate, weight, shape.panels, factors, shape.crossing[0], shape.order
             )
-        split = Struct("ssDDDs", earlier, later, *pivots, correction)
+        # Nothing flows back from a sink, so its value follows from the others' at the end.
+        iterated = len(pivot) - (0 if transposed else len(self._sweep.sinks))
+        split = Struct("ssDDDsi", earlier, later, *pivots, correction, iterated)
         return System(split, transposed, aggregates, threads)
 
     def solve(

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from fracpipe.linalg.arrays import Nodes, inverse_permutation
+from fracpipe.linalg.arrays import Array, Nodes, inverse_permutation
 from fracpipe.linalg.kernels.bindings import Struct, call, rows, triangles
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.team import Team
@@ -29,16 +29,22 @@ class Sweep:
 
     That makes an incomplete elimination exact on acyclic parts and on leaves, and keeps the hubs together in
     the cache. For several `threads`, the order is cut into the slices of a `team`, so that no edge joins
-    two slices of a stage.
+    two slices of a stage. The `sinks` of a directed graph come last, in a stage of their own.
     """
 
     def __init__(self, flows: Laplacian, threads: int) -> None:
-        order, self.team = _by_degree(flows), Team(np.array([0, flows.n]))
+        order, self.sinks = _by_degree(flows), np.empty(0, np.int32)
         if has_a_flow := not (flows.symmetric or flows.irreducible):
+            is_sink = np.diff(flows.outflow.indptr)[order] == 0
+            order, self.sinks = order[~is_sink], order[is_sink]
             order = order[np.argsort(flows.strong[order], kind="stable")]
+        first = np.array([0, len(order)])
         if threads > 1:
-            order, self.team = _in_slices(flows, order, flows.strong if has_a_flow else None, threads)
-        self.order, self._position = order, inverse_permutation(order)
+            order, first = _in_slices(flows, order, flows.strong if has_a_flow else None, threads)
+        if len(self.sinks):
+            first = np.append(first, len(order) + len(self.sinks) * np.arange(1, threads + 1) // threads)
+        self.order, self.team = np.append(order, self.sinks), Team(first, threads)
+        self._position = inverse_permutation(self.order)
 
     def split(self, matrix: sp.csr_array, reverse: sp.csr_array | None = None) -> list[Struct]:
         """The `triangles` in this order."""
@@ -61,9 +67,13 @@ def _by_degree(flows: Laplacian) -> Nodes:
     return np.lexsort((*alike, *keys)).astype(np.int32)
 
 
-def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes | None, threads: int) -> tuple[Nodes, Team]:
-    """Each thread owns a range of the nodes, and keeps to their order as far as it can."""
-    work = flows.edge_counts.astype(np.int64) // 2 + _ENTRIES_PER_NODE
+def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes | None, threads: int) -> tuple[Nodes, Array]:
+    """Each thread owns a range of these nodes, and keeps to their order as far as it can.
+
+    Returns the new order, and where in it each slice begins.
+    """
+    work = np.zeros(flows.n, np.int64)
+    work[order] = flows.edge_counts[order] // 2 + _ENTRIES_PER_NODE
     total = int(work.sum())
     member = ((work.cumsum() - 1) * threads // total).astype(np.int32)
     # Twice the stages that it takes if no node has to wait.
@@ -71,7 +81,7 @@ def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes | None, threads: in
     slices, load = np.empty(flows.n, np.int32), np.zeros((stages + 1, threads), np.int64)
     edges = rows(flows.inflow), None if flows.symmetric else rows(flows.outflow)
     sizes = threads, stages, _ENTRIES_PER_SLICE
-    call("assign_slices", *edges, strong, order, member, work, *sizes, slices, load)
-    nodes = np.bincount(slices, minlength=load.size).reshape(load.shape)[load.any(axis=1)]
+    call("assign_slices", *edges, strong, len(order), order, member, work, *sizes, slices, load)
     keys = slices[order].astype(np.min_scalar_type(load.size))
-    return order[np.argsort(keys, kind="stable")], Team(np.append(0, nodes.cumsum()), threads)
+    nodes = np.bincount(keys, minlength=load.size).reshape(load.shape)[load.any(axis=1)]
+    return order[np.argsort(keys, kind="stable")], np.append(0, nodes.cumsum())

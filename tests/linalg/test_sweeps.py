@@ -56,6 +56,16 @@ def test_a_team_reaches_the_tolerance_and_agrees_to_the_bit_with_its_leader_alon
     assert np.array_equal(x, again)
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_solve_that_is_cut_short_leaves_no_residual_at_the_sinks(threads):
+    adjacency = sp.csr_array(workloads.web(np.random.default_rng(0), 500))
+    laplacian, sinks, b = Laplacian(adjacency), adjacency.sum(axis=1) == 0, np.ones(500)
+    with tiny_slices:
+        x = solution(IterativeSolver(laplacian, most_passes=3, threads=threads).prepare(1e-3), b, 1e-9)
+    residual = abs(b - laplacian.dense() @ x - 1e-3 * x)
+    assert residual[sinks].max() < 1e-13 < 1e-3 < residual[~sinks].max()
+
+
 def passes(adjacency, threads):
     laplacian = Laplacian(sp.csr_array(adjacency))
     with patch.multiple(sweeps, _ENTRIES_PER_SLICE=1000, _SLICES_PER_THREAD=1), Meter().running() as meter:

@@ -24,7 +24,7 @@ _SIGNATURES = {
     "search": "siNN",
     "multiply_accurately": "sDDDD",
     "count_earlier": "sNN",
-    "assign_slices": "ssNNNOiiiNO",
+    "assign_slices": "ssNiNNOiiiNO",
     "split_rows": "ssNNsss",
     "incomplete_pivots": "ssiDDDD",
     "minimum_degree": "sffNO!",

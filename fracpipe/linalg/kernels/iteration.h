@@ -32,10 +32,8 @@ static void NAMED(run_slice)(const void *state, Slice slice) {
     s->by_slice[slice.index] = s->pass(*s, slice);
 }
 
-/* The sums are added in the order of the slices, so they do not depend on who took which. */
-static Sums NAMED(run)(State *s, Sums (*pass)(State, Slice), int direction) {
-    s->pass = pass;
-    share_pass(s->team, NAMED(run_slice), s, direction);
+/* The last pass's sums, in the order of the team's slices, so that they do not depend on who took which. */
+static Sums NAMED(added_up)(const State *s) {
     Sums all = s->by_slice[0];
     for (const Sums *next = s->by_slice + 1; next < s->by_slice + s->team->slices; next++) {
         all.own += next->own, all.other += next->other;
@@ -43,6 +41,12 @@ static Sums NAMED(run)(State *s, Sums (*pass)(State, Slice), int direction) {
         else all.size = NAMED(larger)(all.size, next->size), all.diagonal = NAMED(larger)(all.diagonal, next->diagonal);
     }
     return all;
+}
+
+static Sums NAMED(run)(State *s, Sums (*pass)(State, Slice), int direction) {
+    s->pass = pass;
+    share_pass(s->team, NAMED(run_slice), s, direction);
+    return NAMED(added_up)(s);
 }
 
 static inline Value NAMED(size_in)(const Norm *norm, const Value *x, Slice slice) {
@@ -142,10 +146,14 @@ static Sums NAMED(add_to_total)(State s, Slice slice) {
     return (Sums){0};
 }
 
+/* The nodes that were left out of the iteration are solved for on the way. */
 static Sums NAMED(find_true_residual)(State s, Slice slice) {
     EACH_NODE(i, slice) {
+        Value inflow = s.given[i] + NAMED(row)(s.m.earlier, i, s.total);
+        if (i < s.m.iterated) inflow += NAMED(row)(s.m.later, i, s.total);
+        else s.total[i] = inflow * s.m.inverse_pivot[i];
         s.q[i] = (2 * s.m.pivot[i] - s.m.surplus[i]) * s.total[i];
-        s.r[i] = s.given[i] + NAMED(row)(s.m.earlier, i, s.total) + NAMED(row)(s.m.later, i, s.total) - s.q[i];
+        s.r[i] = inflow - s.q[i];
     }
     return (Sums){NAMED(size_in)(s.norm, s.r, slice), NAMED(size_in)(s.norm, s.q, slice)};
 }
@@ -231,17 +239,23 @@ EXPORT offset NAMED(iterate)(const Team *team, const Split *m, const Norm *norm,
     s.by_slice = (Sums *)scratch, s.coarse = (Value *)(s.by_slice + team->slices);
     s.held = s.coarse + (m->coarse ? 3 * m->coarse->crossing->n : 0);
 
+    Team iterating = *team;
+    if (m->iterated < m->earlier->n) iterating.slices -= team->width;
+
     sizes[1] = sizes[0] = NAMED(run)(&s, NAMED(load), ANY_ORDER).size;
     tolerance *= norm->kind == SQUARES ? tolerance : 1;
     double rounding = norm->kind == SQUARES ? 4 * DBL_EPSILON * DBL_EPSILON : 2 * DBL_EPSILON;
     Value wanted = sizes[0] * tolerance;
     offset passes = 0;
     for (; !s.round || (s.round < RESTARTS && passes < most && NAMED(any_above)(sizes[1], wanted)); s.round++) {
+        s.team = &iterating;
+        Value residual = NAMED(added_up)(&s).size;
         Sums sums = NAMED(run)(&s, NAMED(begin), FORWARD);
-        Value goal = sums.size * NAMED(ratio)(wanted, sizes[1]) / (1 + 3 * s.round);
+        Value goal = sums.size * NAMED(ratio)(wanted, residual) / (1 + 3 * s.round);
         passes += 2 + (symmetric ? NAMED(conjugate_gradients)(&s, goal, most - passes, stop)
                                  : NAMED(bicgstab)(&s, sums, goal, most - passes, stop));
         NAMED(run)(&s, NAMED(add_to_total), BACKWARD);
+        s.team = team;
         sums = NAMED(run)(&s, NAMED(find_true_residual), ANY_ORDER);
         sizes[1] = sums.size, sizes[2] = sums.diagonal;
         wanted = sizes[0] * tolerance + sizes[2] * rounding;

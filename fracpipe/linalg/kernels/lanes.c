@@ -29,6 +29,7 @@ typedef struct {
     const double *pivot, *inverse_pivot;
     const double *surplus; /* 2 P - D */
     const Coarse *coarse;  /* or none */
+    offset iterated;       /* The nodes from here on fill the last stage, and no row depends on them. */
 } Split;
 
 /* Of the entries of x, times their `weight` if there is one: the sum, the sum of squares or the maximum. */

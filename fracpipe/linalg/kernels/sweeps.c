@@ -22,16 +22,16 @@ static int joins_another_slice(const Rows *rows, node i, const node *slice, node
 
 /* Give each node a `slice` of its `member`. A stage of the `Team` has one slice of each member.
  *
- * The nodes come in `order`. Each goes into its member's first slice that has less than the `quota` of `work`,
+ * `count` nodes come in `order`. Each goes into its member's first slice that has less than the `quota` of `work`,
  * unless an edge would then join two slices of a stage. It never precedes a strong component upstream of it.
  * Nodes that find no place in so many `stages` go into one further slice. `load` comes as a zero for each slice. */
-EXPORT offset assign_slices(const Rows *inflow, const Rows *outflow, const node *strong, const node *order,
-                            const node *member, const offset *work, offset members, offset stages, offset quota,
-                            node *slice, offset *load) {
+EXPORT offset assign_slices(const Rows *inflow, const Rows *outflow, const node *strong, offset count,
+                            const node *order, const node *member, const offset *work, offset members, offset stages,
+                            offset quota, node *slice, offset *load) {
     node *open = calloc(members, sizeof(node));
     if (!open) return OUT_OF_MEMORY;
     fill(slice, inflow->n, NONE);
-    for (node k = 0; k < inflow->n; k++) {
+    for (node k = 0; k < count; k++) {
         node i = order[k], own = member[i];
         while (open[own] < stages && load[open[own] * members + own] >= quota) open[own]++;
         node first = open[own] * members, last = stages * members;
