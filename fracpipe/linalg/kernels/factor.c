@@ -32,7 +32,7 @@ static void multiply(const Dense *dense, Source s, int columns, double keep, dou
 }
 
 /* Add the flows through an earlier panel. `place` gives the target's row for each of the source's. */
-static void update(const Dense *dense, Source s, int columns, const node *place, double *target, int height) {
+static NEVER_INLINE void update(const Dense *dense, Source s, int columns, const node *place, double *target, int height) {
     if (s.width < 3 || (offset)s.height * columns * s.width < SMALLEST_GEMM) {
         for (int k = 0; k < columns; k++) {
             double *column = target + (offset)place[k] * height;
@@ -58,10 +58,10 @@ static void update(const Dense *dense, Source s, int columns, const node *place,
 /* The same for both factors from one short column, which is most of the work on a sparse graph. */
 static inline void update_from_column(Source s, int columns, const node *row, const node *place, Factors f,
                                       int height) {
-    for (int k = 0; k < columns; k++) {
+    SHORT_LOOP for (int k = 0; k < columns; k++) {
         offset column = (offset)place[row[k]] * height;
         double out = s.other[k] * s.inverse_pivot[0], back = s.own[k] * s.inverse_pivot[0];
-        for (int i = k + 1; i < s.height; i++) {
+        SHORT_LOOP for (int i = k + 1; i < s.height; i++) {
             offset at = column + place[row[i]];
             f.lower[at] += s.own[i] * out;
             if (f.upper != f.lower) f.upper[at] += s.other[i] * back;
@@ -106,8 +106,17 @@ static void eliminate(const Dense *dense, Factors f, const node *row, double *le
     }
 }
 
+/* The same for a panel of one short column. */
+static inline void eliminate_column(Factors f, const node *row, double *leak, int height) {
+    double outflow = 0;
+    SHORT_LOOP for (int i = 1; i < height; i++) outflow += f.lower[i];
+    double inverse = f.inverse_pivot[0] = 1 / (outflow + leak[row[0]]), lost = leak[row[0]] * inverse;
+    SHORT_LOOP for (int i = 1; i < height; i++) leak[row[i]] += f.upper[i] * lost;
+}
+
 static void load(const Rows *flows, const node *place, node from, node to, double *column, int height) {
-    for (node j = from; j < to; j++, column += height) EACH(p, flows, j) column[place[flows->column[p]]] = flows->weight[p];
+    for (node j = from; j < to; j++, column += height)
+        SHORT_LOOP EACH(p, flows, j) column[place[flows->column[p]]] = flows->weight[p];
 }
 
 /* Fill `factors`, whose `upper` is its `lower` for a symmetric matrix. They come as zeros.
@@ -132,7 +141,7 @@ EXPORT offset factor(const Panels *panels, const Rows *outflow, const Rows *infl
         int height = panels->row_start[s + 1] - panels->row_start[s];
         offset at = panels->value_start[s];
         Factors f = {factors->lower + at, factors->upper + at, factors->inverse_pivot + from};
-        for (int i = 0; i < height; i++) place[row[i]] = i;
+        SHORT_LOOP for (int i = 0; i < height; i++) place[row[i]] = i;
         load(outflow, place, from, to, f.lower, height);
         if (!symmetric) load(inflow, place, from, to, f.upper, height);
 
@@ -156,7 +165,8 @@ EXPORT offset factor(const Panels *panels, const Rows *outflow, const Rows *infl
             done[d] += columns;
             if (left - columns > 1) wait_for(panel_of[rest[columns]], d, waiting, next);
         }
-        eliminate(&dense, f, row, leak, height, 0, to - from);
+        if (to - from == 1 && height <= SHORT_COLUMN) eliminate_column(f, row, leak, height);
+        else eliminate(&dense, f, row, leak, height, 0, to - from);
         done[s] = to - from;
         if (height - done[s] > 1) wait_for(panel_of[row[done[s]]], s, waiting, next);
     }

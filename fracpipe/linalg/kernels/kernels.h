@@ -57,6 +57,11 @@ typedef struct {
     const offset *last;
 } Steps;
 
+/* Where most loops run only a few times, unrolling them or inlining a rare large case costs more than the work. */
+#define SHORT_LOOP _Pragma("GCC unroll 1")
+#define NEVER_INLINE __attribute__((noinline))
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+
 #define EACH(p, rows, i) for (offset p = (rows)->start[i]; p < (rows)->start[(i) + 1]; p++)
 
 /* Ask for the entries that a pass will reach soon. While it waits for scattered entries of a vector, the

@@ -48,9 +48,9 @@ static inline Value NAMED(gather)(const Rows *rows, node i, const Value *x, Valu
     const node *j = rows->column;
     offset p = rows->start[i], end = rows->start[i + 1];
     /* Four at a time, so that a long row does not wait for one chain of additions. */
-    for (; p + 4 <= end; p += 4)
+    SHORT_LOOP for (; p + 4 <= end; p += 4)
         sum += (w[p] * x[j[p]] + w[p + 1] * x[j[p + 1]]) + (w[p + 2] * x[j[p + 2]] + w[p + 3] * x[j[p + 3]]);
-    for (; p < end; p++) sum += w[p] * x[j[p]];
+    SHORT_LOOP for (; p < end; p++) sum += w[p] * x[j[p]];
     return sum;
 }
 
@@ -67,9 +67,8 @@ static inline Value NAMED(row)(const Rows *rows, node i, const Value *x) {
     return (end - p <= LONG_ROW ? NAMED(short_row) : NAMED(long_row))(rows->column, rows->weight, p, end, x);
 }
 
-static inline __attribute__((always_inline)) void NAMED(multiply_rows)(const Operator *m, const double *w, double common,
-                                                                       double theta, double gamma, const Value *x,
-                                                                       offset from, offset to, Value *restrict y) {
+static ALWAYS_INLINE void NAMED(multiply_rows)(const Operator *m, const double *w, double common, double theta,
+                                               double gamma, const Value *x, offset from, offset to, Value *restrict y) {
     const Rows rows = {0, m->rows->start, m->rows->column, w};
     const offset *start = rows.start;
     const node *j = rows.column;
