@@ -52,16 +52,16 @@ class Contours:
         self.points = np.concatenate([r * (-1 + 1e-9j), *(line for line, _ in lines)])
         self._starts = np.cumsum([len(r), *(len(line) for line, _ in lines)])
         self.weights = np.zeros((*corner.shape, len(self.points)))
-        cut = _on_the_cut(family, r, corner.max(axis=0))
+        cut = np.fmin(MARGIN / math.pi * _on_the_cut(family, r, corner.max(axis=0)), HUGE)
         self.weights[..., : len(r)] = np.where(steps <= corner[..., None], cut, 0)
         # For the time domain, by case: the line of the first path, and the factor of its largest residual.
         self._own_line, self._peak = np.searchsorted(turns, corner[0]), np.full(len(family), math.inf)
         for index, (line, length) in enumerate(lines):
             path, case = np.nonzero(corner == turns[index])
             sizes = abs(family.select(case)(line))
-            self.weights[path, case, self._starts[index] : self._starts[index + 1]] = sizes * length
+            on_line = np.fmin(sizes * (MARGIN / math.pi * length), HUGE)
+            self.weights[path, case, self._starts[index] : self._starts[index + 1]] = on_line
             self._peak[case[path == 0]] = _MARGIN_IN_TIME * np.maximum(sizes[path == 0, 0], 1)
-        self.weights = np.fmin(MARGIN / math.pi * self.weights, HUGE)
         self._peak[(family.alpha < _LEAST_ALPHA_IN_TIME) | (not family.monotone)] = math.inf
 
     def integral(self, residual: Array, degree: Array | int | None = None) -> Array:
@@ -72,7 +72,7 @@ class Contours:
         its largest modulus (Glover, Curtain and Partington, 1988), however near the line runs to the disc.
         """
         paths, cases, points = self.weights.shape
-        totals = residual @ self.weights.reshape(-1, points).T
+        totals = residual.reshape(-1, points) @ self.weights.reshape(-1, points).T
         least = np.fmin.reduce(totals.reshape(*residual.shape[:-1], paths, cases), axis=-2)
         return least if degree is None else np.fmin(least, self._in_time(residual, degree))
 
