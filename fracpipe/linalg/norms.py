@@ -55,6 +55,10 @@ class Norm:
             return self.unweighted(x)
         return np.square(x * self._weight[nodes, None]).sum(axis=0)
 
+    def as_measured(self, norms: Array) -> Array:
+        """What the kernels measure for whole vectors with these norms."""
+        return norms if self._weight is None else np.square(norms / self._per_length)
+
     def of_parts(self, sizes: Array) -> Array:
         """The norm, from what was measured by part and lane."""
         if self._weight is not None:

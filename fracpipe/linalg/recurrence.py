@@ -1,7 +1,7 @@
 """The vectors of a series: u = the sum of c_j x_j, where each x_j takes one product or one solve."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ _MOST_TERMS_WAITING = 128
 # Threads share a product in parts. A part is worth so many entries, of which a row itself counts as a few.
 # A large product has several parts for each thread, so that none waits long for the others.
 _ENTRIES_PER_PART, _ENTRIES_PER_ROW, _PARTS_PER_THREAD = 12_000, 4, 8
+
+
+class Limits(NamedTuple):
+    """By step and start: the largest norm of v that the step can take, and that at which it is the last."""
+
+    most: Array
+    enough: Array
+    most_growth: float
 
 
 class Products:
@@ -97,45 +105,44 @@ class Recurrence:
             self._solutions = aligned(solves, *self.v.shape)
         return self._solutions[:solves]
 
-    def combine(self, gamma: float, residues: Array, coefficients: Array) -> Array:
-        """Take the solutions y as terms, and go on to gamma v - residues . y. Returns its norm."""
-        solves, norm = len(residues), self._products.laplacian.norm
+    def combine(self, steps: Struct, part: slice, coefficients: Array, overlaps: Array) -> Array:
+        """The kernel `combine`, for the solutions of this round of the steps. Returns the next v's norm."""
+        solves, norm = part.stop - part.start, self._products.laplacian.norm
         if self.waits and self._slot + solves >= len(self._ring):
             self._flush()
         v, sizes = self.v, np.zeros((1, self.v.shape[1]))
         following = self._ring[self._slot + solves] if self.waits else v
         call(
             variant("combine", v),
-            *(len(v), norm.struct, solves, self._solutions, gamma, residues, len(self._sums), coefficients),
-            *(v, following, self._sums, sizes),
+            *(len(v), norm.struct, steps, part.start, self._solutions, len(self._sums), coefficients),
+            *(v, following, self._sums, sizes, overlaps),
         )
         if self.waits:
             self._ring[self._slot : self._slot + solves] = self._solutions[:solves]
-            self._advance(coefficients)
+            self._advance(coefficients[part])
         return norm.of_parts(sizes)
 
     def follow(
-        self, steps: Struct, shifts: Array, last: Array, solver: DirectSolver, coefficients: Array
-    ) -> tuple[Array, Callable[[], None]]:
-        """The kernel `follow`. No terms may wait. Returns its norms, and a way to take the steps back."""
-        v, sums, products = self.v, self._sums, self._products
+        self, steps: Struct, solver: DirectSolver, limits: Limits, coefficients: Array, overlaps: Array
+    ) -> Array:
+        """The kernel `follow`. No terms may wait. Returns v's norms after the steps that it took."""
+        v, sums, laplacian = self.v, self._sums, self._products.laplacian
+        _, _, shifts, _, _, last = steps.fields
         factors = [solver.factors_at(shift) if shift < math.inf else None for shift in shifts.tolist()]
-        systems = solver.elimination.systems(factors, transposed=products.laplacian.backward)
-        sizes, before, norm = (
-            np.zeros((len(shifts), 1, v.shape[1])),
-            (v.copy(), sums.copy()),
-            products.laplacian.norm,
+        systems = solver.elimination.systems(factors, transposed=laplacian.backward)
+        sizes, bounds = np.zeros((len(shifts), 1, v.shape[1])), np.zeros((2, len(shifts), v.shape[1]))
+        bounds[..., : limits.most.shape[1]] = laplacian.norm.as_measured(
+            np.array([limits.most, limits.enough])
         )
-        scratch = self.space_for(2 + int(np.bincount(last).max()))
-        arguments = *products.operator, norm.struct, len(sums), coefficients, v, sums, sizes, scratch
-        call(variant("follow", v), steps, systems, *arguments)
-        count(products=factors.count(None) * passes_for(v.shape[1]))
-        solver.elimination.count_solves(len(factors) - factors.count(None), v.shape[1])
-
-        def take_back() -> None:
-            v[:], sums[:] = before
-
-        return norm.of_parts(sizes), take_back
+        done = call(
+            variant("follow", v),
+            *(steps, systems, *self._products.operator, laplacian.norm.struct, *bounds, limits.most_growth),
+            *(len(sums), coefficients, v, sums, sizes, overlaps, self.space_for(2 + np.bincount(last).max())),
+        )
+        products = factors[:done].count(None)
+        count(products=products * passes_for(v.shape[1]))
+        solver.elimination.count_solves(done - products, v.shape[1])
+        return laplacian.norm.of_parts(sizes[:done])
 
     def sums(self) -> Array:
         """By case, node and lane."""

@@ -89,8 +89,7 @@ class SeriesRoute(Route):
                     break
             yield from self._take(summation, terms, margin, known=is_known)
             batches.append(summation.settle())
-            if batches[-1] is not terms:
-                self._plan, known = self._plan.copy(summation.taken), iter(())
+            known = known if batches[-1] is terms else iter(())
         # Poles that were free while iterating would each take a factorization in a later run.
         self.course = None if course or self._has_switched else Course(null, self._plan, batches)
         (values, error), weigh = summation.result(), partial(summation.weigh, self._plan.series.lowest)
@@ -112,6 +111,8 @@ class SeriesRoute(Route):
         return seen
 
     def _next_terms(self, summation: Summation, seen: Observation) -> Terms | None:
+        if len(self._plan.series.steps) > len(summation.taken):  # A batch was left unfinished.
+            self._plan = self._plan.copy(summation.taken)
         means, plan = self.means, self._plan
         self._has_switched |= not plan.suits(means.costs)
         if (steps := plan.next_steps(seen, means.costs)) is None:
@@ -126,22 +127,24 @@ class SeriesRoute(Route):
     def _take(self, summation: Summation, terms: Terms, margin: float, *, known: bool) -> Run:
         """As much of a batch as is needed, and as still suits the solver and the spectrum.
 
-        One that is `known` from earlier starts needs no watching, so it may be taken at once.
+        Short solves are taken at once. So are those `known` from earlier starts, unless threads share them.
         """
         summation.begin(terms)
-        solver, one_by_one = self.means.solver, min(self.means.threads, self.means.costs.width) == 1
-        if (
-            known
-            and isinstance(solver, DirectSolver)
-            and (one_by_one or solver.elimination.entries < _SHORT_SOLVE)
-        ):
-            summation.take_batch(solver)
-        while summation.done < len(terms.steps) and self._plan.suits(self.means.costs):
-            stop = summation.take_round(self.means.solver, self.means.threads, self.accepts_inexact_solves)
-            self.steps, self.excess = len(summation.taken) + summation.done, float(summation.excess().max())
-            if not stop and (margin * self.excess <= 1 or summation.growth > self._plan.most_growth):
+        solver, most_growth = self.means.solver, self._plan.most_growth
+        unshared = known and min(self.means.threads, self.means.costs.width) == 1
+        if isinstance(solver, DirectSolver) and (unshared or solver.elimination.entries < _SHORT_SOLVE):
+            summation.take_batch(solver, margin, most_growth)
+        stop = None
+        while True:
+            if summation.done or stop:
+                self.steps = len(summation.taken) + summation.done
+                self.excess = float(summation.excess().max())
+                if not stop and (margin * self.excess <= 1 or summation.growth() > most_growth):
+                    return
+                yield stop
+            if summation.done == len(terms.steps) or not self._plan.suits(self.means.costs):
                 return
-            yield stop
+            stop = summation.take_round(self.means.solver, self.means.threads, self.accepts_inexact_solves)
 
 
 class PolynomialRoute(SeriesRoute):

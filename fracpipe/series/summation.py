@@ -12,7 +12,7 @@ from fracpipe.families.family import Family, FractionalFamily
 from fracpipe.families.limit import FEW_ROUNDINGS, limit_error
 from fracpipe.linalg.arrays import EPSILON, TINY, Array, in_lanes
 from fracpipe.linalg.nullspace import NullSpace
-from fracpipe.linalg.recurrence import Products, Recurrence
+from fracpipe.linalg.recurrence import Limits, Products, Recurrence
 from fracpipe.linalg.shifted import DirectSolver, ShiftedSolver
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.threads import side_by_side
@@ -28,8 +28,6 @@ _LOOSEST_SOLVE = 0.03
 _SHARE_OF_THE_RESIDUALS = 0.75
 # A ratio whose square is found as a difference of squares is no more accurate than this.
 _LEAST_RATIO = EPSILON**0.25
-_SHARE_OF_A_BATCH = 0.25  # of the error that is left, for a batch that is taken at once
-_LEAST_SHIFT_TO_SQUARE = 1e-50
 
 
 class StepErrors(NamedTuple):
@@ -77,15 +75,15 @@ class Summation:
     def begin(self, terms: Terms) -> None:
         self._terms, self._solves = terms, np.flatnonzero(np.isfinite(terms.steps.shift)).tolist()
         self._errors = StepErrors(*(np.zeros((len(terms.steps), self._count)) for _ in StepErrors._fields))
-        self._passed, self._first_square = np.full(len(terms.steps), np.nan), 0.0
+        self._overlaps = np.zeros((len(terms.steps), 3))  # as the kernels' `Overlap`
         # The solves of a batch share half of what is left, and less in a series that has gone on for long.
         per_share = max(2 * len(self._solves), len(self.taken), 1) / self._spare
         # By step and start: how many shares an error of 1 takes, in the case that can bear it least.
         self._of_residual, self._of_rounding = (
             (factors[:, :, None] * per_share).max(axis=1) for factors in (terms.residual, terms.rounding)
         )
-        self.done, self.growth = 0, 1.0
-        """The steps of the batch so far, and how many times the 2-norm of v has grown in them."""
+        self.done = 0
+        """The steps of the batch so far."""
 
     def take_round(self, solver: ShiftedSolver, threads: int, accept_inexact: bool) -> Stop | None:
         """A round of solves, or all the products up to the next. A round whose solves fall short is left."""
@@ -99,33 +97,39 @@ class Summation:
         self.done, self._gain = part.stop, self._terms.remainder[part.stop - 1]
         return None
 
-    def take_batch(self, solver: DirectSolver) -> None:
-        """All rounds in one call of a kernel, which is quicker on a small graph and lets other threads run.
+    def take_batch(self, solver: DirectSolver, margin: float, most_growth: float) -> None:
+        """Rounds in one call of a kernel, which is quicker on a small graph and lets other threads run.
 
-        It does nothing if the steps need care: if a solve must be refined, or their errors turn out large.
+        It ends where the remainder is `margin` times smaller than it must be, where v has grown too much, or
+        before a solve that must be refined.
         """
-        terms, steps, count = self._terms, self._terms.steps, self._count
-        rounding = np.full((len(steps), 1), FEW_ROUNDINGS * self._null.laplacian.radius)
-        rounding[self._solves, 0] = list(map(solver.rounding, shifts := steps.shift[self._solves].tolist()))
-        to_refine = (rounding * self._size * self._of_rounding)[self._solves].max(initial=0) > 1
-        if to_refine or self._recurrence.waits or len(set(shifts)) > solver.kept:
+        terms, steps, solves = self._terms, self._terms.steps, self._solves
+        if self._recurrence.waits or len(set(shifts := steps.shift[solves].tolist())) > solver.kept:
             return
-        after, take_back = self._recurrence.follow(
-            steps.struct, steps.shift, steps.last, solver, terms.coefficient
-        )
-        before = np.vstack([self._size, after[:, :count]])[steps.last.searchsorted(steps.last)]
-        errors = StepErrors(before, rounding * before, self._errors.residual)
-        if not (_error_of_steps(terms, errors) <= _SHARE_OF_A_BATCH * self._spare).all():
-            return take_back()
-        self._errors, self.done = errors, len(steps)
-        self._gain, self._size = terms.remainder[-1], after[-1, :count]
+        rounding = np.full((len(steps), 1), FEW_ROUNDINGS * self._null.laplacian.radius)
+        rounding[solves, 0] = list(map(solver.rounding, shifts))
+        most = np.where(steps.shift[:, None] < math.inf, 1 / (rounding * self._of_rounding), math.inf)
+        enough = (self._spare / terms.remainder[:, :, None]).min(axis=1) / margin
+        limits = Limits(most, enough, most_growth)
+        after = self._recurrence.follow(steps.struct, solver, limits, terms.coefficient, self._overlaps)
+        if done := len(after):
+            sizes = np.vstack([self._size, after[:, : self._count]])
+            self._errors.size[:done] = before = sizes[steps.last.searchsorted(steps.last[:done])]
+            self._errors.rounding[:done] = rounding[:done] * before
+            self.done, self._gain, self._size = done, terms.remainder[done - 1], sizes[-1]
+
+    def growth(self) -> float:
+        """How many times the 2-norm of v has grown, from the batch's first solve to its latest."""
+        squares = [square for square in self._overlaps[:, 0].tolist() if square > 0]
+        return math.sqrt(squares[-1] / squares[0]) if squares else 1.0
 
     def settle(self) -> Terms:
         """Returns the terms that it took."""
-        terms, self._passed = self._terms.before(self.done), self._passed[: self.done]
+        terms = self._terms.before(self.done)
         self._settled.append(errors := StepErrors(*(values[: self.done] for values in self._errors)))
         self.floor, self.taken = self.floor + _error_of_steps(terms, errors), self.taken.then(terms.steps)
         self._measure()
+        self._observe(terms.steps.shift, *self._overlaps[: self.done].T)
         return terms
 
     def observation(self, excess: Array) -> Observation:
@@ -209,28 +213,19 @@ class Summation:
             if not accept_inexact and (spent > most).any():
                 return Stop.INEXACT_SOLVES
             self._spent_on_residuals = spent
-        lowest = int(terms.steps.shift[part].argmin())
-        self._observe(part.start + lowest, solutions[lowest])
-        gamma = math.prod(terms.steps.gamma[part].tolist())
-        sizes = self._recurrence.combine(gamma, terms.steps.residue[part], terms.coefficient[part])
-        self._size = sizes[:count]
+        self._size = self._recurrence.combine(terms.steps.struct, part, terms.coefficient, self._overlaps)[
+            :count
+        ]
         return None
 
-    def _observe(self, step: int, x: Array) -> None:
-        v, shift = self._recurrence.v, float(self._terms.steps.shift[step])
-        # At a tiny shift, the squares of x itself could overflow.
-        x, unit = (x, shift) if shift > _LEAST_SHIFT_TO_SQUARE else (shift * x, 1.0)
-        square, passed, along = (
-            float(np.vdot(v, v)),
-            unit**2 * float(np.vdot(x, x)),
-            unit * float(np.vdot(x, v)),
+    def _observe(self, shift: Array, square: Array, passed: Array, along: Array) -> None:
+        passed = np.where(passed > 0, passed, math.nan)
+        # For a mode with the eigenvalue m and x = (M + shift)^-1 v, |v - shift x| / |shift x| is |m| / shift.
+        ratio = np.sqrt(np.maximum(1 + (square - 2 * along) / passed, _LEAST_RATIO**2))
+        self._passed, self._slowest = (
+            passed / square,
+            float(np.fmin.reduce(shift * ratio, initial=self._slowest)),
         )
-        if passed > 0 and square > 0:
-            self._first_square = self._first_square or square
-            self._passed[step], self.growth = passed / square, math.sqrt(square / self._first_square)
-            # For a mode with the eigenvalue m, |v - shift x| / |shift x| is |m| / shift.
-            ratio = math.sqrt(max(1 + (square - 2 * along) / passed, _LEAST_RATIO**2))
-            self._slowest = min(self._slowest, shift * ratio)
 
 
 def _error_of_steps(terms: Terms, errors: StepErrors) -> Array:

@@ -1,4 +1,4 @@
-"""Later starts take a known batch of steps in one call of a kernel."""
+"""A batch of steps is taken in one call of a kernel, if the solves are short or the steps are known."""
 
 from unittest.mock import patch
 
@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import fracpipe
 from fracpipe.linalg.recurrence import Recurrence
-from fracpipe.series import summation
-from tests import exact
+from fracpipe.linalg.work import Meter
+from fracpipe.series.summation import Summation
+from tests import exact, problems
 from tests.forcing import only
 
 
@@ -39,11 +40,30 @@ def test_followers_are_within_their_bounds_of_a_dense_solution(seed, laplacian, 
         assert ((error.max(axis=0) if backward else error.sum(axis=0)) <= bound + 1e-12).all()
 
 
-@pytest.mark.parametrize("share", [summation._SHARE_OF_A_BATCH, 0])
-def test_rounds_of_several_solves_are_followed_or_taken_back(share):
+@pytest.mark.parametrize(
+    ("adjacency", "options"),
+    [
+        (exact.grid(30, 30), {"alpha": 0.5, "t": 1}),
+        (exact.grid(30, 30), {"alpha": 0.5, "t": 1, "laplacian": "symmetric"}),
+        (exact.ring(1500), {"alpha": 0.5, "t": 100, "tol": 1e-12}),  # Its solves must be refined.
+        (problems.epidemic(1000, 1.2), {"alpha": 0.75, "t": 100}),  # Its vector outgrows a batch.
+    ],
+)
+def test_a_batch_ends_where_single_rounds_would(adjacency, options):
+    u0 = np.eye(1, adjacency.shape[0], 299)[0]
+    with Meter().running() as at_once:
+        solution, batches = followed(adjacency, u0, **options)
+    with patch.object(Summation, "take_batch"), Meter().running() as singly:
+        expected, _ = followed(adjacency, u0, **options)
+    assert batches
+    assert at_once.work.solves == singly.work.solves
+    assert solution.converged
+    assert abs(solution.u - expected.u).sum() <= solution.error_bound + expected.error_bound
+
+
+def test_rounds_of_several_solves_are_followed():
     starts = np.random.default_rng(0).random((70 * 70, 17))
-    with patch.object(summation, "_SHARE_OF_A_BATCH", share):
-        solution, batches = followed(exact.grid(70, 70), starts, threads=2, alpha=0.5, t=2)
+    solution, batches = followed(exact.grid(70, 70), starts, threads=2, alpha=0.5, t=2)
     expected = np.column_stack([exact.grid_solution(u0.reshape(70, 70), 0.5, 2).ravel() for u0 in starts.T])
     assert batches
     assert solution.converged.all()

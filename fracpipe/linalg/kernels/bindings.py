@@ -44,8 +44,8 @@ _SIGNATURES = {
         "substitute": "sssNiDDD",
         "iterate": "sssiNfiDDDD!",
         "multiply_in_turn": "ssDfsiDDiDiiDDD!",
-        "follow": "sssDfsiDDDDD!",
-        "combine": "isiDfDiDDDDD",
+        "follow": "sssDfsDDfiDDDDDD!",
+        "combine": "issiDiDDDDDD",
     }.items()
 }
 _ARRAY_TYPES: dict[str, np.dtype[Any]] = {

@@ -176,12 +176,6 @@ static inline Value NAMED(ratio)(Value above, Value below) {
     return above;
 }
 
-static inline int NAMED(any_above)(Value size, Value goal) {
-    int above = 0;
-    for (int l = 0; l < WIDTH; l++) above |= LANE(size, l) > LANE(goal, l);
-    return above;
-}
-
 /* Solve the coarse system for what is held in the aggregates. Returns the product of the two. */
 static Value NAMED(solve_coarsely)(State *s, const Coarse *c) {
     offset count = c->crossing->n;

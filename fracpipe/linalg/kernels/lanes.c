@@ -46,6 +46,11 @@ typedef struct {
     double common;
 } Operator;
 
+/* For a solution y = (M + s I)^-1 v, over all lanes: v . v, s y . s y and s y . v. They show where v's modes lie. */
+typedef struct {
+    double square, passed, along;
+} Overlap;
+
 enum { LONG_ROW = 64, STRIP = 256, RESTARTS = 4 };
 
 /* A component ends with the panel that has no rows below its own columns. */

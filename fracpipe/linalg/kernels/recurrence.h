@@ -10,6 +10,12 @@ static inline Value NAMED(larger)(Value a, Value b) {
     return a;
 }
 
+static inline int NAMED(any_above)(Value size, Value goal) {
+    int above = 0;
+    for (int l = 0; l < WIDTH; l++) above |= LANE(size, l) > LANE(goal, l);
+    return above;
+}
+
 /* Take the rows from .. to - 1 of x into the `size` that `Norm` describes. */
 static inline Value NAMED(measure)(const Norm *norm, const Value *x, offset from, offset to, Value size) {
     if (norm->kind == SQUARES) {
@@ -120,22 +126,39 @@ EXPORT offset NAMED(multiply_in_turn)(const Team *team, const Rows *rows, const 
     return 0;
 }
 
-/* For the `count` solutions y_k that follow one another: sums_c += coefficients[k, c] y_k, and then
- * next = gamma v - the sum of residues[k] y_k, which is measured. `next` may be v. */
-EXPORT offset NAMED(combine)(offset n, const Norm *norm, offset count, const Value *solutions, double gamma,
-                             const double *residues, offset cases, const double *coefficients, const Value *v,
-                             Value *next, Value *sums, Value *size) {
+/* For the solutions y_k of the round of `steps` that begins at `first`: sums_c += coefficients[k, c] y_k, and then
+ * next = gamma v - the sum of residue[k] y_k, which is measured. `next` may be v. The step with the least shift s gets
+ * its `Overlap`. That and `size` come as zeros. */
+EXPORT offset NAMED(combine)(offset n, const Norm *norm, const Steps *steps, offset first, const Value *solutions,
+                             offset cases, const double *coefficients, const Value *v, Value *next, Value *sums,
+                             Value *size, Overlap *overlaps) {
+    offset last = steps->last[first], lowest = first;
+    double gamma = 1;
+    for (offset k = first; k <= last; k++) {
+        gamma *= steps->gamma[k];
+        if (steps->shift[k] < steps->shift[lowest]) lowest = k;
+    }
+    double shift = steps->shift[lowest];
+    const Value *watched = solutions + (lowest - first) * n;
+    Value square = {0}, passed = {0}, along = {0};
     for (offset from = 0; from < n; from += STRIP) {
         offset to = from + STRIP < n ? from + STRIP : n;
         Value strip[STRIP];
-        for (offset i = from; i < to; i++) strip[i - from] = gamma * v[i];
-        for (offset k = 0; k < count; k++) {
-            const Value *y = solutions + k * n;
-            for (offset i = from; i < to; i++) strip[i - from] -= residues[k] * y[i];
+        SUMMING(square, passed, along)
+        for (offset i = from; i < to; i++) {
+            Value y = shift * watched[i];
+            strip[i - from] = gamma * v[i], square += v[i] * v[i], passed += y * y, along += y * v[i];
+        }
+        for (offset k = first; k <= last; k++) {
+            const Value *y = solutions + (k - first) * n;
+            for (offset i = from; i < to; i++) strip[i - from] -= steps->residue[k] * y[i];
             NAMED(add_to_sums)(n, cases, coefficients + k * cases, y, from, to, sums);
         }
         memcpy(next + from, strip, (to - from) * sizeof(Value));
         *size = NAMED(measure)(norm, next, from, to, *size);
     }
+    Overlap *seen = overlaps + lowest;
+    for (int l = 0; l < WIDTH; l++)
+        seen->square += LANE(square, l), seen->passed += LANE(passed, l), seen->along += LANE(along, l);
     return 0;
 }
