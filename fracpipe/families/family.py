@@ -123,6 +123,9 @@ class FractionalFamily(Family):
     def __call__(self, x: Array) -> Array:
         return self.outer(self.argument(x))
 
+    def at_zero(self) -> Array:
+        return self.outer(np.zeros((len(self), 1)))[:, 0].real
+
     def argument(self, x: Array) -> Array:
         """rate x^alpha, by case and point."""
         if len(self) <= 1:

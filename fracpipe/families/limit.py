@@ -31,5 +31,7 @@ def limit_error(family: FractionalFamily, null: NullSpace, negligible: float, ga
     so it is asked for only if the first bound is not `negligible`.
     """
     error = gain * (null.rounding + FEW_ROUNDINGS) + result_rounding(null.laplacian.n) * family.monotone
+    if not null.imbalance:
+        return error
     motion = family.motion(null.imbalance)
     return error + (np.minimum(motion, gain * null.distance()) if (motion > negligible).any() else motion)

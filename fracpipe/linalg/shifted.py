@@ -5,7 +5,7 @@ import math
 import threading
 from collections import Counter
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -130,7 +130,7 @@ class IterativeSolver:
         self.laplacian, self._most_passes, self.cut_short = laplacian, most_passes, False
         self._threads, self.team = threads, team_size(laplacian, threads)
         self._may_be_raised = False
-        self._iteration = cache(partial(Iteration, laplacian, self.team))
+        self._shared: list[Iteration] = []
         self._lock = threading.Lock()
         self.history: Counter[str] = Counter()
         """The `passes` of all solves so far, and the `bits` by which they lowered their residuals.
@@ -139,7 +139,7 @@ class IterativeSolver:
     @property
     def ready(self) -> bool:
         """Whether the nodes have been ordered for the sweeps."""
-        return bool(self._iteration.cache_info().currsize)
+        return bool(self._shared)
 
     def limited_to(self, most_passes: int) -> "IterativeSolver":
         """Another that shares this one's preconditioner and history."""
@@ -177,19 +177,26 @@ class IterativeSolver:
             most, tolerance = self._most_passes, max(tolerance, _LEAST_RESIDUAL)
             passes, size, residual = iteration.solve(system, b, x, tolerance=tolerance, most_passes=most)
             # Any finite vector is a valid, if poor, solution: no error bound trusts these solves.
-            if not math.isfinite(residual.sum()):
+            if not math.isfinite(sum(residual.tolist())):
                 x[:], residual = 0, size
-            left = min(max(float((residual / (size + TINY)).max()), tolerance), 1)
+            left = min(max(*(residual / (size + TINY)).tolist(), tolerance), 1)
             counted = math.ceil(passes * _COARSE_PASS) if system.aggregates else passes
-            count(solves=1, iterations=counted * passes_for(b.shape[1]))
+            count(solves=1, iterative_solves=1, iterations=counted * passes_for(b.shape[1]))
             with self._lock:
-                self.history.update(passes=counted // (2 if grounded else 1), bits=round(-math.log2(left)))
+                self.history["passes"] += counted // (2 if grounded else 1)
+                self.history["bits"] += round(-math.log2(left))
                 self.cut_short |= left > tolerance and passes >= most and self._may_be_raised
                 if self._may_be_raised and grounded:
                     self._most_passes = max(most - passes, 0)
             return residual
 
         return solve
+
+    def _iteration(self) -> Iteration:
+        """All copies share one, which the first to need it makes. The caller holds the lock."""
+        if not self._shared:
+            self._shared.append(Iteration(self.laplacian, self.team))
+        return self._shared[0]
 
 
 ShiftedSolver = DirectSolver | IterativeSolver

@@ -25,6 +25,7 @@ class Work(NamedTuple):
     substituted: float = 0
     """The entries of one of those factors, added up."""
     solves: float = 0
+    iterative_solves: float = 0
     dense_operations: float = 0
     """Multiplications in eigendecompositions, and in products with eigenvectors."""
     basis_vectors: float = 0

@@ -26,7 +26,7 @@ _BY_ENTRY = Work(products=0.8, iterations=1)
 _IN_KERNELS = Work(substituted=0.8, dense_operations=0.035, operations=0.025, scattered=3, stored=2)
 _SERIAL_BY_NODE, _SERIAL_BY_ENTRY = Work(plans=35, sweeps=80, orderings=100), Work(sweeps=15, orderings=35)
 _BY_CASE = Work(terms=500, plans=4e4)
-_FIXED = Work(solves=1e5, basis_vectors=1.5e5, terms=4e3, plans=1.2e6, scanned=6)
+_FIXED = Work(solves=2e4, iterative_solves=1e5, basis_vectors=1.5e5, terms=4e3, plans=1.2e6, scanned=6)
 _BY_NODE_AND_CASE = Work(products=0.1, substitutions=0.1)
 _THREADED = np.transpose([_BY_NODE, _BY_NODE_AND_CASE, _BY_ENTRY, _IN_KERNELS])
 _SERIAL = np.transpose([_SERIAL_BY_NODE, _BY_CASE, _SERIAL_BY_ENTRY, _FIXED])
@@ -56,7 +56,7 @@ _PASSES_ON_AN_EXPANDER, _SAVED_BY_COARSENING = 0.8, 1 / 3
 SPACINGS = (2.0, 3.0, 5.0, 10.0, 25.0, 80.0)
 _RUNGS_THAT_DAMP = 30  # Further ones add nothing to the sum in `slowdown`.
 _STEPS_PER_POLE = 10  # For a plan, a new factorization serves about so many steps.
-_CALL = 6e4  # Python's price of a product that stands alone between two solves
+_CALL = 3e4  # Python's price of a product that stands alone between two solves
 _MOST_SOLVES_AT_ONCE = 3  # More in one round cancel too much in their partial fractions.
 NO_SOLVES = StepCosts(SPACINGS[0], 1, 1, 1)
 
@@ -157,7 +157,8 @@ def without_solves(forecast: Forecast, tariff: Work) -> Quote:
 
 def by_iteration(forecast: Forecast, tariff: Work, passes_per_bit: float, *, ready: bool) -> Quote:
     """The preconditioner takes a further pass for each shift."""
-    solve = tariff.solves + tariff.iterations * (1 + forecast.passes * forecast.bits * passes_per_bit)
+    passes = 1 + forecast.passes * forecast.bits * passes_per_bit
+    solve = tariff.solves + tariff.iterative_solves + tariff.iterations * passes
     null_space = forecast.null_space * _BITS_FOR_THE_NULL_SPACE * passes_per_bit * tariff.iterations
     use = price(forecast.work, tariff) + forecast.solves * solve + null_space
     return Quote(use, 0 if ready else tariff.sweeps, solve=solve)

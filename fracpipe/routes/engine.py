@@ -1,10 +1,9 @@
 """f(L^T) B on one graph: from the user's units and nodes to those that the routes work in, and back."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache, cached_property, partial
-from typing import TypeAlias
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,8 +28,16 @@ _LEAST_SIZE_TO_WATCH = 8000
 # The nodes that the starts can reach are solved for alone, if they are at most this share of all.
 _LARGEST_PART = 0.7
 
-# One task's contest on an engine's graph, which lasts for all parts of the starts.
-Contests: TypeAlias = Callable[["Engine"], Contest]
+
+class Contests(dict["Engine", Contest]):
+    """One task's contest on each engine's graph. It lasts for all parts of the starts."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    def __missing__(self, engine: "Engine") -> Contest:
+        family = self._task.family.scaled(engine.laplacian.scale)
+        return self.setdefault(engine, Contest(engine.workspace, replace(self._task, family=family)))
 
 
 class Engine:
@@ -55,14 +62,14 @@ class Engine:
 
     def price(self, task: Task) -> float:
         """Of the way that looks cheapest, in the units of `costs`."""
-        return self._contest(task).schedule.offers()[0].price
+        return Contests(task)[self].schedule.offers()[0].price
 
     def run(self, task: Task, starts: Starts) -> Answer:
         return next(self.run_each(task, [starts]))
 
     def run_each(self, task: Task, blocks: Iterable[Starts]) -> Iterator[Answer]:
         """For the parts of the task's starts, in turn."""
-        contests = cache(partial(Engine._contest, task=task))
+        contests = Contests(task)
         for starts in blocks:
             refuse_unless_it_fits(len(task.family) * math.prod(starts.shape))
             sizes = self.sizes(starts)
@@ -70,9 +77,6 @@ class Engine:
                 yield self._at_unit_size(contests, task, columns(starts))
             else:
                 yield self._in_own_units(contests, task, starts, sizes)
-
-    def _contest(self, task: Task) -> Contest:
-        return Contest(self.workspace, replace(task, family=task.family.scaled(self.laplacian.scale)))
 
     def _at_unit_size(self, contests: Contests, task: Task, starts: Array) -> Answer:
         """Powers of two bring the starts to where no square overflows or underflows."""
@@ -113,7 +117,7 @@ class Engine:
         laplacian = self.laplacian
         if not laplacian.entries:
             return _at_rest(task.family, columns(starts))
-        if answer := contests(self).quick_answer(starts, sizes):
+        if answer := contests[self].quick_answer(starts, sizes):
             return answer
 
         def work() -> Answer:
@@ -141,10 +145,10 @@ class Engine:
 
     def _with_locality(self, contests: Contests, starts: Starts, sizes: Array) -> Answer:
         """Under a better numbering, if there is one. Finding it takes less time than any unsure way."""
-        if contests(self).brief or not self._renumbered:
-            return contests(self).answer(starts, sizes)
+        if contests[self].brief or not self._renumbered:
+            return contests[self].answer(starts, sizes)
         order, engine = self._renumbered
-        answer, position = contests(engine).answer(starts[order], sizes), inverse_permutation(order)
+        answer, position = contests[engine].answer(starts[order], sizes), inverse_permutation(order)
         if own := answer.expansion:
             answer.expansion = Expansion(own.offset[position], own.vectors[:, position], own.weigh)
         return replace(answer, values=answer.values.take(position, axis=1))

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -56,7 +57,7 @@ class Task:
     def negligible(self) -> Array:
         return _SHARE_OF_THE_LIMIT * self.goal
 
-    @property
+    @cached_property
     def accuracy_of_null_space(self) -> float:
         return self.family.accuracy_needed(self.negligible)
 

@@ -24,6 +24,9 @@ class Halved(FractionalFamily):
     def outer(self, z):
         return np.exp(-z) / 2
 
+    def sector(self):
+        return np.minimum(np.pi / 2 / self.alpha, np.pi)
+
     def turning_points(self):
         return np.full((1, len(self)), 0.6)
 
