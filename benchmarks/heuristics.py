@@ -16,7 +16,7 @@ def main(*chosen):
         data_folder()
     )
     names = [f"{kind} {index}" for kind in kinds for index in range(3)]
-    names += ["hubs, many starts", "grid, many starts", "gene, many starts"]
+    names += ["hubs, many starts", "grid, many starts", "citations, many starts"]
     # A one-way ring or path never settles, so that the longest times are beyond every route.
     names += [
         f"{graph}, {case}"

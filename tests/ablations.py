@@ -38,7 +38,6 @@ SWITCHES = {
     "unexplained energy": patch.object(energy, "_UNEXPLAINED", 0),
     "far nodes": patch.object(ladder, "_FAR_FACTORS", np.ones(3)),
     "a coarse ladder if wide": patch.object(ladder, "_LEAST_SPACING_IF_WIDE", 1.01),
-    "short batches if wide": patch.object(greedy, "_GROWTH_IF_WIDE", 1),
     "slow modes from a product": patch.object(summation.Summation, "observation", _unseen_by_products),
     "a margin for followers": patch.object(series, "_MARGIN_FOR_FOLLOWERS", 1),
     "scaled Gershgorin": patch.object(

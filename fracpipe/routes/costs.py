@@ -36,7 +36,7 @@ _GAIN_FROM_THREADS = 0.7
 # Less work takes less time than handing it to another thread.
 _WORTH_A_THREAD = 2e5
 # Looking at all prices takes a tenth of this.
-SHORTEST_TURN = 4e6
+SHORTEST_TURN = 8e6
 # No way that is not sure gets by with fewer products for each start, and fewer plans.
 _FEWEST_PRODUCTS, _FEWEST_PLANS = 30, 3
 
@@ -56,7 +56,7 @@ _PASSES_ON_AN_EXPANDER, _SAVED_BY_COARSENING = 0.8, 1 / 3
 SPACINGS = (2.0, 3.0, 5.0, 10.0, 25.0, 80.0)
 _RUNGS_THAT_DAMP = 30  # Further ones add nothing to the sum in `slowdown`.
 _STEPS_PER_POLE = 10  # For a plan, a new factorization serves about so many steps.
-_CALL = 3e4  # Python's price of a product that stands alone between two solves
+_CALL = 6e4  # Python's price of a product that stands alone between two solves
 _MOST_SOLVES_AT_ONCE = 3  # More in one round cancel too much in their partial fractions.
 NO_SOLVES = StepCosts(SPACINGS[0], 1, 1, 1)
 

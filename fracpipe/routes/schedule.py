@@ -22,9 +22,9 @@ from fracpipe.routes.workspace import Workspace
 # The kinds of solver that a job may be given, as whether they take factors.
 FACTORING = (False, True)
 
-# A way that has spent twice the price of another gives way to it. And once the rent is half as much again as
-# the price of a purchase, that is made. With the last turn, the worst case is then below three times that
-# price.
+# A way that has spent twice the price of another gives way to it. Factors are bought once the rent is half as
+# much again as their price, and a sure route once it is as much. With the last turn, the worst case is then
+# below three times that price.
 _WEIGHT_OF_SPENDING, _WEIGHT_OF_RENT, _LONGEST_TURN = 1 / 2, 2 / 3, 1 / 4
 # The prices are looked at again after this share of one, and then whenever the spending has doubled.
 # By whether it takes factors: an iteration shows its true price at once.
@@ -120,10 +120,9 @@ class Schedule:
         first = None
         for rank in Commitment:
             if cheapest := next((offer for offer in offers if offer.way.commitment == rank), None):
-                # What lesser commitments have spent in vain speaks for this one. But a change takes a new
-                # plan.
-                in_vain = sum(self._in_vain[:rank])
-                price_now = cheapest.price - _WEIGHT_OF_RENT * in_vain + self._tariff().plans * bool(in_vain)
+                # What lesser commitments spent in vain speaks for this one. But a change takes a new plan.
+                in_vain = sum(self._in_vain[:rank]) * (1 if rank is Commitment.SURE else _WEIGHT_OF_RENT)
+                price_now = cheapest.price - in_vain + self._tariff().plans * bool(in_vain)
                 first = cheapest if not first or price_now < first.left else first
         return sorted(offers, key=lambda offer: offer is not first)
 

@@ -27,9 +27,7 @@ _FAR_BELOW = 20
 _NEAR_ROUNDING = 1e-12
 # The plan looks at every third point of the contours, and at modes whose logarithms are this far apart.
 _THINNING, _GAP_BETWEEN_MODES = 3, 0.5
-# A batch doubles the steps, within these limits. On a wide spectrum there is much to learn, so it adds an
-# eighth.
-_FEWEST_AT_ONCE, _MOST_AT_ONCE, _GROWTH_IF_WIDE = 16, 40, 1 / 8
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 16, 40  # A batch doubles the steps, within these limits.
 
 
 class GreedyPlan(Plan):
@@ -68,7 +66,7 @@ class GreedyPlan(Plan):
             self._model.energy(series.steps, self.low),
             np.array([*by_pole, costs.product], dtype=float),
         )
-        most = min(max(_FEWEST_AT_ONCE, int(done * (_GROWTH_IF_WIDE if ladder.wide else 1))), _MOST_AT_ONCE)
+        most = min(max(_FEWEST_AT_ONCE, done), _MOST_AT_ONCE)
         (chosen, last), gamma = (
             np.empty((2, most + costs.width), dtype=np.int64),
             np.empty(most + costs.width),

@@ -18,15 +18,14 @@ NEEDED_BY = {
     "reweighing": "wells, long",
     "unexplained energy": "wells, nearly local",
     "far nodes": "digraph-weighted 2",
-    "a coarse ladder if wide": "reactions, far jumps",
-    "short batches if wide": "reactions, nearly local",
+    "a coarse ladder if wide": "reactions, nearly local",
     "slow modes from a product": "hubs-weighted 2",
-    "a margin for followers": "digraph, many starts",
-    "scaled Gershgorin": "wells, nearly local",
+    "a margin for followers": "citations, many starts",
+    "scaled Gershgorin": "neighbours-2d 1",
     "the least degree": "hubs-weak-leaf 1",
-    "depth in the spread": "cells-directed 0",
+    "depth in the spread": "web 2",
     "a coarse graph": "weak links, far jumps",
-    "trimming": "reactions, endless",
+    "trimming": "outbreak 0",
 }
 # The made-up graphs do not show these.
 NEEDED_ON_PUBLIC_GRAPHS = {

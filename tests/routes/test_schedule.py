@@ -51,7 +51,7 @@ def test_however_wrong_the_forecasts_the_work_is_a_small_multiple_of_the_sure_wa
     schedule = Schedule(workspace.Workspace(Laplacian(exact.grid(100, 100))), jobs)
     while not any(sum(job.taken) == job.needed for job in jobs):
         assert schedule.take_turn()
-    assert sum(sum(job.taken) for job in jobs) <= 3 * sure
+    assert sum(sum(job.taken) for job in jobs) <= 2.5 * sure
 
 
 def test_a_right_forecast_costs_nothing_more():
