@@ -76,9 +76,11 @@ class DirectSolver:
     def for_one_of(self, runs: int) -> "DirectSolver":
         return self
 
-    def factor(self, shifts: Array, threads: int) -> None:
-        """Make side by side the factors that these shifts will need."""
+    def factor(self, shifts: Array, threads: int, likely: float = math.inf) -> None:
+        """Make side by side the factors for these shifts. An idle thread takes the `likely` one."""
         new = [s for s in dict.fromkeys(shifts.tolist()) if s < math.inf and s not in self.factors]
+        if len(new) % threads and likely < math.inf and len(self.factors) + len(new) < self.kept:
+            new.append(likely)
         side_by_side(self.prepare, new[: self.kept], threads)
 
     def rounding(self, shift: float) -> float:

@@ -38,7 +38,7 @@ _SPAN_OVER_KRYLOV = 1.3  # Its poles reach further below the slowest mode.
 _PLANS, _PRODUCTS_PER_PLAN = 4, 100
 # With fewer entries in a factor, solves side by side gain less than the returns to Python cost. So it was on
 # the paper's graphs.
-_SHORT_SOLVE = 1e5
+_SHORT_SOLVE = 3e5
 
 
 class Course(NamedTuple):
@@ -121,7 +121,8 @@ class SeriesRoute(Route):
         self.slowest, shifts = plan.low, steps.shift[np.isfinite(steps.shift)]
         self.span = np.log(means.costs.spacing**2 * shifts.max() / shifts.min()) if len(shifts) else math.inf
         if isinstance(means.solver, DirectSolver):
-            means.solver.factor(steps.shift, means.threads if means.costs.width > 1 else 1)
+            threads = means.threads if means.costs.width > 1 else 1
+            means.solver.factor(steps.shift, threads, plan.likely_shift(steps))
         return plan.series.extend(steps, summation.quadrature_error_allowed(), plan.most_growth)
 
     def _take(self, summation: Summation, terms: Terms, margin: float, *, known: bool) -> Run:

@@ -53,6 +53,11 @@ class GreedyPlan(Plan):
     def needs_lambda_2(self, seen: Observation) -> bool:
         return not self._knows_lambda_2 and (self._near_rounding or _FAR_BELOW * seen.slowest < self.low)
 
+    def likely_shift(self, steps: Steps) -> float:
+        """The fast modes go first, so the poles work their way down the ladder."""
+        shifts = self._ladder.shifts
+        return next(iter(shifts[shifts < steps.shift.min()].tolist()), math.inf)
+
     def next_steps(self, seen: Observation, costs: StepCosts) -> Steps | None:
         self._learn(seen, costs)
         ladder, series, done = self._ladder, self.series, len(self.series.steps)

@@ -63,6 +63,10 @@ class Plan(ABC):
         """That takes a factorization or a few hard solves, so it is found only when asked for."""
         return False
 
+    def likely_shift(self, steps: Steps) -> float:
+        """The new one that the batch after these steps will most likely take. Infinite if there is none."""
+        return math.inf
+
     def copy(self, steps: Steps | None = None) -> Self:
         """With `steps`, the copy goes on from those, which must be the first of this one's."""
         other = copy.copy(self)

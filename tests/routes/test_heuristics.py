@@ -1,12 +1,19 @@
 """Each heuristic earns its place: some call misses without it, or costs a tenth more."""
 
+import math
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import fracpipe
+from fracpipe.linalg import shifted
+from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import Meter
-from tests import ablations, counting
+from fracpipe.series.greedy import GreedyPlan
+from fracpipe.series.plan import Plan
+from tests import ablations, counting, exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::fracpipe.FracpipeWarning")
 
@@ -62,3 +69,14 @@ def test_a_web_crawl_is_factored_at_once_even_where_threads_make_iteration_look_
     assert iterations() == 0
     with ablations.SWITCHES[NEEDED_ON_TWO_THREADS]:
         assert iterations() > 500
+
+
+def test_an_idle_thread_saves_a_round_of_factorizations():
+    def rounds():
+        with patch.object(shifted, "side_by_side", side_effect=side_by_side) as spy:
+            fracpipe.Solver(exact.grid(500, 500), threads=2).diffuse({83_500: 1}, alpha=0.6, t=10)
+        return sum(math.ceil(len(call.args[1]) / 2) for call in spy.call_args_list)
+
+    usual = rounds()
+    with patch.object(GreedyPlan, "likely_shift", Plan.likely_shift):
+        assert rounds() > usual
