@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 # The differences allowed, relative to the entry and to the largest entry, since small entries come from sums
 # that cancel. 1e-12 is a margin over long sums and text with 15 digits, 2^-19 is 16 units in the last place
-# of a single, and 1e-4 is the last of the five digits that MATLAB's csvwrite keeps. 1e-8 is the default tol.
+# of a single, and 1e-4 is the last of the five digits that MATLAB's csvwrite keeps. The others are margins.
 _DOUBLE_ROUNDING = (1e-8, 1e-12)
 _SINGLE_ROUNDING = (1e-4, 2.0**-19)
 _TEXT_ROUNDING = (1e-4, 1e-4)
