@@ -161,6 +161,14 @@ class Laplacian:
         """How many edges meet each node."""
         return np.diff(self._start) + np.diff(self._start if self.reversible else self._transposed[0])
 
+    @cached_property
+    def iterated_share(self) -> float:
+        """Of the nodes and entries, that an iteration's passes visit. Forward ones leave out the sinks."""
+        if self.reversible or self.backward:
+            return 1.0
+        at_sinks = self.edge_counts[self.degree == 0]
+        return 1 - float(at_sinks.sum() + len(at_sinks)) / (self.entries + self.n)
+
     def levels(self, sources: Array, *, upstream: bool = False) -> Nodes:
         """The fewest edges from the sources to each node, or `upstream` from each node to them; or -1."""
         return self._search(sources, upstream)[1]

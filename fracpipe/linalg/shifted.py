@@ -174,6 +174,7 @@ class IterativeSolver:
             (iteration := self._iteration()).direction(transposed)
         system = iteration.preconditioned(leak, transposed=transposed, threads=self._threads)
         grounded = isinstance(leak, np.ndarray)
+        weight = _COARSE_PASS if system.aggregates else 1 if transposed else self.laplacian.iterated_share
 
         def solve(b: Array, x: Array, tolerance: float) -> Array:
             most, tolerance = self._most_passes, max(tolerance, _LEAST_RESIDUAL)
@@ -182,7 +183,7 @@ class IterativeSolver:
             if not math.isfinite(sum(residual.tolist())):
                 x[:], residual = 0, size
             left = min(max(*(residual / (size + TINY)).tolist(), tolerance), 1)
-            counted = math.ceil(passes * _COARSE_PASS) if system.aggregates else passes
+            counted = math.ceil(passes * weight)
             count(solves=1, iterative_solves=1, iterations=counted * passes_for(b.shape[1]))
             with self._lock:
                 self.history["passes"] += counted // (2 if grounded else 1)

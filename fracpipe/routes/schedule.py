@@ -153,11 +153,8 @@ class Schedule:
         solver: ShiftedSolver
         if not way.factoring:
             # The limit grows with the spending, so that a solve which was cut short gets further next time.
-            passes = (
-                max(_SHARE_OF_A_SOLVE * rival / forecast.runs, turn, allowance)
-                / tariff.iterations
-                / forecast.passes
-            )
+            per_pass = tariff.iterations * forecast.passes * workspace.laplacian.iterated_share
+            passes = max(_SHARE_OF_A_SOLVE * rival / forecast.runs, turn, allowance) / per_pass
             if workspace.coarsenable and costs.worth_coarsening(forecast, workspace.passes_per_bit):
                 workspace.coarsen()
             solver = workspace.iterative.limited_to(math.ceil(min(passes, MOST_PASSES)))

@@ -88,6 +88,7 @@ class Workspace:
         """What iteration takes to halve a residual, as far as the solves so far have shown."""
         guess, history = _PASSES_PER_BIT * math.sqrt(self.laplacian.spread), self.iterative.history
         guess = min(guess, _MOST_PASSES_PER_BIT) if self.laplacian.reversible else guess
+        guess *= self.laplacian.iterated_share
         return (history["passes"] + guess * _WEIGHT_OF_THE_GUESS) / (history["bits"] + _WEIGHT_OF_THE_GUESS)
 
     def threads_for(self, forecast: Forecast, tariff: Work) -> int:
