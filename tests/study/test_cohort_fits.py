@@ -101,12 +101,14 @@ def test_a_change_in_one_subjects_data_repeats_only_that_subject(finished, tmp_p
 
     before, stack, table = written(), STACK.copy(), measurements()
     stack[..., 2] *= 2
-    table["scan/5"] *= 3
+    table["scan/5"] *= -3
     scipy.io.savemat(folder / "stack.mat", {"sc": stack})
     write_measurements(folder, table.drop(columns="scan/8"))
     subjects = folder / "participants.tsv"
     subjects.write_text(subjects.read_text().replace("control", "well"))
-    assert "scan/8 failed: the table of observations has no row or column" in run(folder, "tables", status=1)
+    printed = run(folder, "tables", status=1)
+    assert "scan/8 failed: the table of observations has no row or column" in printed
+    assert "has a caveat for 2 of 14 fits" in printed
     changed = {(path.parent.name[:6], path.stem) for path, time in written().items() if time != before[path]}
     assert changed == {("scan_3", "distance_from_limit-0")} | {
         (graph, file) for graph in ("scan_3", "scan_5") for file in ("fit-0", "fit_sources-0")

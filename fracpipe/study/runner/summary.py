@@ -27,6 +27,8 @@ def sum_up_run(study: Study, layout: Layout, outputs: Container[str], *, seconds
     _name_graphs("notice", {graph: "; ".join(notices) for graph, notices in noticed.items() if notices})
     _name_graphs("warning", missed)
     _name_graphs("error", failed, verb=" failed")
+    if str(layout.fits) in outputs:
+        _count_caveats(layout.fits)
     say(f"done: Finished in {seconds:,.0f} s.")
     for table in (layout.summary, layout.computations):
         if str(table) in outputs and (statuses := _statuses(table)):
@@ -54,7 +56,18 @@ def _name_graphs(kind: str, texts: dict[str, str], *, verb: str = "") -> None:
         say(f"{kind}: the tables name {len(texts) - _MOST_GRAPHS_NAMED:,} more such graphs")
 
 
-def _statuses(table: Path) -> str:
+def _count_caveats(table: Path) -> None:
+    """Of a graph's ranking of sources, only the best fit counts."""
+    caveats = {(row["graph"], not row["source"]): row["caveat"] for row in reversed(_rows(table))}
+    if doubtful := sum(map(bool, caveats.values())):
+        say(f"notice: {table} has a caveat for {doubtful:,} of {len(caveats):,} fits")
+
+
+def _rows(table: Path) -> list[dict[str, str]]:
     with table.open(encoding="utf-8", newline="") as file:
-        counts = Counter(row["status"] for row in csv.DictReader(file))
+        return list(csv.DictReader(file))
+
+
+def _statuses(table: Path) -> str:
+    counts = Counter(row["status"] for row in _rows(table))
     return ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
