@@ -166,7 +166,7 @@ class Laplacian:
         """Of the nodes and entries, that an iteration's passes visit. Forward ones leave out the sinks."""
         if self.reversible or self.backward:
             return 1.0
-        at_sinks = self.edge_counts[self.degree == 0]
+        at_sinks = self.edge_counts[np.diff(self._start) == 0]
         return 1 - float(at_sinks.sum() + len(at_sinks)) / (self.entries + self.n)
 
     def levels(self, sources: Array, *, upstream: bool = False) -> Nodes:

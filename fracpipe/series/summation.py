@@ -213,19 +213,16 @@ class Summation:
             if not accept_inexact and (spent > most).any():
                 return Stop.INEXACT_SOLVES
             self._spent_on_residuals = spent
-        self._size = self._recurrence.combine(terms.steps.struct, part, terms.coefficient, self._overlaps)[
-            :count
-        ]
+        sizes = self._recurrence.combine(terms.steps.struct, part, terms.coefficient, self._overlaps)
+        self._size = sizes[:count]
         return None
 
     def _observe(self, shift: Array, square: Array, passed: Array, along: Array) -> None:
         passed = np.where(passed > 0, passed, math.nan)
         # For a mode with the eigenvalue m and x = (M + shift)^-1 v, |v - shift x| / |shift x| is |m| / shift.
         ratio = np.sqrt(np.maximum(1 + (square - 2 * along) / passed, _LEAST_RATIO**2))
-        self._passed, self._slowest = (
-            passed / square,
-            float(np.fmin.reduce(shift * ratio, initial=self._slowest)),
-        )
+        self._passed = passed / square
+        self._slowest = float(np.fmin.reduce(shift * ratio, initial=self._slowest))
 
 
 def _error_of_steps(terms: Terms, errors: StepErrors) -> Array:

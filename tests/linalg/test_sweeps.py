@@ -66,6 +66,12 @@ def test_a_solve_that_is_cut_short_leaves_no_residual_at_the_sinks(threads):
     assert residual[sinks].max() < 1e-13 < 1e-3 < residual[~sinks].max()
 
 
+def test_a_node_whose_degree_underflows_is_no_sink():
+    adjacency = sp.csr_array([[0, 1e290, 0], [0, 0, 1e-290], [0, 0, 0]])
+    # Of three nodes and two entries, only the last node and the edge into it are left out.
+    assert Laplacian(adjacency).iterated_share == pytest.approx(3 / 5)
+
+
 def passes(adjacency, threads):
     laplacian = Laplacian(sp.csr_array(adjacency))
     with patch.multiple(sweeps, _ENTRIES_PER_SLICE=1000, _SLICES_PER_THREAD=1), Meter().running() as meter:
