@@ -162,11 +162,16 @@ class Laplacian:
         return np.diff(self._start) + np.diff(self._start if self.reversible else self._transposed[0])
 
     @cached_property
+    def is_sink(self) -> Array:
+        """By node: whether no edge leaves it. Its degree cannot tell, since that may underflow."""
+        return np.diff(self._start) == 0
+
+    @cached_property
     def iterated_share(self) -> float:
         """Of the nodes and entries, that an iteration's passes visit. Forward ones leave out the sinks."""
         if self.reversible or self.backward:
             return 1.0
-        at_sinks = self.edge_counts[np.diff(self._start) == 0]
+        at_sinks = self.edge_counts[self.is_sink]
         return 1 - float(at_sinks.sum() + len(at_sinks)) / (self.entries + self.n)
 
     def levels(self, sources: Array, *, upstream: bool = False) -> Nodes:

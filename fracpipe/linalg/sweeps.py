@@ -35,7 +35,7 @@ class Sweep:
     def __init__(self, flows: Laplacian, threads: int) -> None:
         order, self.sinks = _by_degree(flows), np.empty(0, np.int32)
         if has_a_flow := not (flows.symmetric or flows.irreducible):
-            is_sink = np.diff(flows.outflow.indptr)[order] == 0
+            is_sink = flows.is_sink[order]
             order, self.sinks = order[~is_sink], order[is_sink]
             order = order[np.argsort(flows.strong[order], kind="stable")]
         first = np.array([0, len(order)])
