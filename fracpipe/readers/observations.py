@@ -11,7 +11,7 @@ from fracpipe.errors import FracpipeError, warn
 from fracpipe.graph.graph import Graph
 from fracpipe.readers.input_file import InputFile, ReadOptions, quoted
 from fracpipe.readers.numbers import is_number, is_value, to_numbers
-from fracpipe.readers.start import NODE_NAMES, label_in
+from fracpipe.readers.start import NODE_NAMES, graph_of_list, label_in
 from fracpipe.readers.tables.opening import open_table
 from fracpipe.readers.tables.table import Row, without_margin
 from fracpipe.readers.unpacking import open_file
@@ -106,9 +106,7 @@ def _with_nodes_in_order(file: InputFile, rows: list[Row], graph: Graph, whole: 
     rows = list(dropwhile(lambda row: not is_value(row.cells[0]), rows))
     if not rows:
         raise file.error(_NO_OBSERVATIONS)
-    if len(rows) not in (len(graph), len(whole)):
-        raise file.error(f"it has {len(rows)} numbers for {len(graph)} nodes; or give rows of node and value")
-    labels = (graph if len(rows) == len(graph) else whole).labels
+    labels = graph_of_list(file, rows, graph, whole, "value").labels
     return [Row(line, [str(label), *cells]) for label, (line, cells) in zip(labels, rows, strict=True)]
 
 

@@ -57,17 +57,20 @@ def label_in(graph: Graph, cell: str) -> str:
     return cell if cell in graph else cell.removeprefix("'")
 
 
+def graph_of_list(file: InputFile, rows: list[Row], graph: Graph, whole: Graph, what: str) -> Graph:
+    """The one of the two that has a node for each row of a bare list."""
+    for described in (graph, whole):
+        if len(described) == len(rows):
+            return described
+    raise file.error(f"it has {len(rows)} numbers for {len(graph)} nodes; or give rows of node and {what}")
+
+
 def _on_nodes(
     file: InputFile, header: list[str], rows: list[Row], graph: Graph, whole: Graph, what: str
 ) -> NDArray[np.float64]:
     """With NaN for the nodes that the rows leave out. Messages call a number `what`."""
     if all(len(row.cells) == 1 for row in rows):
-        described = graph if len(rows) == len(graph) else whole
-        if len(rows) != len(described):
-            raise file.error(
-                f"it has {len(rows)} numbers for {len(graph)} nodes; "
-                f"or give rows of node and {what}{', or a list of nodes' * (what == 'mass')}"
-            )
+        described = graph_of_list(file, rows, graph, whole, what + ", or a list of nodes" * (what == "mass"))
         values = _masses(file, rows, 0, what)
     else:
         described, values = whole, _by_label(file, header, rows, whole, what)
