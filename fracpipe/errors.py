@@ -15,6 +15,10 @@ class FracpipeError(ValueError):
     """
 
 
+class AmbiguousInputError(FracpipeError):
+    """An input that can be read in several ways. The message names the options that choose between them."""
+
+
 class FracpipeWarning(UserWarning):
     """A notice about how input was read, or about a result that missed its tolerance.
 
