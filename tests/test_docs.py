@@ -9,7 +9,7 @@ from fracpipe import plots
 
 ROOT = Path(__file__).parents[1]
 METHODS = sorted(ROOT.glob("docs/methods/*.md"))
-PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md")), *METHODS]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md")), *METHODS]
 
 
 def examples(page):

@@ -15,7 +15,7 @@ release = installed_version(project)
 root_doc = "README"
 # The pages that hang from each page with a table of contents.
 CONTENTS = {
-    root_doc: ["config/README.md", "docs/*.md", "docs/site/*.rst"],
+    root_doc: ["CHANGELOG.md", "config/README.md", "docs/*.md", "docs/site/*.rst"],
     "docs/methods": ["docs/methods/*.md"],
 }
 include_patterns = [
