@@ -3,8 +3,8 @@
 import os
 import re
 import secrets
-import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,19 +14,25 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str], *, sync: bool = True) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, which takes the place of `path` if the block succeeds."""
+def replacing(
+    path: str | os.PathLike[str], *, sync: bool = True, originals: Collection[Path] = ()
+) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which takes the place of `path` if the block succeeds.
+
+    Those who may not read one of `originals`, whose content it is to hold, may not read the file either.
+    """
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise FracpipeError(f"cannot write {path}: it is a folder or a device, not a file")
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
     try:
+        withheld = _create_as_private_as(originals, temporary) if originals else 0
         yield temporary
         if sync:
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())
         if target.exists():
-            shutil.copymode(target, temporary)
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode) & ~withheld)
         temporary.replace(target)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
@@ -34,6 +40,25 @@ def replacing(path: str | os.PathLike[str], *, sync: bool = True) -> Iterator[Pa
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _create_as_private_as(originals: Collection[Path], path: Path) -> int:
+    """Creates an empty file, and gives the permissions that it must not get."""
+    # Only a file that exists tells which group it gets here.
+    path.touch()
+    group = path.stat().st_gid
+    path.unlink()
+    # Whoever reaches the copy has passed the folders that lie above both.
+    gates = {gate for original in originals for gate in (original.resolve(), *original.resolve().parents)}
+    withheld = 0
+    for status in map(Path.stat, gates - set(path.parents)):
+        access = status.st_mode & (0o111 if stat.S_ISDIR(status.st_mode) else 0o444)
+        if not access & stat.S_IRWXO:
+            withheld |= stat.S_IRWXO
+        if not access & (stat.S_IRWXG if status.st_gid == group else stat.S_IRWXO):
+            withheld |= stat.S_IRWXG
+    path.touch(0o666 & ~withheld)
+    return withheld
 
 
 def spreadsheet_safe(text: str) -> str:

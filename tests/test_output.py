@@ -39,3 +39,20 @@ def test_other_text_stays_as_it_is(text):
 @given(st.text("'=+-@ \t1.a", max_size=5))
 def test_the_apostrophe_comes_off_exactly_where_it_was_put(text):
     assert from_spreadsheet_safe(spreadsheet_safe(text)) == text
+
+
+@pytest.mark.parametrize(
+    ("folder", "file", "copy"),
+    [(0o755, 0o644, 0o644), (0o755, 0o640, 0o640), (0o755, 0o400, 0o600), (0o700, 0o644, 0o600)],
+)
+def test_a_copy_is_never_more_readable_than_its_original(tmp_path, folder, file, copy):
+    original = tmp_path / "data/participants.tsv"
+    original.parent.mkdir()
+    original.touch()
+    original.chmod(file)
+    original.parent.chmod(folder)
+    (tmp_path / "copy.tsv").touch()
+    (tmp_path / "copy.tsv").chmod(0o644)
+    with replacing(tmp_path / "copy.tsv", originals=[original]) as temporary:
+        assert not temporary.stat().st_mode & 0o044 & ~copy
+    assert (tmp_path / "copy.tsv").stat().st_mode & 0o777 == copy

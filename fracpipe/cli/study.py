@@ -1,5 +1,6 @@
 """The commands that set up and run a study."""
 
+import argparse
 import os
 import shlex
 from pathlib import Path
@@ -59,12 +60,18 @@ def run(
     if cores not in (None, "all") and not (cores and cores.isdecimal() and int(cores) > 0):
         raise FracpipeError(f"--cores takes a whole number from 1, or all, not {cores!r}")
     config, flags = _config_and_flags(arguments or [])
-    if config is not None:
-        # Snakemake would refuse a broken file without naming the line.
-        read_settings(config)
+    # Snakemake would refuse a broken file without naming the line, and has no limits.
+    for path in filter(None, [config, *_files_after_configfile(flags)]):
+        read_settings(path)
     command = snakemake_command(config, cores=cores, arguments=flags)
     # Snakemake takes this process's place, so that it receives the signals meant for the run.
     os.execve(command[0], command, os.environ | {DISPLAY_VARIABLE: "" if show_log else "1"})
+
+
+def _files_after_configfile(words: list[str]) -> list[Path]:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="*", action="extend", type=Path, default=[])
+    return parser.parse_known_args(words)[0].configfile
 
 
 def _config_and_flags(words: list[str]) -> tuple[Path | None, list[str]]:

@@ -11,6 +11,7 @@ import pytest
 
 from fracpipe import FracpipeError, FracpipeWarning
 from fracpipe.study.config.model import Download, Source
+from fracpipe.study.stages.download import public
 from fracpipe.study.stages.fetching import fetch
 from fracpipe.study.storage.layout import Layout
 from tests.study.harness import wait_until
@@ -140,9 +141,21 @@ def test_the_address_after_a_redirect_is_recorded_and_plain_http_asks_for_a_chec
     assert len(server.paths) == 2
 
 
-def test_a_password_is_not_recorded(server, bring):
-    _, record = bring(url=server.url.replace("//", "//me:secret@") + "/edges.gz")
+@pytest.mark.parametrize(
+    ("user", "end"), [("me:secret@", ""), ("", "?token=secret"), ("", ";session=secret"), ("", "#secret")]
+)
+def test_a_credential_is_not_recorded_and_what_it_fetched_is_private(server, bring, tmp_path, user, end):
+    _, record = bring(url=server.url.replace("//", f"//{user}") + f"/edges.gz{end}")
     assert record["source"] == record["downloaded_from"] == f"{server.url}/edges.gz"
+    files = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    assert not [path for path in files if b"secret" in files[path] or "secret" in path.name]
+    assert {path.stat().st_mode & 0o077 for path in files if files[path] == EDGES} == {0}
+
+
+@pytest.mark.parametrize("password", ["sec/ret", "sec?ret", "sec#ret", "sec@ret"])
+def test_a_password_that_is_not_escaped_is_cut_out_whole(password):
+    assert public(f"http://me:{password}@127.0.0.1:8/a.gz?b=c") == "http://127.0.0.1:8/a.gz"
+    assert public("http://127.0.0.1:8/data@v2/a.gz") == "http://127.0.0.1:8/data@v2/a.gz"
 
 
 def test_a_mirror_is_a_server_or_a_folder_and_the_author_is_credited(server, bring, tmp_path):

@@ -13,7 +13,11 @@ from fracpipe.errors import FracpipeError
 from fracpipe.spelling import unknown
 from fracpipe.study.config.model import StartAt, Study
 from fracpipe.study.config.types import Settings, is_web_address
+from fracpipe.study.config.yaml_text import BeyondLimit, TextLoader
 from fracpipe.study.storage.layout import Layout
+
+_MOST_MISTAKES_LISTED = 50
+_LONGEST_MISTAKE = 400
 
 
 def load_study(*paths: Path | str, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -24,10 +28,12 @@ def load_study(*paths: Path | str, overrides: Mapping[str, Any] | None = None) -
     try:
         return Study.model_validate(settings)
     except pydantic.ValidationError as error:
-        mistakes = "".join(
-            f"\n  {_key(detail['loc']) or 'compare'}: {_cause(detail)}" for detail in error.errors()
-        )
-        raise FracpipeError(f"mistakes in {', '.join(map(str, paths)) or 'config'}:{mistakes}") from None
+        lines = [f"mistakes in {', '.join(map(str, paths)) or 'config'}:"]
+        for detail in error.errors(include_url=False)[:_MOST_MISTAKES_LISTED]:
+            lines.append(f"{_key(detail['loc']) or 'compare'}: {_cause(detail)}"[:_LONGEST_MISTAKE])
+        if error.error_count() > _MOST_MISTAKES_LISTED:
+            lines.append(f"and {error.error_count() - _MOST_MISTAKES_LISTED:,} more")
+        raise FracpipeError("\n  ".join(lines)) from None
 
 
 def check_files(study: Study, *, read_from: Sequence[Path] = ()) -> None:
@@ -88,37 +94,26 @@ def dump_study(study: Study) -> str:
     return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-class _TextLoader(yaml.SafeLoader):
-    """Leaves scalars as text for the model to convert, so that `007`, `no` and `1:00:00` survive."""
-
-    yaml_implicit_resolvers = {  # noqa: RUF012
-        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
-        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
-    }
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
 def read_settings(path: Path) -> Mapping[str, Any]:
     try:
-        settings = yaml.load(path.read_text(encoding="utf-8-sig"), _TextLoader)
+        settings = yaml.load(path.read_text(encoding="utf-8-sig"), TextLoader)
     except OSError as error:
         raise FracpipeError(f"cannot read the configuration {path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cause = ", ".join(filter(None, [error.context, error.problem]))
         hint = "; indent with spaces, not tabs" if "'\\t'" in cause else ""
-        raise FracpipeError(f"{path}{line}: not valid YAML: {cause}{hint}") from None
+        verdict = "" if isinstance(error, BeyondLimit) else "not valid YAML: "
+        raise FracpipeError(f"{path}{line}: {verdict}{cause}{hint}") from None
     except (yaml.YAMLError, UnicodeDecodeError):
         raise FracpipeError(f"{path} is not UTF-8 text; save it in that encoding") from None
+    except (ValueError, OverflowError):
+        raise FracpipeError(f"{path}: not valid YAML: an escape or a version is out of range") from None
     if not isinstance(settings, dict):
         raise FracpipeError(f"{path} must hold keys and their values, with at least `graphs:`")
+    if "__use_yte__" in settings:
+        # Snakemake would run the file's Python expressions before the unknown key could be refused.
+        raise FracpipeError(f"{path}: a study file is plain YAML, and takes no __use_yte__")
     return settings
 
 

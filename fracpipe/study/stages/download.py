@@ -2,6 +2,8 @@
 
 import gzip
 import hashlib
+import os
+import re
 import time
 import warnings
 import zlib
@@ -35,14 +37,17 @@ def download(
     """The cached copy of `url`, fetched unless a sound one is there, and the addresses that led to it."""
     path = cache / hashlib.sha256(url.encode()).hexdigest()
     checksum, route = path.with_suffix(".sha256"), path.with_suffix(".addresses")
-    found = sha256_of(path) if path.is_file() and checksum.is_file() else None
+    found = sha256_of(path) if os.access(path, os.R_OK) and checksum.is_file() else None
     if not (found and found.encode() == checksum.read_bytes() and sha256 in (None, found)):
         cache.mkdir(parents=True, exist_ok=True)
         with replacing(path) as partial:
+            # What it takes a password or a token to fetch is not for everyone on this machine.
+            partial.touch(0o666 if url == public(url) else 0o600)
             addresses = _transfer_with_retries(url, partial, settings)
             write_file(checksum, found := checked_sha256(partial, sha256, public(url)))
             write_file(route, "\n".join(addresses))
-    addresses = route.read_text(encoding="utf-8", errors="replace").splitlines() if route.is_file() else []
+    recorded = route.read_text(encoding="utf-8", errors="replace") if route.is_file() else ""
+    addresses = list(map(public, recorded.splitlines()))
     unprotected = [address for address in addresses or [public(url)] if address.startswith("http://")]
     if unprotected and sha256 is None:
         warnings.warn(
@@ -62,9 +67,10 @@ def checked_sha256(path: Path, expected: str | None, origin: str) -> str:
 
 
 def public(url: str) -> str:
-    """An address without its user name and password."""
-    parts = urlsplit(url)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+    """An address without what may hold a credential: user, password, parameters, query, fragment."""
+    # A password with a slash, ? or # in it ends the host early, so the user's part is cut off first.
+    bare = re.sub(r"(?<=://)(?:[^/?#]*@|[^/?#:\[]*:(?!\d+(?:[/?#]|$)).*@)", "", url, count=1)
+    return re.sub(r";[^/]*", "", re.split(r"[?#]", bare)[0])
 
 
 def _transfer_with_retries(url: str, path: Path, settings: Download) -> list[str]:
@@ -95,8 +101,7 @@ def _transfer(url: str, path: Path, timeout: float) -> list[str]:
                 for chunk in reply.raw.stream(_CHUNK, decode_content=decode):
                     file.write(chunk)
                     progress.update(f"{public(url)}: {file.tell() / 1e6:.0f} MB")
-            # A redirect's query is often a signed token, which has no place in an archive.
-            redirects = [public(step.url).partition("?")[0] for step in [*reply.history, reply][1:]]
+            redirects = [public(step.url) for step in [*reply.history, reply][1:]]
             return [public(url), *redirects]
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
         raise _WorthRetrying(f"timed out after {timeout:g} s of silence") from None
@@ -107,7 +112,8 @@ def _transfer(url: str, path: Path, timeout: float) -> list[str]:
     except requests.ConnectionError:
         raise _WorthRetrying("no connection to the server") from None
     except requests.RequestException as error:
-        raise FracpipeError(f"cannot download {public(url)}: {error}") from None
+        # The library's own message would repeat the whole address.
+        raise FracpipeError(f"cannot download {public(url)}: {type(error).__name__}") from None
 
 
 def _check_status(url: str, reply: requests.Response) -> None:

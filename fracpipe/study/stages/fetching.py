@@ -14,7 +14,7 @@ from fracpipe.errors import FracpipeError
 from fracpipe.study.config.model import Download, Source
 from fracpipe.study.config.types import is_web_address
 from fracpipe.study.stages.download import checked_sha256, download, public
-from fracpipe.study.storage.files import remove_file, remove_others, sha256_of, storing, write_file
+from fracpipe.study.storage.files import copy_file, remove_file, remove_others, sha256_of, storing, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Receipt, stamp
 from fracpipe.study.storage.versions import FORMAT_VERSION
@@ -52,7 +52,7 @@ def fetch(folder: GraphFolder, source: Source, *, mirror: str | None, settings: 
     files = [file, folder.source]
     if source.nodes:
         files.append(folder.nodes / copy_name(source.nodes))
-        write_file(files[-1], Path(source.nodes).read_bytes())
+        copy_file(source.nodes, files[-1])
         record |= {"nodes": files[-1].name, "nodes_sha256": sha256_of(files[-1])}
     write_file(folder.source, json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2))
     return Receipt(stamp(folder, files), {**record, "bytes": file.stat().st_size})
@@ -70,7 +70,7 @@ def _bring(
     if is_web_address(location):
         cache = Path(settings.cache or Layout(folder.root).downloads)
         original, addresses = download(location, cache=cache, settings=settings, sha256=sha256)
-        name = PurePosixPath(unquote(urlsplit(location).path)).name.lstrip(".") or "graph"
+        name = PurePosixPath(unquote(urlsplit(public(location)).path)).name.lstrip(".") or "graph"
     else:
         original, addresses = Path(location), []
         name = original.name
@@ -81,7 +81,7 @@ def _bring(
         if not original.is_file():
             raise FracpipeError(f"the mirror has no {'/'.join(original.parts[-3:])}")
     name = copy_name(name)
-    with storing(folder.input / name) as partial:
+    with storing(folder.input / name, [original]) as partial:
         shutil.copyfile(original, partial)
         checked_sha256(partial, sha256, name)
     return folder.input / name, addresses
@@ -91,7 +91,9 @@ def _write_matrix(folder: GraphFolder, stack: Path, matrix: str) -> Path:
     """Copies of the whole stack would grow with the square of the cohort."""
     # Late and by name, so that a download neither waits for SciPy nor depends on the readers' code.
     name, content = import_module("fracpipe.readers.stacks").stacks_in(stack).file_of(matrix)
-    write_file(path := folder.input / copy_name(name), content)
+    path = folder.input / copy_name(name)
+    with storing(path, [stack]) as partial:
+        partial.write_bytes(content)
     return path
 
 

@@ -1,12 +1,11 @@
 """An analyst's own methods in a study: the copies of their files, and their rules on a worker."""
 
 import runpy
-from pathlib import Path
 
 from fracpipe.errors import FracpipeError
 from fracpipe.experiment.own_poles import Rule, as_rule
 from fracpipe.study.config.methods import OwnMethod
-from fracpipe.study.storage.files import remove_others, write_file
+from fracpipe.study.storage.files import copy_file, remove_others
 from fracpipe.study.storage.layout import GraphFolder
 from fracpipe.study.storage.receipts import Stamps, stamp
 
@@ -15,7 +14,8 @@ def keep_rule_file(folder: GraphFolder, method: OwnMethod) -> Stamps:
     """Workers run the copy, so an edit during the run changes nothing."""
     if not method.file:
         return {}
-    write_file(copy := folder.rule_file(method.name, method.file), Path(method.file).read_bytes())
+    copy = folder.rule_file(method.name, method.file)
+    copy_file(method.file, copy)
     remove_others(copy.parent, [copy])
     return stamp(folder, [copy])
 

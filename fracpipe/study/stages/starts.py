@@ -1,7 +1,5 @@
 """A study's start and its other values by node: the copies of their files, and the start on a graph."""
 
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +7,7 @@ from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph
 from fracpipe.readers.start import read_start
 from fracpipe.study.config.model import Start, Study
-from fracpipe.study.storage.files import remove_others, write_file
+from fracpipe.study.storage.files import copy_file, remove_others
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Stamps, checksums, fingerprint, portable, stamp
 
@@ -18,9 +16,8 @@ def keep_start_file(folder: GraphFolder, start: Start) -> Stamps:
     """Copies the start's file, if it has one. `solve` and `compute` may both do so at once."""
     copies = []
     if not isinstance(start, str) and start.file is not None:
-        original = Path(start.file)
         copies.append(folder.start / copy_name(start.file))
-        write_file(copies[0], original.read_bytes())
+        copy_file(start.file, copies[0])
     remove_others(folder.start, copies)
     return stamp(folder, copies)
 
@@ -30,7 +27,7 @@ def keep_argument_files(layout: Layout, study: Study) -> dict[str, Stamps]:
     stamps: dict[str, Stamps] = {quantity: {} for quantity in study.compute}
     for quantity, argument, original in study.argument_files():
         copy = layout.argument_file(quantity, argument, original)
-        write_file(copy, Path(original).read_bytes())
+        copy_file(original, copy)
         remove_others(copy.parent, [copy])
         stamps[quantity] |= stamp(layout, [copy])
     return stamps

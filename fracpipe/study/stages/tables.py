@@ -19,7 +19,7 @@ from fracpipe.study.config.plan import TableRow, stages_of
 from fracpipe.study.stages.fetching import source_of
 from fracpipe.study.storage import columns, computed_store, fit_store
 from fracpipe.study.storage.described import description
-from fracpipe.study.storage.files import remove_file, remove_others, write_file
+from fracpipe.study.storage.files import copy_file, remove_file, remove_others, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Receipt, facts_of, read_receipt, stamp
 from fracpipe.study.storage.versions import provenance
@@ -49,7 +49,7 @@ def sum_up(study: Study) -> Receipt:
     resolved = _resolved(study, layout)
     if study.subjects:
         written.append(copy := layout.subjects_file(study.subjects.file))
-        write_file(copy, Path(study.subjects.file).read_bytes())
+        copy_file(study.subjects.file, copy)
         remove_others(copy.parent, [copy])
     if study.has_fits:
         _write_table(

@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+import shutil
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,12 +12,12 @@ from fracpipe.study.storage.fencing import check_claim
 
 
 @contextmanager
-def storing(path: Path) -> Iterator[Path]:
+def storing(path: Path, originals: Collection[Path] = ()) -> Iterator[Path]:
     """A temporary file, which takes the place of `path` if the run still holds the folder by then."""
     check_claim()
     path.parent.mkdir(parents=True, exist_ok=True)
     # A study writes thousands of files, and its receipts find any that a power cut has left short.
-    with replacing(path, sync=False) as partial:
+    with replacing(path, sync=False, originals=originals) as partial:
         yield partial
         check_claim()
 
@@ -24,6 +25,16 @@ def storing(path: Path) -> Iterator[Path]:
 def write_file(path: Path, content: bytes | str) -> None:
     with storing(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def copy_file(original: Path | str, copy: Path) -> None:
+    """The copy is no more readable than the original."""
+    with (
+        Path(original).open("rb") as source,
+        storing(copy, [Path(original)]) as partial,
+        partial.open("wb") as target,
+    ):
+        shutil.copyfileobj(source, target)
 
 
 def sha256_of(path: Path) -> str:

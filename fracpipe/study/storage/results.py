@@ -404,7 +404,7 @@ class Results:
         place, content = self._files.place(_NAMES.provenance), self._files.read(_NAMES.provenance)
         try:
             provenance = dict(json.loads(content))
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, RecursionError) as error:
             raise FracpipeError(f"{place} is damaged: {error}") from None
         check_format(provenance.get("format_version"), place)
         return provenance

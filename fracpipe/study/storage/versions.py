@@ -1,10 +1,13 @@
 """The versions of stored formats and of installed packages."""
 
 import platform
+from contextlib import suppress
 from datetime import UTC, datetime
-from importlib.metadata import distributions
+from importlib.metadata import PackageNotFoundError, distribution
 from numbers import Integral
 from typing import Any
+
+from packaging.requirements import Requirement
 
 from fracpipe.errors import FracpipeError
 
@@ -21,13 +24,31 @@ def check_format(found: object, place: str) -> None:
         )
 
 
+def dependencies() -> dict[str, str]:
+    """The versions of fracpipe and of all that it depends on. What else is installed is the user's affair."""
+    versions: dict[str, str] = {}
+    seen = set()
+    pending = [("fracpipe", "parquet")]
+    while pending:
+        name, extra = pending.pop()
+        if (name, extra) in seen:
+            continue
+        seen.add((name, extra))
+        with suppress(PackageNotFoundError):
+            metadata = distribution(name).metadata
+            versions[metadata["Name"]] = metadata["Version"]
+            for needed in map(Requirement, metadata.get_all("Requires-Dist", [])):
+                if not needed.marker or needed.marker.evaluate({"extra": extra}):
+                    pending += [(needed.name, wanted) for wanted in needed.extras or [""]]
+    return dict(sorted(versions.items()))
+
+
 def provenance() -> dict[str, Any]:
     """The software that is running."""
-    packages = {found.name: found.version for found in reversed(list(distributions())) if found.name}
     return {
         "format_version": FORMAT_VERSION,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "packages": dict(sorted(packages.items())),
+        "packages": dependencies(),
     }
