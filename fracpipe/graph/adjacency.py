@@ -99,10 +99,6 @@ def settle_weights(matrix: sp.csr_array, labels: Sequence[Hashable]) -> bool:
     )
 
 
-def check_loops(loops: NDArray[np.float64], labels: Sequence[Hashable]) -> None:
-    settle_weights(sp.csr_array(sp.diags_array(loops)), labels)
-
-
 def is_symmetric(matrix: sp.csr_array) -> bool:
     """Whether a CSR array with sorted indices equals its transpose."""
     if matrix.shape[0] <= _MOST_NODES_COMPARED_DENSELY:

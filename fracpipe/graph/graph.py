@@ -10,18 +10,20 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
-from fracpipe.errors import FracpipeError, warn
+from fracpipe.errors import FracpipeError
 from fracpipe.graph import libraries
 from fracpipe.graph.adjacency import (
     Loops,
     Owned,
     adjacency_and_loops,
-    check_loops,
     is_symmetric,
     settle_weights,
 )
 from fracpipe.graph.labels import as_text, as_whole_number, nearest_labels
 from fracpipe.graph.rounding import restore_symmetry
+
+# A rate matrix that was printed with three digits has rows that sum to 0 only this closely.
+_RATE_ROUNDING = 1e-2
 
 
 class Graph:
@@ -42,10 +44,10 @@ class Graph:
         Unless it is True, a matrix that is symmetric up to rounding is made exactly so.
     coordinates : array of shape (n, 2), optional
         Where plots draw the nodes.
-    loops : bool, optional
-        True counts each loop's weight, once, in the degrees D that normalize a Laplacian, as a transition
-        matrix needs. False drops the loops. By default they are dropped too, with a `FracpipeWarning` where
-        that changes the Laplacian in use. ``D - A`` is the same either way.
+    loops : bool, default True
+        Whether each loop's weight counts, once, in the degrees D that normalize a Laplacian, as a transition
+        matrix needs. False drops the loops, such as the ones on a correlation matrix's diagonal. ``D - A`` is
+        the same either way. NaN on the diagonal is no loop, nor is a rate matrix's negative diagonal.
 
     Attributes
     ----------
@@ -67,11 +69,6 @@ class Graph:
     (3, True)
     """
 
-    # These defaults also serve the graphs that earlier releases pickled.
-    _from_a_table = False
-    _loops: Loops = None
-    _counts_loops: bool | None = None
-
     def __init__(
         self,
         adjacency: Any,
@@ -79,23 +76,20 @@ class Graph:
         *,
         directed: bool | None = None,
         coordinates: NDArray[np.float64] | None = None,
-        loops: bool | None = None,
+        loops: bool = True,
     ) -> None:
         self._from_a_table = labels is None and libraries.is_instance(adjacency, "pandas", "DataFrame")
         matrix, labels, stated = libraries.unwrap(adjacency, labels)
         self.adjacency: sp.csr_array
-        self.adjacency, self._loops = adjacency_and_loops(matrix)
+        self.adjacency, diagonal = adjacency_and_loops(matrix)
         size = self.adjacency.shape[0]
         self._labels = range(size) if labels is None else labels
         if len(self._labels) != size:
             raise FracpipeError(f"{len(self)} labels were given for {size} nodes")
         are_uneven = settle_weights(self.adjacency, self._labels)
-        if loops is not None:
-            if not isinstance(loops, bool | np.bool_):
-                raise FracpipeError(f"loops must be True or False, but it is {loops!r:.80}")
-            self._counts_loops, self._loops = bool(loops), self._loops if loops else None
-            if self._loops is not None:
-                check_loops(self._loops, self._labels)
+        if not isinstance(loops, bool | np.bool_):
+            raise FracpipeError(f"loops must be True or False, but it is {loops!r:.80}")
+        self._loops = diagonal if loops else None
         self._directed = stated if directed is None else directed
         if not self._directed and are_uneven:
             restore_symmetry(self.adjacency, is_undirected=directed is False)
@@ -106,9 +100,7 @@ class Graph:
         self.coordinates = None if coordinates is None else np.asarray(coordinates, dtype=np.float64)
 
     @classmethod
-    def from_networkx(
-        cls, graph: Any, weight: Hashable | None = "weight", *, loops: bool | None = None
-    ) -> "Graph":
+    def from_networkx(cls, graph: Any, weight: Hashable | None = "weight", *, loops: bool = True) -> "Graph":
         """The Graph of a NetworkX graph, with its nodes in their order. Parallel edges add up.
 
         Parameters
@@ -119,7 +111,7 @@ class Graph:
             The edge attribute with the weights. An edge without ``"weight"`` weighs 1, as in NetworkX, with
             a notice if it has other numbers. An edge without any other chosen attribute is no edge, with a
             notice. With None every edge weighs 1.
-        loops : bool, optional
+        loops : bool, default True
             Whether loops count in the degrees, as for `Graph`.
 
         Returns
@@ -238,7 +230,6 @@ class Graph:
             [self.labels[row] for row in kept.tolist()],
             directed=self.directed,
             coordinates=None if self.coordinates is None else self.coordinates[kept],
-            loops=self._counts_loops,
         )
 
     def _row_of(self, label: Hashable) -> int | None:
@@ -284,24 +275,27 @@ def labels_of(graph: Graph) -> Sequence[Hashable]:
 
 
 def counted_loops(graph: Graph) -> Loops:
-    return graph._loops if graph._counts_loops else None
+    """The diagonal as it was given, unless the loops were dropped."""
+    return graph._loops
 
 
 def loops_for(graph: Graph, laplacian: str) -> Loops:
-    """The loops that this kind of Laplacian counts. It warns if others, dropped unasked, would change it."""
+    """The weights of the loops that this kind of Laplacian counts.
+
+    They are checked only here, since a loop cancels in D - A whatever it weighs.
+    """
     if graph._loops is None or laplacian == "combinatorial":
         return None
-    if graph._counts_loops is None:
-        # A node that no edge leaves has a zero row either way. A generator's negative diagonal is no loop.
-        matter = (graph._loops > 0) & (graph._loops < np.inf) & (np.diff(graph.adjacency.indptr) > 0)
-        if count := np.count_nonzero(matter):
-            first = graph.labels[int(matter.argmax())]
-            warn(
-                f"dropping the loop at {first!r}{f' and {count - 1:,} more' * int(count > 1)} changes the "
-                f"{laplacian} Laplacian; make or read the graph with `loops=True` to count loops in the "
-                "degrees, or with `loops=False` to drop them without this notice"
-            )
-    return counted_loops(graph)
+    balances_its_row = np.isclose(-graph._loops, graph.adjacency.sum(axis=1), rtol=_RATE_ROUNDING, atol=0)
+    loops = np.where(np.isnan(graph._loops) | balances_its_row, 0, graph._loops)
+    is_valid = (loops >= 0) & (loops < np.inf)
+    if not is_valid.all():
+        row = int(is_valid.argmin())
+        raise FracpipeError(
+            f"the loop at {graph._labels[row]!r} has the weight {loops[row]:g}, which cannot count in the "
+            f"{laplacian} Laplacian; make or read the graph with `loops=False` to drop the loops"
+        )
+    return loops if loops.any() else None
 
 
 def as_graph(graph: GraphLike) -> Graph:

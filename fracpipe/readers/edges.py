@@ -106,7 +106,7 @@ def assemble(file: InputFile, edges: Edges) -> Graph:
         edges.labels,
         directed=directed,
         coordinates=_coordinates(edges),
-        loops=None if file.options.loops is None else bool(file.options.loops),
+        loops=bool(file.options.loops),
     )
 
 
@@ -126,8 +126,7 @@ def _direction(file: InputFile, edges: Edges) -> bool | None:
 
 def _check_weights(file: InputFile, edges: Edges, weights: NDArray[np.float64]) -> None:
     bad = ~((weights >= 0) & (weights < np.inf))
-    if not file.options.loops:
-        bad &= edges.sources != edges.targets
+    bad &= edges.sources != edges.targets
     if not bad.any():
         return
     first = int(bad.argmax())

@@ -30,7 +30,7 @@ class ReadOptions:
     encoding: str | None = None
     part: str | int | None = None
     labels: str | None = None
-    loops: bool | None = None
+    loops: bool = True
     nodes: str | os.PathLike[str] | None = None
     repeats: str | None = None
 

@@ -133,10 +133,9 @@ def test_bad_observations_are_refused_with_their_line(command, text, message):
 
 
 @pytest.mark.parametrize(
-    ("flag", "steps"), [("--loops", [40, 30, 0]), ("--no-loops", [4, 3, 0]), ("", [4, 3, 0])]
+    ("flag", "steps"), [("--loops", [40, 30, 0]), ("--no-loops", [4, 3, 0]), ("", [40, 30, 0])]
 )
-def test_loops_count_if_asked_and_else_draw_a_notice_that_is_no_failure(command, flag, steps):
+def test_loops_count_unless_they_are_dropped(command, flag, steps):
     Path("chain.csv").write_text("0.9,0.1,0\n0.05,0.9,0.05\n0,0.5,0.5\n")
     done = command(f"passage-times chain.csv --target 2 --laplacian random-walk {flag}")
     assert done.status == 0 and done.column("time") == pytest.approx(steps)
-    assert ("with --no-loops to drop them" in done.err) == (not flag)

@@ -36,7 +36,7 @@ def test_repeats_loops_and_zeros_follow_the_stated_rules(read, rows, directed):
         f"{source},{target},{weight}\n" for source, target, weight in rows
     )
     edges, were_added = by_the_rules(rows, directed)
-    found = read(text, directed=directed)
+    found = read(text, directed=directed, loops=False)
     assert (found.edges, "added up" in found.notices, found.graph.directed) == (edges, were_added, directed)
     assert read(text, directed=directed, weighted=False).edges == dict.fromkeys(edges, 1)
 

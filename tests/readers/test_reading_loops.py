@@ -7,7 +7,6 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from fracpipe import FracpipeError
 from fracpipe.graph.graph import counted_loops
 
 MATRIX = np.array([[2.5, 1.5, 0.5], [1.5, 0, 3], [0.5, 3, 5]])
@@ -49,23 +48,17 @@ def whole_matrix(graph):
 
 @pytest.mark.parametrize("name", FILES)
 def test_each_format_gives_its_loops_once(read, name):
-    found = read(FILES[name], name, loops=True, directed=False)
+    found = read(FILES[name], name, directed=False)
     np.testing.assert_array_equal(whole_matrix(found.graph), MATRIX)
-    assert counted_loops(read(FILES[name], name).graph) is None
+    assert counted_loops(read(FILES[name], name, loops=False, directed=False).graph) is None
 
 
 @pytest.mark.parametrize("name", FILES | PATTERNS)
 def test_without_weights_a_loop_weighs_one(read, name):
-    found = read((FILES | PATTERNS)[name], name, loops=True, directed=False, weighted=False)
+    found = read((FILES | PATTERNS)[name], name, directed=False, weighted=False)
     np.testing.assert_array_equal(whole_matrix(found.graph), MATRIX > 0)
 
 
-def test_repeated_loops_add_up_with_a_notice_if_they_count(read):
-    found = read(PATTERNS["zero.csv"], loops=True)
-    assert counted_loops(found.graph).tolist() == [2, 0, 10] and "loops are repeated" in found.notices
-    assert not read(PATTERNS["zero.csv"]).notices
-
-
-def test_a_bad_loop_that_counts_is_refused_with_its_line(read):
-    with pytest.raises(FracpipeError, match=r"line 3: .* from 'b' to 'b' is negative"):
-        read("from,to,weight\na,b,1\nb,b,-1\n", loops=True)
+def test_repeated_loops_add_up(read):
+    found = read(PATTERNS["zero.csv"], directed=True, repeats="count")
+    assert counted_loops(found.graph).tolist() == [2, 0, 10]

@@ -1,4 +1,4 @@
-"""Loops count in the D that normalizes a Laplacian, if they are asked for."""
+"""Loops count in the D that normalizes a Laplacian, unless they are dropped."""
 
 import pickle
 from unittest.mock import patch
@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fracpipe
-from fracpipe import FracpipeError, FracpipeWarning, Graph
+from fracpipe import FracpipeError, Graph
 from fracpipe.routes import engine
 from tests import forcing
 
@@ -39,7 +39,7 @@ def with_loops(seed, n, *, directed, density=0.3):
 
 
 def test_a_transition_matrix_gives_the_pagerank_and_the_steps_of_its_chain():
-    chain = Graph(CHAIN, loops=True)
+    chain = Graph(CHAIN)
     rank = fracpipe.restart_walk(chain, np.ones(3) / 3, alpha=1, rate=1 / 0.85 - 1, **WALK).u
     np.testing.assert_allclose(rank, [0.3137, 0.5581, 0.1282], atol=5e-5)
     np.testing.assert_allclose(rank, list(nx.pagerank(nx.DiGraph(CHAIN), tol=1e-13, max_iter=999).values()))
@@ -57,7 +57,7 @@ def test_a_transition_matrix_gives_the_pagerank_and_the_steps_of_its_chain():
     ],
 )
 def test_every_kind_of_graph_counts_a_loop_once(convert, matrix):
-    graph = Graph(convert(matrix), loops=True)
+    graph = Graph(convert(matrix))
     found = fracpipe.power(graph, np.eye(3), alpha=1, backward=True, **WALK).u
     np.testing.assert_allclose(found, laplacian_of(matrix), atol=1e-10)
 
@@ -65,7 +65,7 @@ def test_every_kind_of_graph_counts_a_loop_once(convert, matrix):
 @given(st.integers(0, 999), st.integers(1, 9), st.sampled_from(["directed", "random-walk", "symmetric"]))
 def test_each_quantity_is_that_of_the_dense_laplacian(seed, n, kind):
     matrix, kind = with_loops(seed, n, directed=kind == "directed"), kind.replace("directed", "random-walk")
-    solver, dense = fracpipe.Solver(Graph(matrix, loops=True), laplacian=kind), laplacian_of(matrix, kind)
+    solver, dense = fracpipe.Solver(Graph(matrix), laplacian=kind), laplacian_of(matrix, kind)
     heat = scipy.linalg.expm(-2 * dense)
     np.testing.assert_allclose(solver.kernel(alpha=1, t=2).u, heat.T, atol=1e-9)
     np.testing.assert_allclose(solver.diffuse(np.eye(n), alpha=1, t=2, backward=True).u, heat, atol=1e-9)
@@ -91,57 +91,41 @@ def test_each_route_keeps_the_loops_of_a_trimmed_and_renumbered_graph(way, kind)
         patch.object(engine.Contest, "brief", False),
         patch.object(engine, "local_order", lambda given: np.roll(np.arange(given.n, dtype=np.int32), 7)),
     ):
-        found = fracpipe.diffuse(Graph(matrix, loops=True), {25: 1}, alpha=1, t=3, laplacian=kind)
+        found = fracpipe.diffuse(Graph(matrix), {25: 1}, alpha=1, t=3, laplacian=kind)
     np.testing.assert_allclose(found.u, scipy.linalg.expm(-3 * laplacian_of(matrix, kind))[25], atol=1e-9)
 
 
 def test_a_component_and_a_pickle_keep_their_loops():
     matrix = scipy.linalg.block_diag([[7]], UNDIRECTED)
-    core = pickle.loads(pickle.dumps(Graph.from_networkx(nx.Graph(matrix), loops=True).largest_component()))
+    core = pickle.loads(pickle.dumps(Graph.from_networkx(nx.Graph(matrix)).largest_component()))
     found, values = fracpipe.spectrum(core, **WALK), np.sort(np.linalg.eigvals(laplacian_of(UNDIRECTED)))
     np.testing.assert_allclose([found.lambda_2, found.lambda_n], values[1:], rtol=1e-6)
     np.testing.assert_allclose(found.stationary, UNDIRECTED.sum(axis=1) / UNDIRECTED.sum())
-
-
-def test_a_graph_with_only_the_attributes_that_the_first_release_pickled_still_serves():
-    graph = Graph(CHAIN, ["a", "b", "c"])
-    graph.__dict__ = {
-        name: vars(graph)[name] for name in ("_labels", "adjacency", "_directed", "coordinates")
-    }
-    old = pickle.loads(pickle.dumps(graph))
-    np.testing.assert_allclose(fracpipe.passage_times(old.largest_component(), "c", **WALK), [4, 3, 0])
-    assert "d" not in old
-
-
-def test_loops_that_are_dropped_unasked_warn_at_the_users_line_and_stay_dropped():
-    with pytest.warns(FracpipeWarning, match="loop at 0 and 2 more changes the random-walk") as caught:
-        np.testing.assert_allclose(fracpipe.passage_times(CHAIN, 2, **WALK), [4, 3, 0])
-    assert [warning.filename for warning in caught] == [__file__]
-    with pytest.warns(FracpipeWarning, match="loop at 1 and 1 more changes the symmetric"):
-        core = Graph(scipy.linalg.block_diag([[7]], UNDIRECTED)).largest_component()
-        fracpipe.spectrum(core, laplacian="symmetric")
 
 
 @pytest.mark.parametrize(
     ("graph", "laplacian", "times"),
     [
         (CHAIN, "combinatorial", [40, 30, 0]),
-        (Graph(CHAIN, loops=True), "combinatorial", [40, 30, 0]),
+        (CHAIN, "random-walk", [40, 30, 0]),
         (Graph(CHAIN, loops=False), "random-walk", [4, 3, 0]),
         (CHAIN - np.eye(3), "random-walk", [4, 3, 0]),
+        (np.where(np.eye(3), np.nan, CHAIN), "random-walk", [4, 3, 0]),
         ([[0, 1, 0], [0.5, 0, 0.5], [0, 0, 1]], "random-walk", [4, 3, 0]),
     ],
-    ids=["D - A", "D - A with loops", "asked for", "a generator", "an absorbing state"],
+    ids=["D - A", "by default", "dropped", "a generator", "a missing diagonal", "an absorbing state"],
 )
-def test_nothing_warns_where_loops_change_nothing_or_the_user_has_chosen(graph, laplacian, times):
+def test_passage_times_count_the_steps_that_loops_take(graph, laplacian, times):
     np.testing.assert_allclose(fracpipe.passage_times(graph, 2, laplacian=laplacian), times)
 
 
-@pytest.mark.parametrize("weight", [-1, np.nan, np.inf])
-def test_a_bad_loop_is_refused_only_if_it_counts(weight):
-    assert Graph([[0, 1], [1, weight]]).adjacency.nnz == 2
-    with pytest.raises(FracpipeError, match="the edge from 'b' to 'b' has the weight"):
-        Graph([[0, 1], [1, weight]], ["a", "b"], loops=True)
+@pytest.mark.parametrize("weight", [-3, np.inf])
+def test_a_bad_loop_is_refused_only_where_it_would_count(weight):
+    matrix = [[0, 1], [1, weight]]
+    assert fracpipe.passage_times(matrix, 0) == pytest.approx([0, 1])
+    assert fracpipe.passage_times(Graph(matrix, loops=False), 0, **WALK) == pytest.approx([0, 1])
+    with pytest.raises(FracpipeError, match=r"the loop at 'b' has the weight .*loops=False"):
+        fracpipe.passage_times(Graph(matrix, ["a", "b"]), "a", **WALK)
 
 
 def test_loops_takes_only_true_or_false():

@@ -70,15 +70,14 @@ def test_the_stored_models_match_dense_solutions(finished, place):
     np.testing.assert_allclose(results.vectors("counted", "power").u, powers, atol=1e-9)
 
 
-def test_loops_count_where_asked_and_draw_a_notice_only_where_nothing_is_said(finished):
+def test_loops_count_unless_they_are_dropped(finished):
     results = fracpipe.load_results(finished / "results")
-    for graph, steps in {"counted": [40, 30, 0], "dropped": [4, 3, 0], "unasked": [4, 3, 0]}.items():
+    for graph, steps in {"counted": [40, 30, 0], "dropped": [4, 3, 0], "unasked": [40, 30, 0]}.items():
         np.testing.assert_allclose(results.vectors(graph, "passage_times").u, steps)
     done = results.computations
     assert set(done.status) == {"converged"}
-    assert set(done.graph[done.notices.str.contains("loops=True")]) == {"unasked"}
     page = (finished / "results/report.html").read_text()
-    assert "&lt;b&gt; = 0.25" in page and "dropping the loop at" in page and "could not be drawn" not in page
+    assert "&lt;b&gt; = 0.25" in page and "could not be drawn" not in page
 
 
 def test_the_archive_reruns_from_its_own_copies(finished):

@@ -136,7 +136,7 @@ class Reading(Settings):
     labels: Text | None = None
     """The attribute that names the nodes."""
     loops: bool | None = None
-    """Whether loops count in the degrees that normalize `laplacian`. By default not, with a notice."""
+    """Whether loops count in the degrees that normalize `laplacian`. By default they do."""
     repeats: Literal["count", "once"] | None = None
     """Whether an edge without a weight weighs as much as it is listed, or 1. By default 1, with a notice."""
 
