@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ from fracpipe.study.cluster.job_script import JobScripts
 from fracpipe.study.cluster.leftovers import leaving_nothing, recorded
 from fracpipe.study.cluster.listings import ListedJob, MarkedJobs
 from fracpipe.study.cluster.pool import JobPool
+from fracpipe.study.config.loading import load_study
 from fracpipe.study.config.model import Dask
 from fracpipe.study.failures import ClusterError
 
@@ -53,6 +55,36 @@ def test_a_job_asks_for_its_time_slots_and_memory(tmp_path, system, prefix, dire
     assert {f"{prefix} {directive}" for directive in directives} | {"module load x"} <= set(text.splitlines())
     for part in ("--nworkers 4", "--nthreads 1", f"fracpipe-memory={2**31}", "--tls-key '/a key.pem'"):
         assert part in text
+
+
+@pytest.mark.parametrize("key", ["queue", "account", "walltime", "worker_interface", "directives"])
+@pytest.mark.parametrize("end", ["\n", "\r", "\0"])
+def test_no_setting_can_add_a_line_to_a_job_script(key, end):
+    value = f"short{end}echo more"
+    settings = {"cluster": "slurm", key: [value] if key == "directives" else value}
+    with pytest.raises(FracpipeError, match=rf"dask\.{key}.*one line"):
+        load_study(overrides={"graphs": [{"name": "ring", "example": "ring"}], "dask": settings})
+
+
+@pytest.mark.parametrize("key", ["queue", "account", "walltime", "resource-spec", "log-directory", "python"])
+def test_nor_can_jobqueue_yaml_or_the_name_of_the_results_folder(tmp_path, jobqueue_yaml, key):
+    with pytest.raises(FracpipeError, match="one line"):
+        script(tmp_path / "results\necho more", cluster="pbs")
+    jobqueue_yaml(yaml.safe_dump({"jobqueue": {"pbs": {key: "short\necho more"}}}))
+    with pytest.raises(FracpipeError, match="one line"):
+        script(tmp_path, cluster="pbs")
+
+
+@pytest.mark.parametrize("system", ["slurm", "pbs", "sge", "lsf"])
+@pytest.mark.parametrize("key", ["queue", "account", "walltime", "worker_interface"])
+def test_a_setting_stays_one_word_of_a_job_script(tmp_path, system, key):
+    value = "a --more; b"
+    (line,) = (
+        line for line in script(tmp_path, cluster=system, **{key: value}).splitlines() if value in line
+    )
+    assert any(word.endswith(value) for word in shlex.split(line))
+    with pytest.raises(FracpipeError, match="quote"):
+        script(tmp_path, cluster=system, queue='a" --more "b')
 
 
 def test_an_sge_sites_own_names_replace_ours(tmp_path, jobqueue_yaml):

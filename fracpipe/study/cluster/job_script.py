@@ -26,6 +26,8 @@ _ENVIRONMENT = ONE_THREAD | {
 }
 # Some versions of PBS refuse a longer name, and their listings cut it short.
 _LONGEST_PBS_NAME = 15
+# What jobqueue.yaml gives under these keys is shell code by design, or never reaches a script.
+_FREE_TEXT = ("job_script_prologue", "env_extra", "job_script_epilogue", "scheduler_options")
 
 
 class JobScripts:
@@ -46,6 +48,16 @@ class JobScripts:
             *site.get("job_extra_directives", site.get("job_extra", [])),
             *settings.directives,
         ]
+        lines = {f"{key} in jobqueue.yaml": site[key] for key in site if key not in _FREE_TEXT}
+        lines |= {"the folder of the logs": self.logs, "the folder of the key": self.key_folder}
+        for name, value in lines.items():
+            _check_lines(name, value)
+        _check_quotable("the folder of the logs", str(self.logs))
+        self._queue = self._word("queue", settings.queue or site.get("queue"))
+        account = settings.account or site.get("account") or site.get("project")
+        # dask-jobqueue quotes LSF's project itself.
+        self._account = self._word("account", account, quoted=self.system != "lsf")
+        self._time_limit = self._word("walltime", self._walltime())
         self.name_flag = "-J" if self.system in ("slurm", "lsf") else "-N"
         # Unless its site has set it up otherwise, LSF reads directives only from standard input.
         self.uses_stdin = self.system == "lsf" and site.get("use_stdin", True)
@@ -86,11 +98,11 @@ class JobScripts:
             cores=self.cores,
             processes=self.workers,
             memory=self._memory,
-            walltime=self._walltime(),
-            queue=settings.queue,
-            **{"account" if self.system in ("slurm", "pbs") else "project": settings.account},
+            walltime=self._time_limit,
+            queue=self._queue,
+            **{"account" if self.system in ("slurm", "pbs") else "project": self._account},
             # With none, a worker takes the interface by which it reaches the scheduler.
-            interface=settings.worker_interface,
+            interface=settings.worker_interface and shlex.quote(settings.worker_interface),
             # Importing Python's packages from a busy shared disk can take longer than the usual minute.
             death_timeout=site.get("death_timeout", 300),
             log_directory=str(self.logs),
@@ -110,6 +122,14 @@ class JobScripts:
         if shlex.quote(str(self.logs)) != str(self.logs):
             job.job_header = re.sub(rf"{re.escape(str(self.logs))}/\S*", r'"\g<0>"', job.job_header)
         return job.job_script()
+
+    @staticmethod
+    def _word(key: str, value: Any, *, quoted: bool = True) -> str | None:
+        """The value as one word of a directive, so that it can add no option of its own."""
+        if value is None:
+            return None
+        _check_quotable(f"dask.{key}", text := str(value))
+        return f'"{text}"' if quoted and re.search(r"[ '#]", text) else text
 
     def _setting(self, key: str) -> Any:
         own = getattr(self._settings, key)
@@ -155,3 +175,17 @@ class JobScripts:
         return [
             line for sign, line in wanted.items() if sign not in given and not any(s in line for s in skipped)
         ]
+
+
+def _check_lines(name: str, value: Any) -> None:
+    for item in value if isinstance(value, list) else [value]:
+        if not str(item).isprintable():
+            raise FracpipeError(f"{name} goes into a job script, so it must be one line, not {str(item)!r}")
+
+
+def _check_quotable(name: str, text: str) -> None:
+    """The batch systems share no way to escape these."""
+    if re.search(r'["\\]', text):
+        raise FracpipeError(
+            f"{name} goes into a job script, so it cannot hold a quote or a backslash: {text}"
+        )

@@ -14,6 +14,7 @@ from fracpipe.study.config.types import (
     DesingularizationName,
     ExampleName,
     FormatName,
+    Line,
     Location,
     Settings,
     Several,
@@ -231,17 +232,17 @@ class Dask(Settings):
     """The cores of one batch job. Each runs one worker."""
     memory: Text = "4GB"
     """The memory of one batch job, which its workers share equally."""
-    walltime: Text = "01:00:00"
+    walltime: Line = "01:00:00"
     """The time limit of one batch job, as `HH:MM:SS` or `D-HH:MM:SS`."""
-    queue: Text | None = None
+    queue: Line | None = None
     """The queue or partition."""
-    account: Text | None = None
+    account: Line | None = None
     """The account or project to charge."""
-    interface: Text | None = None
+    interface: Line | None = None
     """This machine's network interface, such as `ib0`, at which workers reach it. By default loopback."""
-    worker_interface: Text | None = None
+    worker_interface: Line | None = None
     """The workers' network interface. By default the one by which each reaches this machine."""
-    directives: list[Text] = []
+    directives: list[Line] = []
     """More options for the batch system, such as `--qos=long`."""
     prologue: list[Text] = []
     """Shell commands that a batch job runs first, such as `module load python`."""

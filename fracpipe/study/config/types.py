@@ -36,6 +36,12 @@ def located(text: str) -> str:
     return os.path.expanduser(unquote(urlsplit(text).path) if text.startswith("file://") else text)  # noqa: PTH111
 
 
+def _on_one_line(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError(f"this goes into a job script, so it must be one line of plain text, not {text!r}")
+    return text
+
+
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float | dict) else value
 
@@ -46,6 +52,7 @@ def _distinct(values: list[Item]) -> list[Item]:
 
 Several = Annotated[list[Item], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_distinct)]
 Text = Annotated[str, Field(min_length=1)]
+Line = Annotated[Text, AfterValidator(_on_one_line)]
 Location = Annotated[Text, AfterValidator(located)]
 Alpha = Annotated[float, Field(gt=0, le=1)]
 Time = Annotated[float, Field(ge=0)]
