@@ -1,4 +1,4 @@
-# `make run` and `make test` need only Python 3.11 or later: they install everything else into .venv.
+# `make run` and `make test` need only Python 3.11 to 3.13: they install everything else into .venv.
 PYTHON ?= python3
 VENV ?= .venv
 CORES ?= all

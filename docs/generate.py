@@ -1,6 +1,7 @@
 """Writes the files that follow from other files of the project: `make generated`."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -75,7 +76,10 @@ def _default(field: FieldInfo) -> str:
 
 def _environment() -> str:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    packages = [f"python{project['requires-python']}", "pip", {"pip": ["--prefer-binary", "."]}]
+    # Conda would take the newest Python, for which some dependencies have no wheels yet.
+    versions = re.findall(r"Python :: 3\.(\d+)", " ".join(project["classifiers"]))
+    python = f"python{project['requires-python']},<3.{int(versions[-1]) + 1}"
+    packages = [python, "pip", {"pip": ["--prefer-binary", "."]}]
     environment = {
         "name": project["name"],
         "channels": ["conda-forge", "nodefaults"],
