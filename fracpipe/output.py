@@ -4,13 +4,15 @@ import os
 import re
 import secrets
 import stat
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 @contextmanager
@@ -80,5 +82,18 @@ def _is_formula(text: str) -> bool:
 
 
 def printable(text: str) -> str:
-    """Text from a file must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    """With an escape for each character that would steer a terminal, or that XML cannot hold."""
+    return _UNPRINTABLE.sub(_escape, text)
+
+
+def storable(labels: Iterable[object]) -> list[str]:
+    """As text, with an escape for each character that a string in HDF5 cannot hold."""
+    texts = list(map(str, labels))
+    # One search is many times faster than one for each label.
+    if _UNSTORABLE.search("".join(texts)):
+        return [_UNSTORABLE.sub(_escape, text) for text in texts]
+    return texts
+
+
+def _escape(found: re.Match[str]) -> str:
+    return repr(found[0])[1:-1]

@@ -14,6 +14,7 @@ from fracpipe.output import printable
 
 # Excel's limits: the rows of a sheet, and the whole numbers that it shows without rounding.
 MOST_ROWS, _LARGEST_WHOLE_NUMBER = 2**20, 10**11
+_LONGEST_TEXT = 32_767
 # In characters. The widths are written before the rows, so they go by the first few.
 _WIDEST_COLUMN, _ROWS_MEASURED = 50, 1000
 
@@ -38,6 +39,14 @@ def _cell(sheet: Any, value: Any) -> Any:
         return value
     if type(value) is int and abs(value) < _LARGEST_WHOLE_NUMBER:
         return value
-    cell = WriteOnlyCell(sheet, printable(str(value).encode(errors="backslashreplace").decode()))
+    cell = WriteOnlyCell(sheet, _fitting(printable(str(value))))
     cell.data_type, cell.quotePrefix = "s", True
     return cell
+
+
+def _fitting(text: str) -> str:
+    """Excel counts in UTF-16, where an emoji takes two places."""
+    units = text.encode("utf-16-le")
+    if len(units) <= 2 * _LONGEST_TEXT:
+        return text
+    return units[: 2 * (_LONGEST_TEXT - 1)].decode("utf-16-le", errors="ignore") + "…"

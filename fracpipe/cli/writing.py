@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import fracpipe
 from fracpipe.errors import FracpipeError
-from fracpipe.output import replacing, spreadsheet_safe
+from fracpipe.output import replacing, spreadsheet_safe, storable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -200,6 +200,6 @@ def _write_hdf5(result: Result, path: Path) -> None:
             file.update(zip(("rows", "columns"), pairs.entries or (), strict=False))
         for name, labels in labelled.items():
             if labels is not None:
-                file.create_dataset(name, data=[str(label) for label in labels], dtype=h5py.string_dtype())
+                file.create_dataset(name, data=storable(labels), dtype=h5py.string_dtype())
         for name, values in (result.axes | result.columns | result.extras).items():
             file[name] = values

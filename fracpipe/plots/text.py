@@ -7,9 +7,11 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+from fracpipe.output import printable
+
 
 def as_plain_text(text: Text) -> Text:
-    text.set(parse_math=False, usetex=False)
+    text.set(text=printable(text.get_text()), parse_math=False, usetex=False)
     own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
     if missing := _missing_from(own, frozenset(text.get_text()) - {"\n"}):
         text.set_fontfamily([*text.get_fontfamily(), *_families_with(missing)])

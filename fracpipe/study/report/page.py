@@ -11,6 +11,7 @@ import pandas as pd
 
 from fracpipe.experiment import STALLED_STEPS, confirming_steps
 from fracpipe.krylov.poles import POLE_RULES
+from fracpipe.output import printable
 from fracpipe.plots.style import method_style
 from fracpipe.study.config.loading import load_study
 from fracpipe.study.config.methods import name_of
@@ -72,7 +73,7 @@ def write_report(layout: Layout, *, processes: int = 1) -> Receipt:
     if study.compare:
         shown |= tables.of_comparison(results, defaults, study.tolerance)
     written = tables.write_tables(layout, shown)
-    write_file(layout.report, text)
+    write_file(layout.report, printable(text))
     return Receipt(
         stamp(layout, [layout.report, *written]),
         {"tables": (read_receipt(layout, "tables") or Receipt()).digest()},

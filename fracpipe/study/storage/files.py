@@ -24,7 +24,9 @@ def storing(path: Path, originals: Collection[Path] = ()) -> Iterator[Path]:
 
 def write_file(path: Path, content: bytes | str) -> None:
     with storing(path) as partial:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.write_bytes(
+            content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        )
 
 
 def copy_file(original: Path | str, copy: Path) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
+from fracpipe.output import storable
 from fracpipe.study.storage.files import storing, write_file
 from fracpipe.study.storage.versions import FORMAT_VERSION, check_format
 
@@ -102,13 +103,13 @@ def write_attributes(group: h5py.Group, values: Mapping[str, str | float]) -> No
     """As `group.attrs.update(values)`, and quicker in the same way."""
     space = h5py.h5s.create(h5py.h5s.SCALAR)
     for name, value in values.items():
-        array = np.array(value, dtype=_TEXT if isinstance(value, str) else None)
+        array = np.array(storable([value])[0], dtype=_TEXT) if isinstance(value, str) else np.array(value)
         stored, in_memory = _types(array.dtype)
         h5py.h5a.create(group.id, name.encode(), stored, space).write(array, mtype=in_memory)
 
 
 def write_nodes(file: h5py.File, labels: Sequence[Hashable], name: str = "nodes") -> None:
-    write_array(file, name, np.array(list(map(str, labels)), dtype=_TEXT))
+    write_array(file, name, np.array(storable(labels), dtype=_TEXT))
 
 
 def read_nodes(file: h5py.File, name: str = "nodes") -> list[str]:
