@@ -1,4 +1,4 @@
-"""PageRank from the adjacency matrix, against PRPACK on a graph that igraph holds already."""
+"""`pagerank` from the adjacency matrix, against PRPACK on a graph that igraph holds already."""
 
 from functools import partial
 
@@ -21,11 +21,7 @@ GRAPHS = (
 
 
 def pagerank(adjacency, damping):
-    """A walker at a sink waits there for its restart, which PageRank counts as one step."""
-    start, rate = np.ones(adjacency.shape[0]), 1 / damping - 1
-    visits = fracpipe.restart_walk(adjacency, start, alpha=1, rate=rate, laplacian="random-walk").u
-    visits[np.diff(adjacency.indptr) == 0] *= 1 - damping
-    return visits / visits.sum()
+    return fracpipe.pagerank(adjacency, damping=damping).u
 
 
 def compare(name, adjacency):

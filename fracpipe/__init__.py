@@ -31,6 +31,7 @@ __all__ = [
     "mean_return_probability",
     "mixing_time",
     "operator",
+    "pagerank",
     "passage_times",
     "power",
     "read_graph",
@@ -65,7 +66,7 @@ if TYPE_CHECKING:
         power,
         restart_walk,
     )
-    from fracpipe.solver.functions.walks import fractional_graph, passage_times
+    from fracpipe.solver.functions.walks import fractional_graph, pagerank, passage_times
     from fracpipe.solver.results import Estimate, Fit, Solution, Spectrum
     from fracpipe.solver.solver import Solver
     from fracpipe.study.storage.results import Results, load_results

@@ -19,9 +19,9 @@ def return_probability(
     alpha: flags.Alphas,
     t: flags.Times,
     source: Annotated[
-        list[str],
-        typer.Option("--source", metavar="NODE", help="A node to start from. Each gets its own rows."),
-    ],
+        list[str] | None,
+        typer.Option("--source", metavar="NODE", help="A node to start from. By default, each of them."),
+    ] = None,
     beta: flags.Beta = 1,
     laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
     output: flags.Output = None,
@@ -39,7 +39,7 @@ def return_probability(
     alphas, times = flags.alphas(alpha), flags.times(t)
     check_destinations(output, plot, file.path)
     graph, whole = file.graphs()
-    nodes = flags.labels_of(source, graph, whole)
+    nodes = flags.labels_of(source, graph, whole) if source else list(graph.labels)
     check_panels(plot, nodes, "node")
     with solving(graph, laplacian) as work:
         probability = work.solver.return_probability(alpha=alphas, t=times, nodes=nodes, beta=beta, tol=tol)

@@ -167,7 +167,7 @@ def restart_walk(
     plot: flags.Plot = None,
     tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
 ) -> None:
-    """Network propagation, or the fractional PageRank.
+    """Network propagation: a fractional walk that restarts.
 
     Writes u = rate (rate I + (L^T)^alpha)^-1 u0 in the columns node,alpha,rate,u.
 
@@ -191,6 +191,38 @@ def restart_walk(
                     solution.u[:, column], alpha=alphas, floor=solution.error_bound.max(), ax=ax
                 )
     write_result(Result({"alpha": alphas, "rate": rates}, graph.labels, {"u": solution.u}, extras), output)
+    work.finish()
+
+
+@reads_a_graph
+def pagerank(
+    file: GraphFile,
+    *,
+    damping: Annotated[
+        float, typer.Option(metavar="NUMBER", help="The chance of following an edge. Below 1.")
+    ] = 0.85,
+    source: flags.Sources = None,
+    uniform: flags.Uniform = False,
+    start: flags.StartFile = None,
+    output: flags.Output = None,
+    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
+) -> None:
+    """PageRank, with an error bound.
+
+    Writes the columns node,pagerank. The walk restarts at any node, or from the start that you give.
+    As in NetworkX, it always restarts at a sink.
+
+    \b
+    Examples:
+      fracpipe pagerank links.csv
+      fracpipe pagerank flights.csv --damping 0.9 --source JFK -o ranks.csv
+    """
+    check_destinations(output, None, file.path, start)
+    graph, _, restarts = flags.graphs_and_start(file, source, uniform or not (source or start), start)
+    with solving(graph, "random-walk") as work:
+        solution = work.solver.pagerank(restarts, damping=damping, tol=tol)
+    extras = report_accuracy(solution) | {"start": restarts}
+    write_result(Result({}, graph.labels, {"pagerank": solution.u}, extras), output)
     work.finish()
 
 

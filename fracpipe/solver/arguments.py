@@ -69,6 +69,13 @@ def positive(value: Any, name: str) -> float:
     return single(positives(value, name), name)
 
 
+def damping(value: Any) -> float:
+    share = real_array(value, "damping")
+    return single(
+        _require(share, (share >= 0) & (share < 1), "damping", "be at least 0 and below 1"), "damping"
+    )
+
+
 def flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise FracpipeError(f"{name} must be True or False, but it is {value!r:.80}")
@@ -95,7 +102,9 @@ def choice(value: Any, name: str, known: Collection[str]) -> str:
 
 
 def rows(graph: Graph, nodes: Any, name: str = "nodes") -> Array:
-    """The row of one node, or the rows of several. A tuple is one node if the graph has that label."""
+    """The row of one node, or the rows of several or of "all". A label of the graph is always one node."""
+    if isinstance(nodes, str) and nodes == "all" and nodes not in graph.labels:
+        return np.arange(len(graph))
     one = (
         isinstance(nodes, str)
         or not np.iterable(nodes)

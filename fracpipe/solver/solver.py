@@ -25,7 +25,7 @@ from fracpipe.linalg.laplacian import LAPLACIANS, Laplacian
 from fracpipe.linalg.threads import on_this_thread
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
-from fracpipe.solver import arguments, powers, quantities, spectral_sums, vectors, walks
+from fracpipe.solver import arguments, pagerank, powers, quantities, spectral_sums, vectors, walks
 from fracpipe.solver.arguments import LaplacianKind, Start
 from fracpipe.solver.fitting.data import NOISES, Data, Noise
 from fracpipe.solver.limit import limit
@@ -75,7 +75,6 @@ class Solver:
             "laplacian": arguments.choice(laplacian, "laplacian", LAPLACIANS),
             "threads": None if threads is None else arguments.count(threads, "threads"),
         }
-        self._loops = loops_for(self._graph, laplacian)
         self._engines: dict[tuple[str, bool], Engine] = {}
         self._engine()
 
@@ -117,6 +116,14 @@ class Solver:
         return self._solve(
             Restart(*arguments.crossed(*parameters.values())), parameters, u0, "u0", backward, tol
         )
+
+    @quietly
+    def pagerank(self, start: Start | None = None, *, damping: float = 0.85, tol: float = 1e-10) -> Solution:
+        """The share of its time that a random surfer spends at each node, as `fracpipe.pagerank`."""
+        block, axes = self._block(np.ones(len(self._graph)) if start is None else start, "start", {})
+        tol = arguments.positive(tol, "tol")
+        answer = pagerank.pagerank(self._engine(kind="random-walk"), block, arguments.damping(damping), tol)
+        return vectors.reported(answer, tol, "auto", axes)
 
     @quietly
     def power(
@@ -378,7 +385,8 @@ class Solver:
         kind, backward = key = kind or self._options["laplacian"], arguments.flag(backward, "backward")
         if key not in self._engines:
             with np.errstate(all="ignore"):
-                laplacian = Laplacian(self._adjacency, kind, backward=backward, loops=self._loops)
+                loops = loops_for(self._graph, kind)
+                laplacian = Laplacian(self._adjacency, kind, backward=backward, loops=loops)
             self._engines.setdefault(key, Engine(laplacian, self._options["threads"]))
         return self._engines[key]
 

@@ -53,3 +53,16 @@ def test_the_mixing_time_of_two_nodes_has_its_closed_form(command):
 def test_a_quantity_that_misses_its_tolerance_gives_status_1(command):
     outcome = command("return-probability example:ring --alpha 0.5 --t 1 --source 0 --tol 1e-30")
     assert (outcome.status, len(outcome.column("probability"))) == (1, 1)
+
+
+@pytest.mark.parametrize(("flags", "expected"), [("", [0.4, 0.6]), ("--source a", [2 / 3, 1 / 3])])
+def test_pagerank_restarts_at_a_sink(command, flags, expected):
+    Path("pipe.csv").write_text("from,to\na,b\n")
+    done = command(f"pagerank pipe.csv --directed --damping 0.5 {flags}")
+    assert done.status == 0
+    assert done.column("pagerank") == pytest.approx(expected, abs=1e-10)
+
+
+def test_the_return_probability_is_that_of_all_nodes_by_default(command, town):
+    done = command("return-probability town.csv --alpha 1 --t 1")
+    assert done.column("probability") == pytest.approx(town(lambda x: np.exp(-x)).diagonal(), abs=1e-9)

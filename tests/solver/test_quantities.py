@@ -115,3 +115,11 @@ def test_at_the_mixing_time_the_exact_distance_is_the_threshold(threshold):
     for a, t in zip(alpha, times, strict=True):
         distance = abs(exact.grid_solution(u0.reshape(30, 30), a, t) - 1 / 900).sum()
         assert distance == pytest.approx(threshold, rel=1e-4)
+
+
+def test_the_word_all_means_every_node_unless_one_has_that_name():
+    pipe = [[0, 1], [0, 0]]
+    assert fracpipe.return_probability(pipe, alpha=1, t=1, nodes="all") == pytest.approx([np.exp(-1), 1])
+    assert fracpipe.kernel(pipe, alpha=1, t=1, sources="all").u.shape == (2, 2)
+    named = fracpipe.Graph(pipe, ["all", "none"])
+    assert fracpipe.return_probability(named, alpha=1, t=1, nodes="all") == pytest.approx(np.exp(-1))

@@ -33,6 +33,7 @@ SETTINGS = {
             "tol": 1e-7,
         },
         "power": {"alpha": [-1.5, 2], "shift": 0.5},
+        "pagerank": {"damping": 0.5, "start": {"=c": 3}},
         "passage_times": {"targets": "=c"},
     },
 }
@@ -68,6 +69,8 @@ def test_the_stored_models_match_dense_solutions(finished, place):
         scipy.linalg.fractional_matrix_power(1.5 * np.eye(3) - CHAIN.T, p).mean(axis=1) for p in (-1.5, 2)
     ]
     np.testing.assert_allclose(results.vectors("counted", "power").u, powers, atol=1e-9)
+    ranks = np.linalg.solve(np.eye(3) - CHAIN.T / 2, [0, 0, 0.5])
+    np.testing.assert_allclose(results.vectors("counted", "pagerank").u, ranks, atol=1e-9)
 
 
 def test_loops_count_unless_they_are_dropped(finished):
@@ -82,7 +85,7 @@ def test_loops_count_unless_they_are_dropped(finished):
 
 def test_the_archive_reruns_from_its_own_copies(finished):
     verdict = verify_archive(finished / "results/study.zip", rerun_cores=1)
-    assert (verdict.problems, verdict.agreement.computations) == ([], 9)
+    assert (verdict.problems, verdict.agreement.computations) == ([], 12)
 
 
 def test_an_edited_file_recomputes_its_own_quantity_alone(finished, tmp_path):
@@ -103,6 +106,8 @@ def test_an_edited_file_recomputes_its_own_quantity_alone(finished, tmp_path):
         ("diffusion: {t: .inf}", "diffusion takes finite times"),
         ("diffusion: {decay: 1}", "does not take decay"),
         ("evolve: {t: nan}", r"compute.evolve.t\[0\]"),
+        ("pagerank: {start: 1}", "start must name its nodes"),
+        ("pagerank: {damping: 1}", "compute.pagerank.damping"),
         ("evolve: {fixed: 1}", "fixed must name its nodes"),
         ("evolve: {decay: rates.csv}", r"compute.evolve.decay: write a number, .* or \{file: PATH\}"),
         ("evolve: {decay: {a: much}}", "compute.evolve.decay.a: should be a valid number"),

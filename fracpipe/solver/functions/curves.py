@@ -29,8 +29,8 @@ def return_probability(
 
     Parameters
     ----------
-    nodes : label, or iterable of labels
-        The nodes i.
+    nodes : label, iterable of labels, or "all"
+        The nodes i. If a node is called "all", that word means this node.
     tol : float, optional
         The error allowed in each probability. A `FracpipeWarning` tells of a miss.
 

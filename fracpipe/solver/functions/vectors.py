@@ -98,9 +98,8 @@ def restart_walk(
 ) -> Solution:
     """Where a walk that restarts from u0 spends its time: rate (rate I + (L^T)^alpha)^-1 u0.
 
-    This is network propagation. With the random-walk Laplacian and alpha = 1, it is the personalized
-    PageRank with the damping 1 / (1 + rate). A node that no edge leaves holds the walker until it restarts.
-    For the PageRank of a graph with loops, such as a transition matrix, pass ``Graph(A, loops=True)``.
+    This is network propagation. A node that no edge leaves holds the walker until it restarts, so on a
+    graph with such a node this is not `pagerank`.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The functions for the walk of Riascos and Mateos."""
+"""The functions for walks: that of Riascos and Mateos, its passage times, and PageRank."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from collections.abc import Hashable, Iterable
 
 from fracpipe.graph.graph import Graph, GraphLike
 from fracpipe.linalg.arrays import Array
-from fracpipe.solver.arguments import LaplacianKind
+from fracpipe.solver.arguments import LaplacianKind, Start
 from fracpipe.solver.functions.documentation import also_a_method
+from fracpipe.solver.results import Solution
 from fracpipe.solver.solver import BorrowingSolver
 
 
@@ -81,3 +82,43 @@ def passage_times(
     array([0., 5., 8., 9.])
     """
     return BorrowingSolver(graph, laplacian=laplacian).passage_times(targets, tol=tol)
+
+
+@also_a_method
+def pagerank(
+    graph: GraphLike, start: Start | None = None, *, damping: float = 0.85, tol: float = 1e-10
+) -> Solution:
+    """PageRank: the share of its time that a random surfer spends at each node.
+
+    At each step the surfer follows an edge with the probability `damping`, and otherwise restarts. Edges are
+    chosen by their weights, and a loop is one of them. As in NetworkX, the surfer always restarts at a sink.
+    The walk is the same for every kind of Laplacian.
+
+    Parameters
+    ----------
+    start : array_like, mapping, Series or DataFrame, optional
+        Where the surfer restarts, for a personalized PageRank: weights of at least 0, which are scaled to a
+        sum of 1. A block has one start in each column. By default all nodes weigh the same.
+    damping : float, optional
+        At least 0 and below 1.
+    tol : float, optional
+        The error allowed in the 1-norm. A `FracpipeWarning` tells of a miss.
+
+    Returns
+    -------
+    Solution
+        Its `u` sums to 1 for each start.
+
+    See Also
+    --------
+    restart_walk : The fractional walk with restarts, in which a sink holds the walker.
+
+    Examples
+    --------
+    >>> chain = [[0, 1, 0], [0, 0, 1], [0, 0, 0]]
+    >>> fracpipe.pagerank(chain).u.round(4)
+    array([0.1844, 0.3412, 0.4744])
+    >>> fracpipe.pagerank(chain, {1: 1}, damping=0.6).u.round(4)
+    array([0.   , 0.625, 0.375])
+    """
+    return BorrowingSolver(graph).pagerank(start, damping=damping, tol=tol)

@@ -96,6 +96,10 @@ class Arguments(Settings):
     """For `mixing_time`: the distance from the limit."""
     rate: Several[Positive] | None = None
     """For `restart_walk`: the rates of restarting."""
+    damping: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """For `pagerank`: the chance of following an edge, by default 0.85."""
+    start: ByNode | None = None
+    """For `pagerank`: where the walk restarts, as `{LABEL: WEIGHT}` or `{file: PATH}`. By default, evenly."""
     decay: ByNode | None = None
     """For `evolve`: the rate of loss. A number, `{LABEL: NUMBER}` with 0 elsewhere, or `{file: PATH}`."""
     source: ByNode | None = None
@@ -179,8 +183,9 @@ def _check_values(quantity: str, arguments: Arguments) -> None:
         raise ValueError(f"{quantity} takes finite times; the quantity limit gives what a diffusion tends to")
     if arguments.observed and len(arguments.t or []) > 1:
         raise ValueError(f"{quantity} takes one t; for several times, give the table a column t")
-    if isinstance(arguments.fixed, float):
-        raise ValueError(f"fixed must name its nodes, as in fixed: {{LABEL: {arguments.fixed:g}}}")
+    for name in ("fixed", "start"):
+        if isinstance(value := getattr(arguments, name), float):
+            raise ValueError(f"{name} must name its nodes, as in {name}: {{LABEL: {value:g}}}")
 
 
 def _with_defaults(quantities: Any) -> Any:
