@@ -36,6 +36,8 @@ methods: [eds-cauchy, auto]
 - `--config key=value` on the command line changes single keys.
 - Paths start from the folder in which you run the command.
 - The file is checked before any work, and each mistake is named by its key.
+- Aliases may repeat up to 600,000 values, and a file may be nested 32 levels deep. `snakemake --configfile`
+  parses the file before fracpipe can, and without limits, so give a stranger's file to `fracpipe run`.
 - Editors that know JSON Schema can complete keys from `schema.json`.
 """
 

@@ -13,11 +13,12 @@ from fracpipe.output import printable
 def archive(
     results: Annotated[Path, typer.Argument(help="The results folder of a finished study.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The zip to write.")] = Path("study.zip"),
+    force: Annotated[bool, typer.Option("--force", help="Replace the zip if it exists.")] = False,
 ) -> None:
     """Pack a study into one zip that others can check and repeat.
 
-    The zip is a BagIt bag that holds a Workflow Run RO-Crate: the results and report, the settings, the
-    input graphs with their credits, the workflow and the package versions.
+    The zip is a BagIt bag that holds a Workflow Run RO-Crate: the results and report, the settings, what
+    was used of the inputs, the graphs' credits, the workflow and the versions of its dependencies.
 
     \b
     Example:
@@ -25,8 +26,13 @@ def archive(
     """
     from fracpipe.study.archive.writing import write_archive
 
-    count = write_archive(results, output)
+    contents = write_archive(results, output, force=force)
+    count = len(contents.files) + 1  # The crate's own description is one more.
     typer.echo(printable(f"wrote {output}: {count:,} files, {output.stat().st_size / 1e6:,.1f} MB"))
+    if uncredited := [graph.graph for graph in contents.inputs if not graph.credit]:
+        others = f" and {len(uncredited) - 1:,} more" * (len(uncredited) > 1)
+        advice = "if the data are someone else's, set credit, since a file's comments are not archived"
+        typer.echo(printable(f"no credit is given for {uncredited[0]!r}{others}: {advice}"))
 
 
 def verify(

@@ -119,14 +119,7 @@ def test_a_change_in_one_subjects_data_repeats_only_that_subject(finished, tmp_p
 def test_the_archive_holds_the_inputs_and_a_rerun_agrees(finished):
     with zipfile.ZipFile(finished / "results/study.zip") as archive:
         names = {name.rpartition("/")[2] for name in archive.namelist()}
-    assert {
-        "stack-8.mat",
-        "regions.txt",
-        "participants.tsv",
-        "pet.csv",
-        "fits.csv",
-        "fit.cohort.pdf",
-    } <= names
+    assert {"graph.npz", "subjects.csv", "observed.csv", "fits.csv", "fit.cohort.pdf"} <= names
     verdict = verify_archive(finished / "results/study.zip", rerun_cores=1)
     assert (verdict.problems, verdict.agreement.differences, verdict.agreement.computations) == ([], [], 24)
 

@@ -226,15 +226,13 @@ class History:
     def assert_archive_holds_one_study(self):
         archive = self.folder / "study.zip"
         with suppress(FracpipeError):
-            write_archive(self.folder / "results", archive)
+            write_archive(self.folder / "results", archive, force=True)
             graph, node = next(s for s in self.studies if is_exact(fracpipe.load_results(archive), *s))
-            write_graph(self.folder / "archived.csv", graph)
             with zipfile.ZipFile(archive) as file:
-                assert (
-                    file.read("data/results/graphs/a/input/a.csv")
-                    == (self.folder / "archived.csv").read_bytes()
-                )
-                assert f"n{node}," in file.read("data/results/graphs/a/start/u0.csv").decode()
+                arrays = np.load(file.open("data/results/graphs/a/input/graph.npz"))
+                masses = np.loadtxt(file.open("data/results/graphs/a/start/start.csv"), skiprows=1)
+                assert arrays["data"].sum() == adjacency(graph).sum()
+                assert arrays["labels"][masses.argmax()] == f"n{node}"
 
 
 def is_exact(results, graph, node):

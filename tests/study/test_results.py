@@ -56,8 +56,9 @@ def test_version_1_gives_a_curve_for_each_run_of_a_case(results):
     np.testing.assert_array_equal(curves["eds-cauchy", "implicit"].error, results.run(WHEEL, **RUN).error)
 
 
-def test_the_version_1_archive_is_verified():
-    assert verify_archive(STORED / "study.zip").problems == []
+def test_the_version_1_archive_is_verified_and_repeated():
+    verdict = verify_archive(STORED / "study.zip", rerun_cores=1)
+    assert (verdict.problems, verdict.agreement.runs) == ([], 8)
 
 
 @pytest.mark.parametrize(

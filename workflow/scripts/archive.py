@@ -7,7 +7,7 @@ layout = stage.folder
 
 
 def archive() -> Receipt:
-    write_archive(layout.root, layout.archive)
+    write_archive(layout.root, layout.archive, force=True)
     return Receipt(stamp(layout, [layout.archive]))
 
 

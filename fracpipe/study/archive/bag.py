@@ -19,7 +19,7 @@ _MANIFEST = "manifest-sha256.txt"
 _TAG_MANIFEST = "tagmanifest-sha256.txt"
 _TAG_FILES = ("bagit.txt", "bag-info.txt", _MANIFEST, _TAG_MANIFEST)
 # Deflating these gains little, and would take most of the time.
-_STORED_SUFFIXES = {".h5", ".png", ".gz", ".bz2", ".xz", ".zip"}
+_STORED_SUFFIXES = {".h5", ".png", ".npz"}
 _CHUNK_BYTES = 1 << 20
 _UNIX = 3
 

@@ -1,28 +1,22 @@
-"""What goes into the archive of a results folder, under its name in the crate."""
+"""What goes into an archive, under its name in the crate: the extract of the results, and the workflow."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
-from itertools import starmap
 from pathlib import Path
 
 import pandas as pd
 
-from fracpipe.errors import FracpipeError, FracpipeWarning
-from fracpipe.study.config.loading import load_study
-from fracpipe.study.config.model import GraphEntry, StartAt, Study
-from fracpipe.study.config.plan import stages_of
+from fracpipe.study.config.model import Study
 from fracpipe.study.launch import workflow_files
-from fracpipe.study.report import names
-from fracpipe.study.storage.access import inner_path
 from fracpipe.study.storage.layout import Layout
-from fracpipe.study.storage.receipts import damaged_file, read_receipt
 from fracpipe.study.storage.results import Results
 
 RESULTS = "results"
 WORKFLOW = "Snakefile"
+# Not the profiles, in which users name their accounts and partitions, nor other files that they put there.
+_WORKFLOW_FILES = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py")
+_INPUTS = ("arguments/*/*", "graphs/*/input/*", "graphs/*/nodes/*", "graphs/*/start/*", "graphs/*/rules/*/*")
 
 _README = """\
 # A fracpipe study of fractional diffusion on graphs
@@ -37,9 +31,12 @@ _README = """\
 | `results/fits.csv` | From `fit` and `fit_sources`: a row for each fit. |
 | `results/tables/`, `results/figures/` | The report's tables as CSV and LaTeX, and its figures. |
 | `results/config.yaml` | The study's settings, with every default filled in. |
-| `results/graphs/` | Each input graph, with its source and checksum in `source.json`. |
-| `requirements.txt` | The versions of the packages that were installed, on Python {python}. |
+| `results/graphs/` | Each graph as it was used, with its source and credit in `source.json`. |
+| `requirements.txt` | The versions of fracpipe and its dependencies, on Python {python}. |
 | `Snakefile`, `workflow/` | The workflow, for reading. |
+
+The inputs are written anew, with only the parts that were used. Notices and the reasons of failures are
+left out, since they may quote the rest.
 
 `fracpipe verify ARCHIVE.zip --rerun` checks every file, repeats the study and compares the numbers.
 `fracpipe.load_results("ARCHIVE.zip")` reads the results in Python.
@@ -55,12 +52,10 @@ class GraphInput:
     """A graph's file in the crate, and where it came from."""
 
     name: str
-    path: Path
     graph: str
     kind: str
     source: str
-    sha256: str
-    credit: str | None
+    credit: str
 
 
 @dataclass(frozen=True)
@@ -69,47 +64,31 @@ class Contents:
     configuration: str
     inputs: list[GraphInput]
     used: list[str]
-    """What the run read: the configuration, the graphs, and files of nodes, subjects, values or rules."""
+    """What the run read: the configuration, the graphs, and files of starts, subjects, values or rules."""
     description: str
     finished: str
     packages: dict[str, str]
     failed_runs: int
 
 
-def gather(layout: Layout) -> Contents:
-    """The files that the study's own tables name. Bookkeeping, and whatever else lies there, stays out."""
-    if layout.root.is_file():
-        raise FracpipeError(f"{layout.root} is a file: give the study's results folder")
-    results = Results(layout.root)
-    study = load_study(layout.config)
+def gather(extract: Layout, study: Study) -> Contents:
+    results = Results(extract.root)
     packages = results.provenance["packages"]
-    _note_other_release(packages.get("fracpipe"))
-    inputs = [found for entry in study.graphs for found in _graph_input(layout, entry)]
-    by_node = [path for path in _files_of_values(layout, study) if path.is_file()]
+    inputs = list(_graph_inputs(extract, study))
     description = _description(results)
     files: dict[str, Path | bytes] = {
         "README.md": _readme(description, results.provenance["python"], inputs),
         "requirements.txt": "".join(f"{name}=={number}\n" for name, number in packages.items()).encode(),
-        **workflow_files(),
-        **{
-            _name(layout, path): path
-            for path in [
-                *_result_files(layout, study, results),
-                *_computed_files(layout, study, results),
-                *by_node,
-            ]
-        },
-        **{graph.name: graph.path for graph in inputs},
     }
-    if lost := [path for path in files.values() if isinstance(path, Path) and not path.is_file()]:
-        raise FracpipeError(f"{lost[0]} is missing: run the study again, and then archive it")
-    _note_changed_files(layout, study)
-    configuration = _name(layout, layout.config)
+    files |= {
+        name: path for name, path in workflow_files().items() if any(map(Path(name).match, _WORKFLOW_FILES))
+    }
+    files |= {_name(extract, path): path for path in extract.root.rglob("*") if path.is_file()}
     return Contents(
         files=dict(sorted(files.items())),
-        configuration=configuration,
+        configuration=_name(extract, extract.config),
         inputs=inputs,
-        used=[configuration, *(graph.name for graph in inputs), *(_name(layout, path) for path in by_node)],
+        used=[_name(extract, path) for path in [extract.config, *input_files(extract)]],
         description=description,
         finished=results.provenance["finished"],
         packages=packages,
@@ -119,90 +98,23 @@ def gather(layout: Layout) -> Contents:
     )
 
 
+def input_files(layout: Layout) -> list[Path]:
+    """A results folder's copies of the files that its study read."""
+    return sorted(path for pattern in _INPUTS for path in layout.root.glob(pattern) if path.is_file())
+
+
 def _name(layout: Layout, path: Path) -> str:
     return f"{RESULTS}/{path.relative_to(layout.root).as_posix()}"
 
 
-def _result_files(layout: Layout, study: Study, results: Results) -> Iterator[Path]:
-    yield from (layout.config, layout.provenance, layout.summary, layout.graphs, layout.report)
-    yield from names.written_tables(layout)
-    done = results.summary[results.summary.status != "failed"]
-    yield from (layout.root / inner_path(name) for name in done.file.unique())
-    solved = set(done.graph)
-    cases = set(zip(done.graph, done.alpha, done.t, strict=True))
-    for name in (names.OVERVIEW, *map(names.diffusion_name, solved), *starmap(names.case_name, cases)):
-        # A large study has figures for only some of these.
-        yield from filter(Path.is_file, names.figure_files(layout, name))
+def _graph_inputs(extract: Layout, study: Study) -> Iterator[GraphInput]:
+    """Of the graphs that have a result."""
     for entry in study.graphs:
-        folder = layout.graph(entry.name)
-        if folder.source.is_file():
-            yield folder.source
-        if entry.name in solved:
-            yield from (folder.component, folder.spectrum, folder.references)
-            yield from filter(Path.is_file, [folder.point_source, folder.default_runs])
-
-
-def _computed_files(layout: Layout, study: Study, results: Results) -> Iterator[Path]:
-    if study.compute:
-        yield from (layout.quantities, layout.computations)
-    if study.has_fits:
-        yield layout.fits
-    for quantity in study.compute:
-        yield from filter(Path.is_file, names.figure_files(layout, names.cohort_name(quantity)))
-    for row in results.computations[results.computations.status != "failed"].itertuples():
-        folder = layout.graph(row.graph)
-        yield from (folder.whole_graph, *(folder.computed_file(row.quantity, k) for k in range(row.files)))
-
-
-def _files_of_values(layout: Layout, study: Study) -> Iterator[Path]:
-    for start in map(study.start_of, study.graphs):
-        if isinstance(start, StartAt) and start.file:
-            yield layout.root / inner_path(start.file)
-    yield from (layout.root / inner_path(path) for *_, path in study.argument_files())
-    yield from (layout.root / inner_path(graph.nodes) for graph in study.graphs if graph.nodes)
-    yield from (layout.root / inner_path(own.file) for own in study.own_methods if own.file)
-    if study.subjects:
-        yield layout.root / inner_path(study.subjects.file)
-
-
-def _graph_input(layout: Layout, entry: GraphEntry) -> Iterator[GraphInput]:
-    """The graph's file, unless it could not be fetched."""
-    folder = layout.graph(entry.name)
-    if not folder.source.is_file():
-        return
-    try:
-        source = json.loads(folder.source.read_bytes())
-        path = folder.input / inner_path(source["file"])
-        origin = {key: source[key] for key in ("kind", "source")} | {
-            "sha256": entry.sha256 or source["sha256"]
-        }
-        yield GraphInput(_name(layout, path), path, entry.name, credit=entry.credit, **origin)
-    except (ValueError, KeyError, TypeError):
-        raise FracpipeError(f"{folder.source} is damaged: run the study again, and then archive it") from None
-
-
-def _note_changed_files(layout: Layout, study: Study) -> None:
-    """The bag's new checksums would vouch for a damaged file."""
-    tables = read_receipt(layout, "tables")
-    for folder, stage in stages_of(study, layout):
-        receipt, path = read_receipt(folder, stage), folder.receipt(stage)
-        # The tables of a release without keys do not say which files they describe.
-        if receipt and receipt.key and tables and not tables.key:
-            raise FracpipeError(
-                f"{path} is from a later run than the tables: run the study to its end, and then archive it"
-            )
-        if changed := receipt and damaged_file(folder, receipt):
-            message = f"{changed} is not as the study wrote it; run the study again to mend it"
-            warnings.warn(message, FracpipeWarning, stacklevel=2)
-        elif receipt is None and path.parent.is_dir():
-            message = f"the last run left no {path}, so that stage's files are unchecked; run the study again"
-            warnings.warn(message, FracpipeWarning, stacklevel=2)
-
-
-def _note_other_release(used: str | None) -> None:
-    if used != version("fracpipe"):
-        message = f"fracpipe {used} made these results, but the workflow archived is {version('fracpipe')}'s"
-        warnings.warn(message, FracpipeWarning, stacklevel=2)
+        folder = extract.graph(entry.name)
+        source = json.loads(folder.source.read_bytes()) if folder.source.is_file() else {}
+        if "file" in source:
+            name = _name(extract, folder.input / source["file"])
+            yield GraphInput(name, entry.name, source["kind"], source["source"], source["credit"])
 
 
 def _description(results: Results) -> str:

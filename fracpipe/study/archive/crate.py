@@ -117,7 +117,7 @@ def _workflow(contents: Contents) -> Entity:
 
 def _origin(graph: GraphInput) -> Entity:
     origin = {"description": f"The graph {graph.graph}, from {graph.kind}: {graph.source}"}
-    address = {"contentUrl": graph.source} if graph.kind in ("suitesparse", "url") else {}
+    address = {"isBasedOn": graph.source} if graph.kind in ("suitesparse", "url") else {}
     credit = {"creditText": graph.credit} if graph.credit else {}
     return {**origin, **address, **credit, "exampleOfWork": _link("#graphs")}
 
@@ -150,7 +150,7 @@ def _run(contents: Contents, outputs: list[str]) -> Entity:
         "result": list(map(_file_link, outputs)),
         "endTime": contents.finished,
         "actionStatus": f"http://schema.org/{status}",
-        **({"error": "Some runs failed; the report gives the reasons."} if contents.failed_runs else {}),
+        **({"error": "Some runs failed; the report lists them."} if contents.failed_runs else {}),
     }
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from fracpipe.errors import FracpipeError
 from fracpipe.study.archive.agreement import Agreement, compare
+from fracpipe.study.archive.extract import EXTRACTED
+from fracpipe.study.archive.used_inputs import write_used_inputs
 from fracpipe.study.config.loading import dump_study, load_study
 from fracpipe.study.config.methods import name_of
 from fracpipe.study.config.model import GraphEntry, StartAt, Study
@@ -17,6 +19,7 @@ from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
 
 _INPUTS = "inputs"
+_MIGRATED = "migrated"
 _SETTINGS_OF_THE_NUMBERS = {
     *("alphas", "times", "tolerance", "laplacian"),
     *("compare", "desingularizations", "max_steps"),
@@ -28,6 +31,10 @@ def rerun(unpacked: Path, folder: Path, *, cores: int, run_code: bool) -> Agreem
     """Run the study of the results folder `unpacked` in the new `folder`, and compare the two."""
     archived = Results(unpacked)
     study = load_study(Layout(unpacked).config)
+    if not archived.provenance.get(EXTRACTED):
+        # An earlier release archived the files themselves, which this one may read otherwise, or refuse.
+        unpacked = folder / _MIGRATED
+        study = write_used_inputs(archived, study, unpacked)
     tables = (archived.summary, archived.computations)
     solved = {graph for table in tables for graph in table.graph[table.status != "failed"]}
     graphs = [_with_inputs(study, entry, unpacked, folder) for entry in study.graphs if entry.name in solved]
@@ -35,6 +42,10 @@ def rerun(unpacked: Path, folder: Path, *, cores: int, run_code: bool) -> Agreem
         return Agreement(["nothing to repeat: no run in the archive has a result"], 0, 0.0)
     # Naming what is kept leaves behind all that says where to run, to write or to download.
     kept = study.model_dump(include=_SETTINGS_OF_THE_NUMBERS)
+    done = set(archived.computations.quantity[archived.computations.status != "failed"])
+    study = study.model_copy(
+        update={"compute": {name: study.compute[name] for name in study.compute if name in done}}
+    )
     compute = study.compute_with_files(lambda quantity, _, path: _copied(unpacked, folder, quantity, path))
     if study.subjects:
         file = _copied(unpacked, folder, "subjects", study.subjects.file)

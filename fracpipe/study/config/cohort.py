@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
+from fracpipe.output import from_spreadsheet_safe
 from fracpipe.readers.input_file import listing
 from fracpipe.spelling import unknown
 from fracpipe.study.config.globs import as_graph_name
@@ -44,7 +45,7 @@ def expand_stacks(study: Study) -> tuple[Study, list[str]]:
 def groups_of(study: Study, root: Path = Path()) -> dict[str, str]:
     """By the graph's name, in the order of the table of subjects. Its path starts from `root`."""
     subjects = _subjects(study.subjects, study.graphs, root) if study.subjects else []
-    return {name: group for _, name, group in subjects if name}
+    return {name: from_spreadsheet_safe(group) for _, name, group in subjects if name}
 
 
 def cohort_notices(study: Study, root: Path = Path()) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fracpipe.study.config.cohort import cohort_notices, groups_of
+from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.model import Start, Study
 from fracpipe.study.config.plan import calls_of
 from fracpipe.study.report.cohort_figure import CohortFigure
@@ -42,7 +42,6 @@ def cohort_section(study: Study, results: Results) -> dict[str, Any]:
         "failed": _by_graph(done[done.status == "failed"], "reason"),
         "missed": _by_graph(done[done.status == "not-converged"], "reason"),
         "noticed": _by_graph(done[done.notices != ""], "notices"),
-        "notices": list(dict.fromkeys(cohort_notices(study, results.path))),
         "has_groups": bool(groups),
         "sizes": sorted(set(done.n.dropna().tolist())),
         "most_listed": _MOST_LISTED,

@@ -13,6 +13,7 @@ from fracpipe.experiment import STALLED_STEPS, confirming_steps
 from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.output import printable
 from fracpipe.plots.style import method_style
+from fracpipe.study.config.cohort import cohort_notices
 from fracpipe.study.config.loading import load_study
 from fracpipe.study.config.methods import name_of
 from fracpipe.study.config.model import Study
@@ -34,14 +35,25 @@ _MOST_FAILURES_LISTED = 200
 _OF_A_SOURCE = ("kind", "source", "credit")
 
 
-def write_report(layout: Layout, *, processes: int = 1) -> Receipt:
-    """Bring the figures up to date, and write the page that holds them and the comparisons."""
+def write_report(layout: Layout, *, processes: int = 1, is_extract: bool = False) -> Receipt:
+    """Bring the figures up to date, and write the page that holds them and the comparisons.
+
+    The extract for an archive keeps the figures that it has, and gives no notices about the inputs.
+    """
     results = Results(layout.root)
     study = load_study(layout.config)
     pictures = list(chosen_figures(layout, study, results))
     cohort = cohort_section(study, results)
     overviews = [OverviewFigure()] * study.compare + cohort["figures"]
-    undrawn = update_figures(layout, [*overviews, *pictures], processes=processes)
+    if is_extract:
+        figures = (picture.name for picture in [*overviews, *pictures])
+        undrawn = {
+            name: "the results lack it" for name in figures if not figure_files(layout, name)[0].exists()
+        }
+        cohort["notices"] = []
+    else:
+        undrawn = update_figures(layout, [*overviews, *pictures], processes=processes)
+        cohort["notices"] = list(dict.fromkeys(cohort_notices(study, results.path)))
     defaults, sources = _default_runs(layout, results), _sources(layout, study)
     page = _templates(layout, study).get_template("report.html.jinja")
     text = page.render(

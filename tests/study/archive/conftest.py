@@ -38,7 +38,7 @@ def results(tmp_path_factory, command):
     edges = "".join(f"n{i},n{(i + step) % 30},{1 + i % 3}\n" for i in range(30) for step in (1, 7))
     inputs = {
         "study.yaml": STUDY,
-        "50% roads.csv": f"source,target,weight\n{edges}",
+        "50% roads.csv": f"source,target,weight\n{edges}outsider,stranger,1\n",
         "negative.csv": "source,target,weight\na,b,1\nb,a,-1\n",
         "u0.csv": "node,mass\nn3,0.25\nn4,0.75\n",
     }
