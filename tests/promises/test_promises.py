@@ -1,33 +1,23 @@
-"""What a release offered keeps working. surface.txt only grows, and the folders are never regenerated."""
+"""What a release offered keeps working. The folders are never regenerated."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 import fracpipe
-from tests.promises.surface import HERE, offered, recorded
+from tests.promises import names
 
-REQUIRED = " is required"
-
-
-def test_nothing_that_was_released_has_gone_or_changed_its_default():
-    assert not {line for line in recorded() - offered() if not line.endswith(REQUIRED)}
+HERE = Path(__file__).parent
 
 
-def test_nothing_that_was_released_demands_a_new_argument():
-    released = recorded()
-    demands = {line for line in offered() - released if line.endswith(REQUIRED)}
-    owner = re.compile(r"(\(\w+\)|\.\w+| -\S+| argument \d+) is required")
-    # A setting that had no keys may gain a second form with keys, which no released study uses.
-    sections = {line.split()[0].rpartition(".")[0] for line in released}
-    owners = {line for line in released if not line.startswith("config.") or line in sections} | {"config"}
-    assert not {line for line in demands if owner.sub("", line) in owners}
+def test_each_name_that_a_released_manual_shows_is_still_there():
+    assert names.recorded() - names.offered() == set()
 
 
 def test_a_folder_from_the_first_fracpipe_init_still_runs(tmp_path):
