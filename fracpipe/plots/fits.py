@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from numpy.typing import NDArray
 
-from fracpipe.errors import FracpipeError
 from fracpipe.plots.style import given_or_new, label_decades
 
 if TYPE_CHECKING:
@@ -50,14 +49,12 @@ def plot_fit(found: Fit, *, ax: Axes | None = None, data_ax: Axes | None = None)
     >>> fracpipe.plots.plot_fit(found).get_title()
     'best fit: α = 0.6, rate = 5'
     """
-    if ax is None and data_ax is None and found._pairs is not None:
+    if ax is None and data_ax is None:
         # pyplot picks a window system, which callers that bring their own axes may not want.
         from matplotlib import pyplot
 
         ax, data_ax = pyplot.subplots(1, 2, figsize=(10.5, 4.4), width_ratios=(5, 4), layout="constrained")[1]
     if data_ax is not None:
-        if found._pairs is None:
-            raise FracpipeError("this Fit holds no data to draw on data_ax: fit them again")
         _draw_data(data_ax, *found._pairs)
     ax = given_or_new(ax)
     # Two decades from the best rate, little has moved yet or all has mixed. Each alpha has its own rates.

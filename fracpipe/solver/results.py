@@ -61,8 +61,8 @@ class Solution:
     converged: Array
     steps: int
     strategy: str
-    estimated: bool = False
-    _axes: Axes | None = field(default=None, repr=False, compare=False)
+    estimated: bool
+    _axes: Axes = field(repr=False, compare=False)
 
     def to_pandas(self) -> pd.Series | pd.DataFrame:
         """`u` with its labels.
@@ -84,7 +84,7 @@ class Solution:
         """
         import pandas as pd
 
-        axes = self._axes or Axes({}, range(len(self.u)), range(self.u.shape[1]) if self.u.ndim > 1 else None)
+        axes = self._axes
         nodes = pd.Index(axes.nodes, name="node", tupleize_cols=False)
         levels = [
             pd.Index(values.ravel(), name=name) for name, values in axes.parameters.items() if values.ndim
@@ -164,11 +164,11 @@ class Fit:
     alphas: Array = field(repr=False, compare=False)
     rates: Array = field(repr=False, compare=False)
     residuals: Array = field(repr=False, compare=False)
-    offset: float = 0.0
-    growth: float = 0.0
-    fitted: Any = field(default=None, repr=False, compare=False)
+    offset: float
+    growth: float
+    fitted: Any = field(repr=False, compare=False)
     # For the plot: a row each for the fitted values, the observed ones and their times.
-    _pairs: Array | None = field(default=None, repr=False, compare=False)
+    _pairs: Array = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)

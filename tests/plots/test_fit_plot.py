@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -38,4 +36,3 @@ def test_the_data_are_drawn_against_the_fit(fit):
     found, observed = fit
     points = fracpipe.plots.plot_fit(found).figure.axes[1].lines[0].get_xydata()
     assert points == pytest.approx(np.column_stack([found.fitted, observed]))
-    assert len(fracpipe.plots.plot_fit(replace(found, _pairs=None)).figure.axes) == 2  # with the colour bar

@@ -214,15 +214,6 @@ def test_fitted_values_take_the_form_of_the_observations():
         assert solver.fit(U0, observed, t=t).fitted == pytest.approx(observed, rel=1e-5)
 
 
-def test_a_fit_of_an_earlier_release_can_be_made_and_unpickled():
-    names = "alpha rate scale residual alpha_error caveat alphas rates residuals"
-    fields = dict(zip(names.split(), [0.5, 1, 1, 0, 0, "", None, None, None], strict=True))
-    unpickled = object.__new__(fracpipe.Fit)
-    vars(unpickled).update(fields)
-    assert unpickled == fracpipe.Fit(*fields.values())
-    assert (unpickled.offset, unpickled.growth, unpickled.fitted) == (0, 0, None)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

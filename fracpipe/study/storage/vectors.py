@@ -35,7 +35,7 @@ class StoredVectors:
         if self.u.dtype == object:
             raise FracpipeError("with keep, a table holds one case: choose it with alpha= and t=")
         axes = Axes({} if sp.issparse(self.u) else self.axes, self.nodes, self.sources)
-        return Solution(self.u, self.error_bound, self.converged, 0, "stored", _axes=axes).to_pandas()
+        return Solution(self.u, self.error_bound, self.converged, 0, "stored", False, axes).to_pandas()
 
 
 def assemble(
