@@ -6,7 +6,7 @@ import scipy.sparse.linalg as spla
 from pygsp import filters, graphs
 from threadpoolctl import threadpool_limits
 
-from fracpipe.solver.functions import diffuse
+from fracpipe import diffuse
 
 
 def fracpipe(adjacency, u0, alpha, t, tol=1e-10):
