@@ -47,6 +47,7 @@ def test_a_file_that_stands_for_a_huge_one_is_refused_by_a_stated_limit(tmp_path
         'results: "\\UFFFFFFFF"',
         "? [a]\n: b",
         "__use_yte__: true",
+        'methods: [{name: "a\\0", poles: [-1]}]',
     ],
 )
 def test_odd_yaml_is_a_plain_mistake(tmp_path, line):

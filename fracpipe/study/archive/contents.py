@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fracpipe.output import printable
 from fracpipe.study.config.model import Study
 from fracpipe.study.launch import workflow_files
 from fracpipe.study.storage.layout import Layout
@@ -134,7 +135,7 @@ def _description(results: Results) -> str:
 def _readme(description: str, python: str, inputs: list[GraphInput]) -> bytes:
     # Indented as code, so that a name or a credit is never read as Markdown.
     lines = (
-        f"    {' '.join(text.split())}"
+        f"    {printable(' '.join(text.split()))}"
         for graph in inputs
         for text in (f"{graph.graph} ({graph.kind}: {graph.source})", graph.credit or "No credit given.", "")
     )

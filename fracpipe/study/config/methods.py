@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from fracpipe.output import printable
 from fracpipe.study.config.types import MethodName, Settings, Several, Text, located
 
 # A pole that is no negative number fails its method alone, when it runs. So any value passes here.
@@ -27,6 +28,13 @@ class OwnMethod(Settings):
     """They are taken in turn, over and over."""
     rule: Text | None = None
     """`FILE.py:FUNCTION`, a function that gives the poles as for `fracpipe.iterates`."""
+
+    @field_validator("name")
+    @classmethod
+    def _fits_in_a_table(cls, name: str) -> str:
+        if printable(name) != name:
+            raise ValueError(f"a name has no control characters, but {name!r} has")
+        return name
 
     @field_validator("rule")
     @classmethod
