@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import memory
-from fracpipe.readers.reading import read_graph_file
+from fracpipe.readers.loading import read_graph_file
 
 LINES = 10_000_000
 EDGES_PER_NODE = 10

@@ -9,7 +9,6 @@ from fracpipe.cli import flags
 from fracpipe.cli.graph_file import GraphFile, reads_a_graph
 from fracpipe.cli.solving import solving
 from fracpipe.cli.writing import Result, check_destinations, panels, write_result, write_text
-from fracpipe.errors import FracpipeError
 from fracpipe.output import spreadsheet_safe
 
 if TYPE_CHECKING:
@@ -135,9 +134,4 @@ def _snapshots(path: Path, given: Any, graph: "Graph", whole: "Graph") -> tuple[
     """The observations, and the time of each snapshot."""
     from fracpipe.readers.observations import read_observations
 
-    snapshots, times = read_observations(path, graph, whole)
-    if times and given:
-        raise FracpipeError(f"{path} has a column with the times, so leave out --t")
-    if len(times := times or given or [1.0]) != len(snapshots):
-        raise FracpipeError(f"{path} has {len(snapshots)} column(s) of values: give --t a time for each")
-    return snapshots, times
+    return read_observations(path, graph, whole, given or ())

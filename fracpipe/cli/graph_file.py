@@ -16,7 +16,7 @@ from fracpipe.errors import FracpipeError
 
 if TYPE_CHECKING:
     from fracpipe.graph.graph import Graph
-    from fracpipe.readers.reading import LoadedGraph
+    from fracpipe.readers.loading import LoadedGraph
 
 _EXAMPLE = "example:"
 
@@ -29,7 +29,7 @@ class GraphFile:
 
     def read(self) -> "LoadedGraph":
         with working("reading the graph"):
-            from fracpipe.readers.reading import LoadedGraph, read_graph_file
+            from fracpipe.readers.loading import LoadedGraph, read_graph_file
 
             if self.path.startswith(_EXAMPLE) and not Path(self.path).exists():
                 from fracpipe.graph.examples import example_graph
@@ -66,7 +66,7 @@ def _graph_file(
     directed: Annotated[
         bool | None,
         typer.Option(
-            "--directed/--undirected", help="Whether edges run one way. By default as the file says."
+            "--directed/--undirected", help="Whether edges run one way, if the file leaves it open."
         ),
     ] = None,
     weighted: Annotated[
@@ -88,7 +88,10 @@ def _graph_file(
     part: Annotated[
         str | None, _text_option("NAME", "The archive member, sheet, variable, network or matrix of a stack.")
     ] = None,
-    labels: Annotated[str | None, _text_option("NAME", "The attribute that names the nodes.")] = None,
+    labels: Annotated[
+        str | None,
+        _text_option("NAME", "The attribute that names the nodes; or rows, columns, exact or merged."),
+    ] = None,
     loops: Annotated[
         bool | None,
         typer.Option(
@@ -99,7 +102,7 @@ def _graph_file(
         str | None, _text_option("FILE", "A list of the nodes' names, or a table with names or coordinates.")
     ] = None,
     repeats: Annotated[
-        str | None, _text_option("count|once", "Whether an edge weighs as much as it is listed, or 1.")
+        str | None, _text_option("count|once", "Whether a row that repeats another counts again.")
     ] = None,
 ) -> GraphFile:
     characters = {"tab": "\t", "\\t": "\t", "space": " ", "point": ".", "comma": ",", "semicolon": ";"}

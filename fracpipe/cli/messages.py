@@ -1,6 +1,8 @@
 """What the command line says on standard error."""
 
+import ast
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,13 +24,25 @@ _OPTION = re.compile(r"`([a-z_]+)=([^`]*)`")
 
 
 def say(kind: str, message: str) -> None:
-    print(f"fracpipe: {kind}: {printable(_OPTION.sub(_as_flag, message))}", file=sys.stderr)
+    print(f"fracpipe: {kind}: {printable(with_flags(message))}", file=sys.stderr)
+
+
+def with_flags(message: str) -> str:
+    """The library's messages spell an option as Python does."""
+    return _OPTION.sub(_as_flag, message)
 
 
 def _as_flag(option: re.Match[str]) -> str:
-    """The library's messages spell an option as Python does."""
-    name, value = option[1], re.sub(r"[()' ]", "", option[2])
-    return _SWITCHES.get(f"{name}={value}", f"--{name.replace('_', '-')} {value}".strip())
+    name, value = option[1], option[2]
+    if switch := _SWITCHES.get(f"{name}={value}"):
+        return switch
+    flag = f"--{name.replace('_', '-')}"
+    try:
+        given = ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return f"{flag} {value}".strip()
+    text = ",".join(map(str, given)) if isinstance(given, tuple) else str(given)
+    return f"{flag} {shlex.quote(text)}"
 
 
 @contextmanager

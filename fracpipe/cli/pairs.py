@@ -70,7 +70,7 @@ def fractional_graph(
     """The graph whose Laplacian is L^alpha.
 
     Writes the columns source,target,weight, which every command reads as a graph. An undirected edge is
-    listed both ways.
+    listed both ways. If almost no edge has its reverse, a column `directed` says that this is meant.
 
     \b
     Example:
@@ -79,7 +79,13 @@ def fractional_graph(
     check_destinations(output, None, file.path)
     graph = file.graphs()[0]
     with solving(graph, laplacian) as work:
-        edges = work.solver.fractional_graph(alpha=alpha, tol=tol).adjacency.tocoo()
+        from fracpipe.readers.direction import leaves_direction_open
+
+        jumps = work.solver.fractional_graph(alpha=alpha, tol=tol).adjacency
+    edges = jumps.tocoo()
+    columns = {"weight": edges.data}
+    if leaves_direction_open(jumps, is_matrix=False):
+        columns["directed"] = (edges.data > 0).astype(int)
     pairs = Pairs(("source", "target"), graph.labels, (edges.row, edges.col))
-    write_result(Result({}, graph.labels, {"weight": edges.data}, pairs=pairs), output)
+    write_result(Result({}, graph.labels, columns, pairs=pairs), output)
     work.finish()

@@ -19,6 +19,9 @@ from numpy.typing import NDArray
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.sparse import checked
 
+_KINDS_OF_GRAPH = (
+    "a graph is a Graph, a graph of NetworkX or igraph, or a sparse or dense matrix of real numbers"
+)
 _MOST_NODES_COMPARED_DENSELY = 150
 # Taking off each row's start is faster than a remainder, but for the few microseconds of its extra calls.
 _FEWEST_ENTRIES_SHIFTED = 2000
@@ -50,6 +53,11 @@ def adjacency_and_loops(matrix: Any) -> tuple[sp.csr_array, Loops]:
     if not sp.issparse(matrix):
         return _from_dense(_square(_dense(matrix)))
     matrix = checked(_square(matrix))
+    if matrix.dtype == bool:
+        # An entry that is True twice is still True.
+        matrix = matrix.tocsr(copy=True)
+        matrix.has_canonical_format = False
+        matrix.sum_duplicates()
     if matrix.format != "csr":
         # Converting the type first keeps repeated small integers from overflowing as they add up.
         matrix = copy.copy(matrix)
@@ -114,9 +122,16 @@ def is_symmetric(matrix: sp.csr_array) -> bool:
     )
 
 
+def is_array_like(value: Any) -> bool:
+    """NumPy never finishes with an object whose items are again such objects, as an AnnData's are."""
+    return isinstance(value, Sequence) or hasattr(value, "__array__") or not hasattr(value, "__getitem__")
+
+
 def _dense(matrix: Any) -> NDArray[Any]:
     if type(matrix) is np.ndarray:
         return matrix
+    if not is_array_like(matrix):
+        raise FracpipeError(f"{_KINDS_OF_GRAPH}, not a {type(matrix).__name__}")
     try:
         # This finds the masks of a list's rows too.
         return np.asarray(np.ma.asarray(matrix).filled(0))
@@ -126,10 +141,7 @@ def _dense(matrix: Any) -> NDArray[Any]:
 
 def _square(matrix: Any) -> Any:
     if matrix.dtype.kind not in "biuf":
-        raise FracpipeError(
-            "a graph is a Graph, a graph of NetworkX or igraph, or a sparse or dense matrix of real numbers, "
-            f"but its entries have the type {matrix.dtype}"
-        )
+        raise FracpipeError(f"{_KINDS_OF_GRAPH}, but its entries have the type {matrix.dtype}")
     shape = matrix.shape
     if len(shape) != 2 or shape[0] != shape[1]:
         raise FracpipeError(f"the adjacency matrix must be square, but its shape is {shape}")

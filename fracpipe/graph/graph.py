@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -19,7 +18,7 @@ from fracpipe.graph.adjacency import (
     is_symmetric,
     settle_weights,
 )
-from fracpipe.graph.labels import as_text, as_whole_number, nearest_labels
+from fracpipe.graph.labels import LabelIndex
 from fracpipe.graph.rounding import restore_symmetry
 
 # A rate matrix that was printed with three digits has rows that sum to 0 only this closely.
@@ -33,10 +32,10 @@ class Graph:
 
     Parameters
     ----------
-    adjacency : sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+    adjacency : sparse or dense matrix, DataFrame, DataArray, AnnData, or graph of NetworkX or igraph
         ``A[i, j]`` is the weight of the edge from ``i`` to ``j``: finite and not negative. A masked entry
-        is no edge. A DataFrame's columns are matched to its rows by label, or with a warning by position, and
-        its totals are left out. A graph's weights are its edges' attribute ``weight``.
+        is no edge. A labelled table's columns are matched to its rows by label, and its totals are left
+        out. An AnnData gives its ``obsp["connectivities"]``. For a graph's weights, see `from_networkx`.
     labels : sequence, optional
         A label for each row. By default those of the DataFrame or graph, or else the numbers from 0.
     directed : bool, optional
@@ -78,7 +77,6 @@ class Graph:
         coordinates: NDArray[np.float64] | None = None,
         loops: bool = True,
     ) -> None:
-        self._from_a_table = labels is None and libraries.is_instance(adjacency, "pandas", "DataFrame")
         matrix, labels, stated = libraries.unwrap(adjacency, labels)
         self.adjacency: sp.csr_array
         self.adjacency, diagonal = adjacency_and_loops(matrix)
@@ -108,9 +106,10 @@ class Graph:
         graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
             The graph to convert.
         weight : str or None, default "weight"
-            The edge attribute with the weights. An edge without ``"weight"`` weighs 1, as in NetworkX, with
-            a notice if it has other numbers. An edge without any other chosen attribute is no edge, with a
-            notice. With None every edge weighs 1.
+            The edge attribute with the weights. By default it is ``"weight"``, or else the only one whose
+            name makes it a strength or a count, such as ``"Weight"`` or ``"capacity"``. An edge without it
+            weighs 1, as in NetworkX, but is refused if it has other measures, such as a length. An edge
+            without an attribute that you chose is no edge, with a notice. With None every edge weighs 1.
         loops : bool, default True
             Whether loops count in the degrees, as for `Graph`.
 
@@ -171,7 +170,7 @@ class Graph:
 
     def __contains__(self, label: Hashable) -> bool:
         """Whether `index` finds the label."""
-        return self._row_of(label) is not None
+        return self._index.find(label) is not None
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
@@ -201,9 +200,10 @@ class Graph:
         >>> graph.index("20"), graph.index(20)
         (1, 1)
         """
-        if (row := self._row_of(label)) is not None:
-            return row
-        raise FracpipeError(f"the graph has no node {label!r}; {nearest_labels(str(label), self._labels)}")
+        row = self._index.find(label)
+        if row is None:
+            raise FracpipeError(f"the graph has no node {label!r}; {self._index.nearest(label)}")
+        return row
 
     def largest_component(self) -> "Graph":
         """The largest strongly connected component. Of equal ones, that with the earliest node.
@@ -232,32 +232,9 @@ class Graph:
             coordinates=None if self.coordinates is None else self.coordinates[kept],
         )
 
-    def _row_of(self, label: Hashable) -> int | None:
-        if isinstance(self._labels, range):
-            # Numbered nodes need no dictionary, which takes a second for a few million.
-            number = as_whole_number(label)
-            return self._labels.index(number) if number is not None and number in self._labels else None
-        try:
-            row = self._rows.get(label)
-        except TypeError:
-            return None
-        row = self._rows_by_text.get(as_text(label)) if row is None else row
-        if row is None and self._from_a_table and isinstance(label, Integral) and 0 <= int(label) < len(self):
-            # A table is a matrix too, whose nodes go by their numbers unless a label looks like one.
-            return None if any(as_whole_number(own) is not None for own in self.labels) else int(label)
-        return row
-
     @cached_property
-    def _rows(self) -> dict[Hashable, int]:
-        rows = dict(zip(self.labels, range(len(self)), strict=True))
-        if len(rows) < len(self):
-            twice = next(label for row, label in enumerate(self.labels) if rows[label] != row)
-            raise FracpipeError(f"two nodes have the label {twice!r}")
-        return rows
-
-    @cached_property
-    def _rows_by_text(self) -> dict[Hashable, int]:
-        return {as_text(label): row for row, label in enumerate(self.labels)}
+    def _index(self) -> LabelIndex:
+        return LabelIndex(self._labels)
 
 
 class LibraryGraph(Protocol):
@@ -272,6 +249,17 @@ GraphLike: TypeAlias = Graph | LibraryGraph | sp.sparray | sp.spmatrix | ArrayLi
 def labels_of(graph: Graph) -> Sequence[Hashable]:
     """Without making a list of them."""
     return graph._labels
+
+
+def match_nodes(graph: Graph, labels: Sequence[Hashable]) -> list[int | None]:
+    """The row of each label, or None if it names no node."""
+    return graph._index.match(labels)
+
+
+def rows_of(graph: Graph, labels: Sequence[Hashable]) -> list[int]:
+    """The row of each label. One that names no node is refused."""
+    rows = match_nodes(graph, labels)
+    return [graph.index(label) if row is None else row for label, row in zip(labels, rows, strict=True)]
 
 
 def counted_loops(graph: Graph) -> Loops:

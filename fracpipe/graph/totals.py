@@ -16,11 +16,12 @@ _LEAST_SHARE_OF_THE_SUM = 0.9
 
 
 class Totals(NamedTuple):
-    """The rows and the columns to leave out, and what to tell the user."""
+    """The rows and the columns to leave out, with a notice; or a doubt whether a label is a node's."""
 
     rows: list[int]
     columns: list[int]
-    notice: str
+    notice: str = ""
+    doubt: str = ""
 
 
 def find_totals(
@@ -37,11 +38,11 @@ def find_totals(
         row, column = row or [len(beside) - 1], column or [len(above) - 1]
     if not (row or column):
         if len(beside) != len(above) or not _ends_in_sums(len(beside), numbers):
-            return Totals([], [], "")
+            return Totals([], [])
         row = column = [len(beside) - 1]
     label = beside[row[0]] if row else above[column[0]]
     if len(beside) - len(row) != len(above) - len(column) or len(beside) - len(row) < 2:
-        return Totals([], [], "")
+        return Totals([], [])
     values = np.nan_to_num(numbers(slice(None)), posinf=0, neginf=0)
     inner = np.delete(np.delete(values, row, axis=0), column, axis=1)
     sides = [(np.delete(values[place], column), inner.T) for place in row]
@@ -54,12 +55,12 @@ def find_totals(
     # A bare word for totals needs no numbers behind it where the table is square only without it.
     is_one_word = len(str(label).split()) == 1
     are_borne_out |= is_one_word and not (row and column)
-    if are_borne_out and re.search(r"[^\W\d]", str(label)):
+    if are_borne_out:
         return Totals(row, column, f"{label!r} holds the totals of the others, and was left out")
-    # A mere number, or a label that only begins like a total, may well be a node's.
-    is_doubtful = are_borne_out or (row and column and is_one_word)
-    doubt = f"{label!r} was read as a node; if it holds totals, delete its row and its column"
-    return Totals([], [], doubt if is_doubtful else "")
+    # A label that only begins like a total, such as All Saints, is a node's.
+    if is_one_word:
+        return Totals([], [], doubt=f"{label!r} may be a node, or totals that must be deleted")
+    return Totals([], [])
 
 
 def without_total(labels: list[str]) -> list[str]:

@@ -7,17 +7,17 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.errors import FracpipeError, warn
-from fracpipe.graph.frames import has_default_labels, numbers_in
-from fracpipe.graph.graph import Graph
-from fracpipe.graph.libraries import is_instance
+from fracpipe.errors import AmbiguousInputError, FracpipeError
+from fracpipe.graph.adjacency import is_array_like
+from fracpipe.graph.frames import from_xarray, has_default_labels, is_instance, is_table, numbers_in
+from fracpipe.graph.graph import Graph, labels_of, match_nodes, rows_of
 from fracpipe.graph.sparse import checked
 
 
 def start(graph: Graph, value: Any, name: str = "u0", *, missing: float = 0.0) -> NDArray[np.float64]:
     """A vector, or a block of them as columns, in the order of the graph's nodes.
 
-    A mapping, a Series and a DataFrame name their nodes, and the others get `missing`. Where that is NaN,
+    A mapping and a labelled table name their nodes, and the others get `missing`. Where that is NaN,
     so may an entry be, or masked.
     """
     gaps = missing != missing
@@ -27,8 +27,9 @@ def start(graph: Graph, value: Any, name: str = "u0", *, missing: float = 0.0) -
             if mass.size != 1:
                 raise FracpipeError(f"{name}[{label!r}] must be one number, but it has {mass.size}")
         return _by_label(graph, list(value), np.array([mass.item() for mass in masses]), name, missing)
+    value = from_xarray(value)
     values = real_array(value, name, gaps=gaps)
-    if _is_table(value) and values.size and _names_nodes(value, graph, name, is_strict=gaps):
+    if is_table(value) and values.size and names_nodes(value.index, graph, name):
         return _by_label(graph, value.index.tolist(), values, name, missing)
     if values.ndim not in (1, 2) or len(values) != len(graph) or values.size == 0:
         raise FracpipeError(
@@ -43,11 +44,13 @@ def real_array(value: Any, name: str, *, gaps: bool = False) -> NDArray[np.float
     array = value
     if sp.issparse(value):
         array = checked(value, name).toarray()
-    elif _is_table(value):
+    elif is_table(value):
         array = numbers_in(value, name)
     try:
+        if value is None or not is_array_like(array):
+            raise TypeError
         array = np.asarray(array)
-        if array.dtype.kind not in "biufO" or value is None:
+        if array.dtype.kind not in "biufO":
             raise TypeError
         array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
@@ -61,52 +64,51 @@ def real_array(value: Any, name: str, *, gaps: bool = False) -> NDArray[np.float
     valid = ~np.isinf(array) if gaps else np.isfinite(array)
     if np.count_nonzero(valid) < array.size:
         place = np.argwhere(~valid)[0].tolist()
-        shown = [value.index.tolist()[place[0]], *place[1:]] if _is_table(value) else place
+        shown = [value.index.tolist()[place[0]], *place[1:]] if is_table(value) else place
         raise FracpipeError(f"{name} must be finite, but {name}{shown or ''} is {array[tuple(place)]}")
     return array
 
 
-def _is_table(value: Any) -> bool:
-    return is_instance(value, "pandas", "Series") or is_instance(value, "pandas", "DataFrame")
-
-
-def _names_nodes(table: Any, graph: Graph, name: str, *, is_strict: bool) -> bool:
-    """Whether the index is taken as labels. One that has a row for each node may go by position instead."""
-    index, is_range = table.index, is_instance(table.index, "pandas", "RangeIndex")
-    if len(index) != len(graph):
-        return not has_default_labels(index)
-    labels = index.tolist()
-    stray = next((row for row, label in enumerate(labels) if label not in graph), None)
-    if stray is None:
-        if (
-            is_range
-            and index.step == 1
-            and any(graph.index(label) != row for row, label in enumerate(labels))
-        ):
-            warn(
-                f"{name} was matched to the nodes by its index, which may only number its rows: the graph "
-                "has these labels in another order; `.to_numpy()` goes by position, and a dict by label"
-            )
-        return True
+def names_nodes(index: Any, graph: Graph, name: str) -> bool:
+    """Whether a table's index holds labels. Only the numbers that pandas makes up, in their order, do not."""
+    size = len(index)
     if has_default_labels(index):
+        if size == len(graph) and not isinstance(labels_of(graph), range):
+            rows = match_nodes(graph, range(size))
+            if None not in rows and rows != list(range(size)):
+                raise AmbiguousInputError(
+                    f"the index of {name} may number its rows or name nodes, which the graph has in another "
+                    "order; pass `.to_numpy()` to go by position, or `.to_dict()` to go by label"
+                )
         return False
-    # Among names of which some are the graph's, a stray one is a slip.
-    if is_strict or (
-        table.ndim == 1 and index.dtype.kind not in "iu" and any(label in graph for label in labels)
-    ):
-        return True
-    warn(
-        f"{name} was taken by position, since {labels[stray]!r} in its index is no node of the graph; "
-        "if that is right, pass `.to_numpy()`"
-    )
-    return False
+    # A filter leaves these numbers in an index of the ordinary kind.
+    counts_rows = size == len(graph) and index.name is None and index.tolist() == list(range(size))
+    return not counts_rows or None not in match_nodes(graph, range(size))
+
+
+def selected_rows(graph: Graph, nodes: Any, name: str) -> NDArray[np.intp]:
+    """The row of one node, or the rows of several, which a mask of truth values may also pick.
+
+    A tuple is one node if the graph has that label.
+    """
+    nodes = from_xarray(nodes)
+    if isinstance(nodes, str) or not np.iterable(nodes) or (isinstance(nodes, tuple) and nodes in graph):
+        return np.array(graph.index(nodes))
+    labels = list(nodes)
+    if labels and all(isinstance(label, bool | np.bool_) for label in labels) and labels[0] not in graph:
+        return np.flatnonzero(start(graph, nodes if is_table(nodes) else labels, f"the mask of {name}"))
+    return np.array(rows_of(graph, labels), dtype=np.intp)
 
 
 def _by_label(
     graph: Graph, labels: Sequence[Hashable], values: NDArray[np.float64], name: str, missing: float
 ) -> NDArray[np.float64]:
     """Masses on one node add up. Observations, which may have gaps, do not."""
-    rows = [graph.index(label) for label in labels]
+    try:
+        rows = rows_of(graph, labels)
+    except FracpipeError as error:
+        hint = "; to go by position, pass its values alone" if len(labels) == len(graph) else ""
+        raise FracpipeError(f"{name} goes by its labels, and {error}{hint}") from None
     if missing != missing and len(set(rows)) < len(rows):
         raise FracpipeError(f"{name} names the node {graph.labels[np.bincount(rows).argmax()]!r} twice")
     result = np.full((len(graph), *values.shape[1:]), missing, dtype=np.float64)

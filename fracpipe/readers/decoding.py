@@ -1,60 +1,46 @@
 """From text in any encoding and with any line ending to UTF-8 with plain newlines."""
 
 import codecs
+import math
 import re
+
+from charset_normalizer import from_bytes
 
 from fracpipe.errors import FracpipeError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!(?i:utf))([\w.-]+)""")
-_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_LIKELIEST_CODE_PAGE = "windows-1252"
+# Left to choose among all encodings, the library misreads short files. These are ranked by how seldom another
+# text fits them by chance. The last two are UTF-16 without its byte-order mark.
+_RANKS = {"utf_8": 0, "utf_16": 1, "utf_32": 1, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}
+_CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_NO_TEXT = "it is neither text nor a binary graph format that fracpipe knows; or else it needs `encoding=`"
 
 
-def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
-    """The text, the encoding that it was in, and whether that is only a guess."""
-    known = encoding or _marked_encoding(data)
-    if known is None and _BINARY.search(data, 0, 4096):
-        raise FracpipeError("it is neither text nor a binary graph format that fracpipe knows")
-    guessed = known is None and not _is_utf8(data)
-    encoding = known or (_LIKELIEST_CODE_PAGE if guessed else "utf-8")
-    if known or guessed:
-        data = _recoded(data, encoding)
-    if b"\r" in data:
-        data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data[:4096] else data.replace(b"\r\n", b"\n")
-        data = data.replace(b"\r", b"\n")
-    if b"\xef" in data:
+def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """The text, and the encoding that it was in."""
+    if encoding is None:
+        # Labels are no prose, so odd characters must neither rule an encoding out nor put it behind another.
+        matches = from_bytes(data, cp_isolation=list(_RANKS), threshold=math.inf, preemptive_behaviour=False)
+        best = min(
+            matches, key=lambda match: ("\0" in str(match)[:4096], _RANKS[match.encoding]), default=None
+        )
+        if best is None:
+            raise FracpipeError(_NO_TEXT)
+        text = data if best.encoding == "utf_8" else str(best).encode()
+        encoding = codecs.lookup(best.encoding).name
+    else:
+        text = _recoded(data, encoding)
+    if b"\r" in text:
+        # A file that Windows translated twice ends its lines in \r\r\n.
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\xef" in text:
         # Files that were joined end to end have byte-order marks in the middle too.
-        data = data.replace(codecs.BOM_UTF8, b"")
-    if b"\0" in data:
-        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        text = text.replace(codecs.BOM_UTF8, b"")
+    if _CONTROL_CHARACTER.search(text, 0, 4096):
+        raise FracpipeError(_NO_TEXT)
+    if b"\0" in text:
+        line = text.count(b"\n", 0, text.index(b"\0")) + 1
         raise FracpipeError(f"line {line} holds a zero byte: the file is damaged, or needs `encoding=`")
-    return data.removesuffix(b"\x1a"), encoding, guessed
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > max(4 * min(even, odd), len(data[:4096]) / 20, 1):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    declared = _XML_DECLARATION.match(data, 0, 4096)
-    return declared[1].decode() if declared else None
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
-        return False
+    return text.removesuffix(b"\x1a"), encoding
 
 
 def _recoded(data: bytes, encoding: str) -> bytes:

@@ -9,8 +9,10 @@ from pathlib import PurePosixPath
 from typing import TypeVar
 
 from fracpipe.errors import FracpipeError
+from fracpipe.graph.weights import weight_among
 from fracpipe.readers import limits
 from fracpipe.readers.decoding import to_utf8
+from fracpipe.readers.questions import Choice, Question
 
 _Part = TypeVar("_Part")
 
@@ -66,8 +68,10 @@ class InputFile:
     filename: PurePosixPath = field(default_factory=PurePosixPath)
     siblings: dict[str, bytes] = field(default_factory=dict)
     # What a table has shown of its writer's habits, on which the decimal mark depends.
-    has_semicolons: bool = False
+    delimiter: str = ""
     is_workbook: bool = False
+    takes_options: bool = True
+    questions: list[Question] = field(default_factory=list)
     # For display only.
     facts: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
@@ -79,12 +83,9 @@ class InputFile:
     def text(self) -> bytes:
         """The content as UTF-8, every line ended by a plain newline."""
         try:
-            text, encoding, guessed = to_utf8(self.data, self.options.encoding)
+            text, self.facts["encoding"] = to_utf8(self.data, self.options.encoding)
         except FracpipeError as error:
             raise self.error(str(error)) from None
-        self.facts["encoding"] = encoding
-        if guessed:
-            self.notice(f"it is not UTF-8 and was read as {encoding}; if labels look wrong, set `encoding=`")
         return text
 
     def release(self) -> None:
@@ -96,14 +97,28 @@ class InputFile:
         return FracpipeError(self._placed(cause, line))
 
     def notice(self, message: str, line: int | None = None) -> None:
+        """Inform of something that is certain. A doubt is for `ask`."""
         self.notices.append(self._placed(message, line))
 
-    def notice_unused_weights(self, kind: str, names: Collection[str]) -> None:
-        """Say that these columns or attributes, though they hold numbers, were not taken as weights."""
-        if names and self.options.weighted:
-            self.notice(
-                f"no {kind} is called weight, so all edges weigh 1; `weight=` can name {listing(names)}"
-            )
+    def ask(self, cause: str, choices: Sequence[Choice], line: int | None = None) -> None:
+        """Note an open question, for which the file will be refused. Read on with the first choice."""
+        if not self.takes_options:
+            raise self.error(f"{cause}; save the file so that it leaves no doubt", line)
+        question = Question(cause, choices, line)
+        if all(question.options != earlier.options for earlier in self.questions):
+            self.questions.append(question)
+
+    def ask_about_weights(self, cause: str, names: Sequence[str | int], line: int | None = None) -> None:
+        """Ask which of these columns or attributes is the weight, if any. Read on without weights."""
+        if self.options.weighted:
+            self.ask(cause, [{"weighted": False}, *({"weight": name} for name in names)], line)
+
+    def weight_among(self, kind: str, names: Sequence[str]) -> str | None:
+        """The weight, if the names of an edge's numbers settle it. `kind` says what they name."""
+        name, possible = weight_among(names)
+        if possible:
+            self.ask_about_weights(f"no {kind} is clearly a strength, as a weight must be", possible)
+        return name
 
     def check_shape(self, rows: int, columns: int, line: int | None = None) -> None:
         """Refuse a declared size that is no graph's, or is past the limit."""
@@ -120,15 +135,16 @@ class InputFile:
         wanted = None if self.options.part is None else str(self.options.part)
         if wanted is not None:
             likely = [name for name in names if wanted in (name, name.rpartition("/")[2])]
-        if len(likely) == 1:
-            self.facts[kind] = likely[0]
-            return likely[0]
         if not names:
             raise self.error(f"it has no {kind} that could hold a graph")
-        cause = (
-            f"it has no single {kind} {wanted!r}" if wanted else f"it is unclear which {kind} is the graph"
-        )
-        raise self.error(f"{cause}; set `part=` to one of {listing(likely or names)}")
+        if wanted is not None and len(likely) != 1:
+            known = listing(likely or names)
+            raise self.error(f"it has no single {kind} {wanted!r}; set `part=` to one of {known}")
+        if len(likely) != 1:
+            likely = likely or list(names)
+            self.ask(f"it is unclear which {kind} is the graph", [{"part": name} for name in likely])
+        self.facts[kind] = likely[0]
+        return likely[0]
 
     def pick(self, kind: str, parts: dict[str, _Part]) -> _Part:
         """The only part, or else the one that the user named."""

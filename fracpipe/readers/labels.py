@@ -3,18 +3,21 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from fracpipe.readers.edges import Indices
+from fracpipe.graph.labels import as_text, as_whole_number
+from fracpipe.readers.edges import Edges, Indices
+from fracpipe.readers.formats import EXACT, MERGED
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.numbers import Cells
+from fracpipe.readers.numbers import Cells, is_number
 
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,30}", re.ASCII)
 _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d\d")
+_FINAL_POINT = re.compile(r"(?<!\.)\.++0*+(?![^\0])")
 _LONGEST_TABLE_FOR_EACH_EDGE = 8
 
 
@@ -80,27 +83,76 @@ def given_labels(file: InputFile, names: Sequence[str], size: int) -> list[str]:
     return distinct_labels(file, names, list(map(str, range(size))))
 
 
-def look_alikes(labels: Sequence[str]) -> tuple[str, str] | None:
-    """Two labels that differ only as a slip would make them: in case, in a final point, or as 1 and 1.0."""
-    if isinstance(labels, NumberLabels) or "".join(labels).isdecimal():
-        return None
+def add_unlinked_nodes(file: InputFile, edges: Edges, size: int) -> bool:
+    """Give a list the nodes that it declares but has no edge for, if it numbers them from 1 or from 0."""
+    numbers = whole_numbers(edges.labels)
+    if numbers is None:
+        return False
+    first = min(1, max(0, int(numbers.min())))
+    if numbers.min() < first or numbers.max() >= first + size:
+        return False
+    file.check_shape(size, size)
+    edges.labels = NumberLabels(np.arange(first, first + size))
+    edges.sources = numbers[edges.sources] - first
+    edges.targets = numbers[edges.targets] - first
+    return True
+
+
+def whole_numbers(labels: Sequence[Hashable]) -> Indices | None:
+    numbers = list(map(as_whole_number, labels))
+    return None if None in numbers else np.array(numbers, dtype=np.int64)
+
+
+def check_labels(file: InputFile, edges: Edges) -> None:
+    """Join the spellings of one node, and ask about labels that their author hardly meant."""
+    if isinstance(edges.labels, NumberLabels) or file.options.labels == EXACT:
+        return
+    labels = list(map(str, edges.labels))
+    if "".join(labels).isdecimal():
+        return
+    _ask_about_stray_words(file, edges, labels)
+    if rounded := next((label for label in labels if "+" in label and _ROUNDED.fullmatch(label)), None):
+        cause = f"the label {quoted(rounded)} was saved as a number, so ids that lost digits may have merged"
+        file.ask(cause, [{"labels": EXACT}])
+    if spellings := _one_spelling_each(file, labels):
+        relabel(edges, spellings)
+
+
+def relabel(edges: Edges, labels: list[str]) -> Indices:
+    """Give each node its new label, and add nodes for any further ones. Returns the row of each label."""
+    edges.labels, rows, _ = number_nodes(labels, labels)
+    edges.sources = rows[edges.sources]
+    edges.targets = rows[edges.targets]
+    return rows
+
+
+def _ask_about_stray_words(file: InputFile, edges: Edges, labels: list[str]) -> None:
+    """Among numbered nodes, a single row of words is rather one of units, or a footer."""
+    words = list(islice((row for row, label in enumerate(labels) if not is_number(label)), 3))
+    if not 0 < len(words) < 3 or edges.lines is None or edges.sources.size < 3:
+        return
+    from_word, to_word = np.isin(edges.sources, words), np.isin(edges.targets, words)
+    if np.array_equal(from_word, to_word) and np.count_nonzero(from_word) == 1:
+        cause = f"{quoted(labels[words[0]])} stands among numbered nodes: delete the row if it is no edge"
+        file.ask(cause, [{"labels": EXACT}], int(edges.lines[int(from_word.argmax())]))
+
+
+def _one_spelling_each(file: InputFile, labels: list[str]) -> list[str] | None:
+    """What each label becomes, if some differ only in case, in a final point, or as 1 and 1.0."""
     # One pass over the joined text is many times faster than one for each label.
-    folded = unicodedata.normalize("NFKC", "\0".join(labels)).casefold()
-    keys = re.sub(r"\.+0?(?![^\0])", "", folded).split("\0")
+    folded = unicodedata.normalize("NFC", "\0".join(labels)).casefold()
+    keys = _FINAL_POINT.sub("", folded).split("\0")
     if len(set(keys)) == len(keys):
         return None
+    if (numbers := whole_numbers(labels)) is not None:
+        return list(map(str, numbers.tolist()))
     first_spellings: dict[str, str] = {}
-    for label, key in zip(labels, keys, strict=False):
-        if first_spellings.setdefault(key, label) != label:
-            return first_spellings[key], label
-    return None
-
-
-def rounded_number(labels: Sequence[str]) -> str | None:
-    """A label such as 1.23457E+18, which is what a spreadsheet leaves of a long id."""
-    if isinstance(labels, NumberLabels):
-        return None
-    return next((label for label in labels if "+" in label and _ROUNDED.fullmatch(label)), None)
+    spellings = [first_spellings.setdefault(key, label) for key, label in zip(keys, labels, strict=True)]
+    twins = [pair for pair in zip(spellings, labels, strict=True) if as_text(pair[0]) != as_text(pair[1])]
+    if twins and file.options.labels != MERGED:
+        cause = f"{quoted(twins[0][0])} and {quoted(twins[0][1])} may be one node or two"
+        file.ask(cause, [{"labels": MERGED}, {"labels": EXACT}])
+    return spellings
 
 
 def _are_compact_numbers(*ends: Any) -> bool:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from fracpipe.graph.weights import plain, words
+
 _AFFIX = r"(?:node|vertex)?(?:id|name|label|code|index|airport|station|city)?"
 # Surest first, since Gephi's `start` and `end` are times where `source` and `target` stand beside them.
 _ENDS = [
@@ -23,25 +25,11 @@ _ENDS = [
     ("tail", "head"),
     ("start", "end"),
 ]
-# Surest first.
-WEIGHTS = ("weight", "weights", "edgeweight", "gewicht", "poids", "peso", "w", "wt", "value")
-# Numbers under these names say nothing of an edge's strength. The patterns are for words between spaces.
-_MOMENT = r"(start|end|birth|unix|pub|event)?(date|timestamp|datetime)s?|epoch"
-_NO_WEIGHT = re.compile(
-    r"|unnamed \d+|index|no|nr|row|t|ts|label|name|type|kind|class|group|layer|colou?r|start|end|year|month"
-    rf"|week|day|(created|(last ?)?updated)( .*)?"
-    rf"|(.* )?((edge|row|link|osm|uu?|gu|su|pm|object)?(id|key)|{_MOMENT})"
-)
-# Nor do these, but the user may think so.
-_MEASURE = re.compile(rf"dist(ance)?|length|km|sign|(.* )?(\w*time(step|point)?|{_MOMENT})( .*)?")
+# Source and target are also what programs call the ends of an undirected edge, but these never are.
+_ONE_WAY = ("sender", "follower", "citing", "caller")
 # What people call the columns of a table of nodes, surest first.
 _NODE_WORDS = ("name", "label", "node", "region", "roi", "vertex", "id", "code", "index")
 AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
-
-
-def plain(name: str) -> str:
-    """A name without its case, its punctuation or a unit in brackets."""
-    return re.sub(r"(?<=.)[(\[].*[)\]]|[\W_]", "", name.casefold())
 
 
 def end_columns(names: Sequence[str]) -> tuple[int, int] | None:
@@ -54,9 +42,9 @@ def end_columns(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
-def names_an_end(name: str) -> bool:
-    """Whether a name can only be that of a source or a target, whatever its partner is called."""
-    return any(_shortest_match(pattern, [plain(name)]) is not None for pair in _ENDS[:4] for pattern in pair)
+def names_a_direction(source: str) -> bool:
+    """Whether the name of the sources' column says that edges run one way."""
+    return any(word in plain(source) for word in _ONE_WAY)
 
 
 def stem_of_pair(first: str, second: str) -> str | None:
@@ -81,17 +69,12 @@ def is_pair(first: str, second: str) -> bool:
     return bool(is_usual or stem_of_pair(first, second) or direction_of_pair(first, second))
 
 
-def weight_name(names: Sequence[str]) -> str | None:
-    by_plain_name = {plain(name): name for name in reversed(names)}
-    return next((by_plain_name[name] for name in WEIGHTS if name in by_plain_name), None)
-
-
 def name_columns(names: Sequence[str]) -> list[int]:
     """The columns that may name a node, such as `label` or `ROI name`, surest first."""
-    words = [_words(name).removesuffix("s").split()[-1:] for name in names]
+    last_words = [words(name).removesuffix("s").split()[-1:] for name in names]
     ranks = {
         column: _NODE_WORDS.index(last)
-        for column, ends in enumerate(words)
+        for column, ends in enumerate(last_words)
         for last in ends
         if last in _NODE_WORDS
     }
@@ -100,31 +83,18 @@ def name_columns(names: Sequence[str]) -> list[int]:
 
 def coordinate_columns(names: Sequence[str]) -> list[int]:
     """The two columns that place a node, such as `x` and `y` or `stop_lon` and `stop_lat`; or none."""
-    words = [_words(name).split() for name in names]
+    parts = [words(name).split() for name in names]
     for axes in AXES:
-        found = [[column for column, own in enumerate(words) if axis in own] for axis in axes]
+        found = [[column for column, own in enumerate(parts) if axis in own] for axis in axes]
         if all(found):
-            return [min(columns, key=lambda column: len(words[column])) for columns in found]
+            return [min(columns, key=lambda column: len(parts[column])) for columns in found]
     return []
 
 
-def is_no_weight(name: str) -> bool:
-    return any(pattern.fullmatch(_words(name)) for pattern in (_NO_WEIGHT, _MEASURE))
-
-
 def numbers_edges(name: str) -> bool:
-    return bool(re.fullmatch(r"(link|edge|arc|branch|segment|pipe|trip)(id|no|nr|num|number)?", plain(name)))
-
-
-def might_be_weight(name: str) -> bool:
-    """Whether to tell the user that numbers under this name were left out."""
-    return not _NO_WEIGHT.fullmatch(_words(name))
-
-
-def _words(name: str) -> str:
-    """The words of a name such as `timesCited`, `times_cited` or `Times cited (2020)`."""
-    spaced = re.sub(r"(?<=.)[(\[].*[)\]]|[\W_]|(?<=[a-z])(?=[A-Z])", " ", name)
-    return " ".join(spaced.casefold().split())
+    return bool(
+        re.fullmatch(r"(link|edge|arc|branch|line|segment|pipe|trip)(id|no|nr|num|number)?", plain(name))
+    )
 
 
 def _shortest_match(pattern: str, names: list[str]) -> int | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.input_file import InputFile
-from fracpipe.readers.labels import number_nodes
+from fracpipe.readers.labels import check_labels, number_nodes
 from fracpipe.readers.tables.table import Row
 
 
@@ -22,4 +22,6 @@ def from_neighbours(file: InputFile, rows: Sequence[Row]) -> Edges:
     is_edge = np.ones(sources.size, dtype=bool)
     is_edge[np.cumsum(counts) - counts] = False
     lines = np.repeat([row.line for row in rows], counts)
-    return Edges(labels, sources[is_edge], targets[is_edge], lines=lines[is_edge])
+    edges = Edges(labels, sources[is_edge], targets[is_edge], lines=lines[is_edge], lacks_unlinked_nodes=True)
+    check_labels(file, edges)
+    return edges

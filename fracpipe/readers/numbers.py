@@ -23,6 +23,7 @@ _NUMBER = {
     )
     for mark, groups in _GROUPS.items()
 }
+_CELLS_SAMPLED = 200
 _GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -47,9 +48,7 @@ def to_numbers(file: InputFile, cells: Cells, lines: Lines, *, what: str = "weig
     """A column's values, with NaN for the missing ones. One decimal mark holds for the whole column."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
         return cells.astype(np.float64, copy=False)
-    joined = "".join(cells)
-    # Where semicolons separate the cells, a point may group thousands.
-    if file.options.decimal != "," and not file.has_semicolons and "_" not in joined:
+    if file.options.decimal != "," and not may_group_thousands(file, cells) and "_" not in "".join(cells):
         try:
             return np.array(cells, dtype=np.float64)
         except ValueError:
@@ -81,23 +80,31 @@ def to_indices(file: InputFile, cells: Cells, lines: Lines, count: int) -> Indic
     return numbers.astype(np.int32) - 1
 
 
+def may_group_thousands(file: InputFile, cells: Cells) -> bool:
+    """Whether the first cells of a column suggest that a point, as in 1.250, may not be the decimal mark."""
+    return file.delimiter == ";" or (file.delimiter == "\t" and _look_grouped(cells[:_CELLS_SAMPLED]))
+
+
+def _look_grouped(cells: Cells) -> bool:
+    """A program that wrote 1.250 for 1.25 would not write 800 for 800.000 beside it."""
+    grouped = [cell for cell in cells if _GROUPED_OR_DECIMAL.fullmatch(cell)]
+    return any(cell.endswith("0") for cell in grouped) and any(map(str.isdecimal, cells))
+
+
 def _decimal_mark(file: InputFile, distinct: list[str], cells: Cells, lines: Lines) -> str:
     marked = [cell for cell in distinct if ("," in cell or "." in cell) and is_number(cell.strip())]
     for cell in marked:
         if not _GROUPED_OR_DECIMAL.fullmatch(cell.strip()):
             return "," if np.isnan(to_number(cell)) else "."
-    if not marked:
-        return "."
-    doubtful = next((cell for cell in marked if "," in cell), marked[0])
-    mark = "," if "," in doubtful else "."
-    doubt = f"the {mark!r} in {quoted(doubtful)} may mark decimals or group thousands"
-    if file.has_semicolons and all(mark in cell for cell in marked):
-        file.notice(
-            f"{doubt}; it was read as decimal, and `decimal=` settles it", _line_of(doubtful, cells, lines)
-        )
-    elif mark == "," and file.options.weighted:
-        raise file.error(f"{doubt}; name the decimal mark with `decimal=`", _line_of(doubtful, cells, lines))
-    return mark
+    # Semicolons separate the cells where the comma is the decimal mark.
+    usual, other = (",", ".") if file.delimiter == ";" else (".", ",")
+    doubtful = [cell for cell in marked if other in cell]
+    if not doubtful and may_group_thousands(file, cells) and _look_grouped(distinct):
+        doubtful = marked
+    if doubtful and file.options.weighted:
+        cause = f"the mark in {quoted(doubtful[0])} may set off decimals or thousands"
+        file.ask(cause, [{"decimal": usual}, {"decimal": other}], _line_of(doubtful[0], cells, lines))
+    return usual
 
 
 def _line_of(cell: str, cells: Cells, lines: Lines) -> int:

@@ -1,29 +1,11 @@
-"""Reading a graph from a file of any known format."""
+"""The public function that reads a graph from a file of any known format."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
 
 from fracpipe.errors import warn
 from fracpipe.graph.graph import Graph
-from fracpipe.readers.edges import Edges, assemble
-from fracpipe.readers.formats import FORMATS, SIDES, SPECIFIC_OPTIONS
-from fracpipe.readers.input_file import InputFile, ReadOptions
-from fracpipe.readers.node_table import describe_nodes
-from fracpipe.readers.recognition import format_named, format_of
-from fracpipe.readers.unpacking import open_file
-
-
-@dataclass(frozen=True)
-class LoadedGraph:
-    """A graph, with how its file was read, the notices that this gave, and the credit in its header."""
-
-    graph: Graph
-    facts: dict[str, str]
-    notices: list[str]
-    credit: str
+from fracpipe.readers.loading import read_graph_file
 
 
 def read_graph(
@@ -50,19 +32,21 @@ def read_graph(
     ----------
     path : str or path
         An edge list or an adjacency matrix as text, .xlsx or Parquet; or a file of Matrix Market, Pajek,
-        GML, GraphML, GEXF, node-link or Cytoscape JSON, SIF, an adjacency list, METIS, DIMACS, GAL, MATLAB,
-        NumPy or AnnData.
+        GML, GraphML, GEXF, node-link or Cytoscape JSON, SIF, an adjacency list, METIS, DIMACS, GAL, GWT,
+        MATLAB, NumPy or AnnData.
     directed : bool, optional
-        Whether a listed edge runs one way only.
+        Whether a listed edge runs one way only. It is needed if the file does not say so, and almost no edge
+        has its reverse.
     weighted : bool, default True
         False gives every edge the weight 1.
     format : str, optional
         One of edgelist, adjacency, table (either of those two), parquet, mtx, pajek, gml, graphml, gexf,
-        json, sif, adjlist, metis, dimacs, gal, mat, npz and h5ad.
+        json, sif, adjlist, metis, dimacs, gal, gwt, mat, npz and h5ad.
     columns : pair of str or int, optional
         The source and target columns of an edge list, by name or by number from 1.
     weight : str or int, optional
-        The column, attribute or array that holds the weights. An edge without that attribute is no edge.
+        The column, attribute or array that holds the weights. It is needed unless the format or its name
+        makes it a strength or a count. An edge without that attribute is no edge.
     header : bool, optional
         Whether a table's first row names its columns.
     delimiter : str, optional
@@ -77,15 +61,17 @@ def read_graph(
     labels : str, optional
         The attribute of the nodes, the array, or the column of AnnData's `obs`, that names the nodes. In a
         format without those, the column of `nodes`. For a matrix in a table, "rows" or "columns" takes that
-        side's labels, and matches the other side to it by position.
-    loops : bool, optional
-        True counts loops in the degrees that normalize a Laplacian, and False drops them. See `Graph`.
+        side's labels, and matches the other side to it by position. For a table, "exact" takes every label
+        as it is written, even if it looks like a slip, a comment or a total; and "merged" joins labels that
+        differ only in their case or in a final point.
+    loops : bool, default True
+        Whether loops count in the degrees that normalize a Laplacian. See `Graph`.
     nodes : str or path, optional
         A file with a list of names in the matrix's order, or with a table that has a row for each node and
         its name or coordinates. Where the graph has labels of its own, the rows are matched to those.
     repeats : {"count", "once"}, optional
-        Whether an edge without a weight weighs as much as it is listed, or 1. By default it weighs 1, with a
-        notice if any is repeated. The weights of a repeated edge add up either way.
+        Whether a row that repeats an earlier one counts again. It is needed if there are such rows, unless
+        the file declares a multigraph or a simple graph. Different weights of one edge add up either way.
 
     Returns
     -------
@@ -95,12 +81,13 @@ def read_graph(
     Raises
     ------
     FracpipeError
-        If the file cannot be read rightly. The message has the file, the line and the cause.
+        If the file cannot be read rightly: the message has the file, the line and the cause. Also if it can
+        be read in several ways: the message lists each open question, with the options that answer it.
 
     Warns
     -----
     FracpipeWarning
-        If the reading is in doubt. The message names the option that settles it.
+        To inform of what was passed over, such as a title or a row of totals.
 
     Examples
     --------
@@ -112,52 +99,7 @@ def read_graph(
     >>> float(graph.adjacency[graph.index("Kiel"), graph.index("Riga")])
     4.0
     """
-    reading = read_graph_file(
-        path,
-        directed=directed,
-        weighted=weighted,
-        format=format,
-        columns=columns,
-        weight=weight,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        part=part,
-        labels=labels,
-        loops=loops,
-        nodes=nodes,
-        repeats=repeats,
-    )
+    reading = read_graph_file(**locals())
     for notice in reading.notices:
         warn(notice)
     return reading.graph
-
-
-def read_graph_file(path: str | os.PathLike[str], **options: Any) -> LoadedGraph:
-    """As `read_graph`, but the notices are returned, with all else that is known of the file."""
-    chosen = ReadOptions(**{name: value for name, value in options.items() if value is not None})
-    named = None if chosen.format is None else format_named(chosen.format)
-    file = open_file(path, chosen)
-    name = named or format_of(file)
-    edges = _read(file, name)
-    if edges is None:
-        if file.filename.suffix.lower() in FORMATS[name].suffixes:
-            file.notice(f"it was read as a table, since it does not fit the format {name}; see `format=`")
-        edges = _read(file, name := "table")
-    assert edges is not None
-    heeded = FORMATS[name].options
-    if chosen.labels in SIDES and file.facts["format"] == "adjacency":
-        heeded += ("labels",)
-    if chosen.nodes is not None:
-        describe_nodes(file, edges, chosen.nodes, None if "labels" in heeded else chosen.labels)
-        heeded += ("labels",)
-    for option in SPECIFIC_OPTIONS:
-        if getattr(chosen, option) is not None and option not in heeded:
-            file.notice(f"`{option}=` has no effect on the format {name}")
-    return LoadedGraph(assemble(file, edges), file.facts, file.notices, file.credit)
-
-
-def _read(file: InputFile, name: str) -> Edges | None:
-    file.facts["format"] = name
-    return import_module(f"fracpipe.readers.formats.{FORMATS[name].module}").read(file)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fracpipe.readers.edges import Edges, Indices, Lines
 from fracpipe.readers.input_file import InputFile, listing, quoted
 from fracpipe.readers.labels import distinct_labels
-from fracpipe.readers.names import AXES, might_be_weight, weight_name
+from fracpipe.readers.names import AXES
 from fracpipe.readers.numbers import is_number, to_number, to_numbers
 
 
@@ -36,6 +36,7 @@ def from_records(
     edges: Sequence[EdgeRecord],
     *,
     directed: bool | None,
+    is_multigraph: bool | None = None,
     default_weight: str = "",
 ) -> Edges:
     """`default_weight` is what the format gives an edge that lacks the attribute called weight."""
@@ -53,6 +54,7 @@ def from_records(
         attribute_weights(file, [edge.attributes for edge in edges], lines, default_weight),
         lines,
         directed=directed,
+        is_multigraph=is_multigraph,
         coordinates=_coordinates(nodes),
     )
     if any(edge.directed not in (None, directed) for edge in edges):
@@ -94,10 +96,9 @@ def attribute_weights(
     if file.options.weight is not None:
         name: str | None = _attribute(file, "edge", str(file.options.weight), has_numbers)
     else:
-        numeric = [name for name in has_numbers if has_numbers[name] and might_be_weight(name)]
-        name = weight_name([name for name in has_numbers if name in numeric or name.lower() == "weight"])
+        numeric = [name for name in has_numbers if has_numbers[name] or name.lower() == "weight"]
+        name = file.weight_among("attribute", numeric)
     if name is None:
-        file.notice_unused_weights("attribute", numeric)
         return None
     file.facts["weights"] = f"attribute {quoted(name)}"
     default = default if name == "weight" else ""

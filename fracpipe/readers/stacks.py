@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fracpipe.readers.edges import unstacked
-from fracpipe.readers.formats.matlab import v5, v73
-from fracpipe.readers.input_file import InputFile, ReadOptions
+from fracpipe.readers.formats.matlab import variables_in
+from fracpipe.readers.formats.numpy_archive import arrays_in
 from fracpipe.readers.recognition import format_of
-from fracpipe.readers.unpacking import open_file, zip_members
+from fracpipe.readers.unpacking import open_file
 
 # MATLAB's header begins with free text, where SciPy would put the time.
 _MATLAB_TEXT = b"MATLAB 5.0 MAT-file".ljust(116)
@@ -25,10 +25,11 @@ class Stacks:
     """
 
     def __init__(self, path: Path) -> None:
-        file = open_file(path, ReadOptions())
+        file = open_file(path)
         kind, self._stem = format_of(file), file.filename.stem
         with file.parsing("file"):
-            arrays = _matlab_arrays(file) if kind == "mat" else _numpy_arrays(file) if kind == "npz" else {}
+            found = variables_in(file) if kind == "mat" else arrays_in(file) if kind == "npz" else {}
+        arrays = {name: item for name, item in found.items() if not isinstance(item, str | None)}
         parts = unstacked(arrays, axis=2 if kind == "mat" else 0)
         self.arrays, self.matrices = list(arrays), {name: parts[name] for name in parts if name not in arrays}
         # Any of these may be the one that `labels=` names.
@@ -51,21 +52,6 @@ def stacks_in(path: Path) -> Stacks:
 @lru_cache(maxsize=1)
 def _read(path: Path, *_version: int) -> Stacks:
     return Stacks(path)
-
-
-def _matlab_arrays(file: InputFile) -> dict[str, Any]:
-    variables = (v73 if b"\2" in file.data[124:128] else v5).variables(file)
-    return {name: item for name, item in variables if not isinstance(item, str)}
-
-
-def _numpy_arrays(file: InputFile) -> dict[str, Any]:
-    is_single = file.data.startswith(np.lib.format.MAGIC_PREFIX)
-    arrays = {}
-    for name, data in ({"array": file.data} if is_single else zip_members(file)).items():
-        # NumPy refuses pickled objects, and they are no stack.
-        if b"'|O'" not in data[:128]:
-            arrays[name.removesuffix(".npy")] = np.load(io.BytesIO(data), allow_pickle=False)
-    return arrays
 
 
 def _as_matlab(matrix: Any) -> bytes:

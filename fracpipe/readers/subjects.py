@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracpipe.graph.labels import as_text
-from fracpipe.readers import observations
-from fracpipe.readers.input_file import InputFile, ReadOptions, listing, quoted
+from fracpipe.graph.labels import LabelIndex, as_text
+from fracpipe.readers.input_file import InputFile, listing, quoted
+from fracpipe.readers.node_values import HEADINGS_OF_NODES, HEADINGS_OF_TIMES, numbers_in, times_in
 from fracpipe.readers.numbers import is_number
+from fracpipe.readers.tables.heading import Heading
 from fracpipe.readers.tables.opening import open_table
 from fracpipe.readers.tables.table import Row, without_margin
 from fracpipe.readers.unpacking import open_file
@@ -23,13 +24,16 @@ class GraphNames:
     """Finds a graph by its name, or by a part of it between slashes that no other graph has."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        whole = {as_text(name).casefold(): name for name in names}
+        whole = {name.casefold(): name for name in names}
         parts = [(part, name) for key, name in whole.items() for part in set(key.split("/"))]
         counts = Counter(part for part, _ in parts)
-        self._names = {part: name for part, name in parts if counts[part] == 1} | whole
+        aliases = {part: name for part, name in parts if counts[part] == 1} | whole
+        self._names = list(aliases.values())
+        self._aliases = LabelIndex(list(aliases))
 
     def find(self, cell: str) -> str | None:
-        return self._names.get(as_text(cell).casefold())
+        place = self._aliases.find(cell.casefold())
+        return None if place is None else self._names[place]
 
 
 @dataclass(frozen=True)
@@ -43,16 +47,15 @@ class Observed:
 
 @dataclass(frozen=True)
 class CohortObservations:
-    """By the graph's name; the subjects that name no graph; and the notices of the reading."""
+    """By the graph's name, and the subjects that name no graph."""
 
     by_graph: dict[str, Observed]
     unmatched: list[str]
-    notices: list[str]
 
 
 def read_subjects(path: str | os.PathLike[str], group: str) -> dict[str, str]:
     """Each subject in the first column, in order, with its entry in the column `group`, or nothing."""
-    file = open_file(path, ReadOptions())
+    file = open_file(path)
     rows = without_margin(list(open_table(file).rows()))
     headers = ([cell.casefold() for cell in cells] for _, cells in rows)
     place = next(
@@ -66,9 +69,9 @@ def read_subjects(path: str | os.PathLike[str], group: str) -> dict[str, str]:
     body = [row for row in rows[place[0] + 1 :] if row.cells[0]]
     _refuse_repeats(file, body, [(row.cells[0], 0.0) for row in body])
     # A group keeps its first spelling, in whatever letter case it recurs.
-    spellings, cells = dict.fromkeys(_NO_GROUP, ""), observations.cells_in(body, place[1])
+    spellings, cells = dict.fromkeys(_NO_GROUP, ""), Heading([], body).cells(place[1])
     groups = [spellings.setdefault(as_text(cell).casefold(), cell) for cell in cells]
-    return dict(zip(observations.cells_in(body, 0), groups, strict=True))
+    return dict(zip([row.cells[0] for row in body], groups, strict=True))
 
 
 def read_cohort(path: str | os.PathLike[str], graphs: GraphNames) -> CohortObservations:
@@ -76,7 +79,7 @@ def read_cohort(path: str | os.PathLike[str], graphs: GraphNames) -> CohortObser
 
     With a column `t` or `time`, there is a row for each time too. Columns of text are passed over.
     """
-    file = open_file(path, ReadOptions())
+    file = open_file(path)
     rows = without_margin(list(open_table(file).rows()))
     if len(rows) < 2:
         raise file.error("it holds no observations; give a row for each node and a column for each graph")
@@ -87,19 +90,22 @@ def read_cohort(path: str | os.PathLike[str], graphs: GraphNames) -> CohortObser
     if not body:
         raise file.error("it holds no observations below its header", rows[top].line)
     # R leaves out the corner.
-    header = [""] * (observations.width_of(body) - len(header)) + header
-    texts = [column for column in range(len(header)) if observations.is_text(body, column)]
+    table = Heading([], body)
+    header = [""] * (table.width - len(header)) + header
+    texts = [column for column in range(len(header)) if table.is_text(column)]
     if side is None:
-        side = _column_of_nodes(header, body, texts, graphs)
+        side = _column_of_nodes(header, table, texts, graphs)
         if side not in texts and all(graphs.find(name) for name in header):
             raise file.error("each column is a graph's; add one that names the nodes", rows[top].line)
-    clock = observations.column_of_times(header, beside=side)
+    clock = next(
+        (k for k, name in enumerate(header) if k != side and name.lower() in HEADINGS_OF_TIMES), None
+    )
     columns = [k for k, name in enumerate(header) if name and k not in (side, clock, *texts)]
-    names, keys = [header[column] for column in columns], observations.cells_in(body, side)
-    times = np.zeros(len(body)) if clock is None else observations.times_in(file, body, clock)
+    names, keys = [header[column] for column in columns], table.cells(side)
+    times = np.zeros(len(body)) if clock is None else times_in(file, table, clock)
     if not columns:
         raise file.error("it has no column of numbers", rows[top].line)
-    values = np.column_stack([observations.values_in(file, body, column) for column in columns])
+    values = np.column_stack([numbers_in(file, table, column, "value") for column in columns])
     by_row, by_column = (
         [graphs.find(cell) or cell for cell in cells] if are_graphs else cells
         for cells, are_graphs in ((keys, has_graphs_in_rows), (names, not has_graphs_in_rows))
@@ -118,13 +124,13 @@ def read_cohort(path: str | os.PathLike[str], graphs: GraphNames) -> CohortObser
     else:
         places = {label: place for place, label in enumerate(dict.fromkeys(keys))}
         for subject, column in zip(by_column, values.T, strict=True):
-            table = np.full((len(distinct), len(places)), np.nan)
-            table[snapshots, [places[label] for label in keys]] = column
+            by_time = np.full((len(distinct), len(places)), np.nan)
+            by_time[snapshots, [places[label] for label in keys]] = column
             found[subject] = Observed(
-                list(places), table.tolist(), None if clock is None else distinct.tolist()
+                list(places), by_time.tolist(), None if clock is None else distinct.tolist()
             )
     by_graph = {name: one for name, one in found.items() if graphs.find(name)}
-    return CohortObservations(by_graph, [name for name in found if name not in by_graph], file.notices)
+    return CohortObservations(by_graph, [name for name in found if name not in by_graph])
 
 
 def _orientation(file: InputFile, rows: list[Row], graphs: GraphNames) -> tuple[int, int | None]:
@@ -135,8 +141,8 @@ def _orientation(file: InputFile, rows: list[Row], graphs: GraphNames) -> tuple[
         found = [cell for cell in set(cells) if graphs.find(cell)]
         return len(found) - sum(map(is_number, found)), len(found)
 
-    width = observations.width_of(rows)
-    columns = [observations.cells_in(rows, column) for column in range(width)]
+    width = Heading([], rows).width
+    columns = list(map(Heading([], rows).cells, range(width)))
     columns = [cells if {"t", "time"}.isdisjoint(map(str.lower, cells)) else [""] for cells in columns]
     top = max(range(len(rows)), key=lambda row: matches(rows[row].cells))
     side = max(range(width), key=lambda column: matches(columns[column]))
@@ -162,14 +168,14 @@ def _count_of_numbers(cells: list[str]) -> int:
     return sum(map(is_number, set(cells)))
 
 
-def _column_of_nodes(header: list[str], body: list[Row], texts: list[int], graphs: GraphNames) -> int:
+def _column_of_nodes(header: list[str], table: Heading, texts: list[int], graphs: GraphNames) -> int:
     """Among the columns that are no graph's: one whose entries differ most, and names before numbers."""
     others = [
-        k for k, name in enumerate(header) if not graphs.find(name) and name.lower() not in ("t", "time")
+        k for k, name in enumerate(header) if not graphs.find(name) and name.lower() not in HEADINGS_OF_TIMES
     ]
-    headed = [k for k in others if header[k].lower() in observations.HEADINGS_OF_NODES]
+    headed = [k for k in others if header[k].lower() in HEADINGS_OF_NODES]
     candidates = [k for k in others if k in texts] + headed + others[:1] * (not headed)
-    return max(candidates, key=lambda k: len(set(observations.cells_in(body, k))), default=0)
+    return max(candidates, key=lambda k: len(set(table.cells(k))), default=0)
 
 
 def _refuse_repeats(file: InputFile, rows: list[Row], keys: list[tuple[str, float]]) -> None:

@@ -3,36 +3,33 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpipe.readers.input_file import InputFile
+from fracpipe.readers.edges import Indices
 
 # Unix times from 1979 to 2049, in seconds down to nanoseconds.
 _CLOCKS = [(3e8 * scale, 2.5e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
 _YEARS = (1800, 2100)
-_FEWEST_TICKS = 20
-_VALUES_SAMPLED = 10_000
+# Weights rise so often in a row once in 40,000 files, unless they were sorted.
+_MANY_RISES = 7
+# A weighted list has each pair once, but for a slip or two. A margin.
+_MANY_REPEATS = 3
+_ROWS_SAMPLED = 10_000
 
 
-def check_not_times(
-    file: InputFile, values: NDArray[np.float64], column: str, option: str, line: int
-) -> None:
-    """Refuse what must be times, and tell of what may be. `option` names the column as the weight."""
-    if not may_be_times(values):
-        return
-    advice = f"`weighted=False` leaves it out, and {option} takes it as the weight"
-    # Weights that merely have the size of a clock's readings are round, or lie decades apart.
-    if _are_clock_readings(values).all() and values.max() < 2 * values.min() and (values % 10**6).any():
-        raise file.error(f"{column} looks like timestamps, not weights; {advice}", line)
-    file.notice(f"{column} was taken as the weight, but it may hold timestamps; {advice}", line)
-
-
-def may_be_times(values: NDArray[np.float64]) -> bool:
-    """Whether they are mostly clock readings, or years, or whole numbers that keep rising."""
-    values = values[:: 1 + values.size // _VALUES_SAMPLED]
-    if _are_clock_readings(values).mean() > 0.5:
+def may_be_times(values: NDArray[np.float64], sources: Indices, targets: Indices) -> bool:
+    """Whether the values are clock readings or years, keep rising, or tell repeated contacts apart."""
+    spread = values[:: 1 + values.size // _ROWS_SAMPLED]
+    is_whole = bool((spread == spread.round()).all())
+    if _are_clock_readings(spread).mean() > 0.5:
         return True
-    is_years = _YEARS[0] <= values.min() and values.max() <= _YEARS[1]
-    rises = (values[1:] >= values[:-1]).all() and np.count_nonzero(values[1:] > values[:-1]) >= _FEWEST_TICKS
-    return bool((is_years or rises) and (values == values.round()).all())
+    if is_whole and _YEARS[0] <= spread.min() and spread.max() <= _YEARS[1]:
+        return True
+    pairs = sources[:_ROWS_SAMPLED].astype(np.int64) << 32 | targets[:_ROWS_SAMPLED]
+    repeats = pairs.size - np.unique(pairs).size
+    rises = np.count_nonzero(spread[1:] > spread[:-1])
+    if (spread[1:] >= spread[:-1]).all():
+        # A weight of 0 is no edge, while a clock often starts there.
+        return bool(rises >= _MANY_RISES or (rises > 1 and (repeats > 0 or spread[0] == 0)))
+    return is_whole and repeats >= _MANY_REPEATS
 
 
 def _are_clock_readings(values: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -14,6 +14,7 @@ from typing import Any
 
 from fracpipe.errors import FracpipeError
 from fracpipe.readers import limits
+from fracpipe.readers.formats import EXACT
 from fracpipe.readers.input_file import InputFile, ReadOptions
 
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
@@ -38,16 +39,19 @@ _GRAPH_NAMES = (
 _BLOCK = 2**24
 
 
-def open_file(path: str | os.PathLike[str], options: ReadOptions) -> InputFile:
-    """The file at `path`, unpacked down to the one member that holds the graph."""
+def load_file(path: str | os.PathLike[str]) -> InputFile:
     if not isinstance(path, str | os.PathLike):
         raise FracpipeError(f"a file is named by its path, not by a {type(path).__name__}")
     try:
         data = Path(path).expanduser().read_bytes()
     except (OSError, ValueError, RuntimeError) as error:
         raise FracpipeError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    file = InputFile(str(path), data, options, PurePosixPath(Path(path).name))
-    file.unpacking_limit = limits.most_unpacked_bytes(len(data))
+    return InputFile(str(path), data, filename=PurePosixPath(Path(path).name))
+
+
+def unpack(file: InputFile) -> None:
+    """Take off all packing, down to the one member that holds the graph."""
+    file.unpacking_limit = limits.most_unpacked_bytes(len(file.data))
     layers: list[str] = []
     while layer := _unpack_layer(file):
         layers.append(layer)
@@ -58,6 +62,16 @@ def open_file(path: str | os.PathLike[str], options: ReadOptions) -> InputFile:
         file.filename = PurePosixPath(file.filename.stem)
     if not file.data:
         raise file.error("the file is empty")
+
+
+def open_file(
+    path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None
+) -> InputFile:
+    """A file that comes with a graph, such as a start. Its labels are taken as written, and then matched."""
+    file = load_file(path)
+    file.options = ReadOptions(encoding=encoding, decimal=decimal, labels=EXACT)
+    file.takes_options = False
+    unpack(file)
     return file
 
 

@@ -1,10 +1,14 @@
 """XML as a tree whose elements know their lines. Entities are refused, and no other file is read."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from xml.parsers import expat
 
 from fracpipe.readers.input_file import InputFile, quoted
+
+# A declaration of Unicode is not followed, since editors recode a file and leave it standing.
+_CODE_PAGE = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!(?i:utf))([\w.-]+)""")
 
 
 @dataclass(slots=True)
@@ -30,7 +34,9 @@ class Element:
 
 
 def parse_xml(file: InputFile, root_tag: str) -> Element:
-    # The text has been recoded, whatever its declaration says.
+    declared = _CODE_PAGE.match(file.data)
+    if declared and file.options.encoding is None:
+        file = replace(file, options=replace(file.options, encoding=declared[1].decode()))
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
     open_elements = [Element("", {}, 0)]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph
 from fracpipe.graph.vectors import real_array as real_array
+from fracpipe.graph.vectors import selected_rows
 from fracpipe.graph.vectors import start as start
 from fracpipe.linalg.arrays import Array
 from fracpipe.spelling import unknown
@@ -103,34 +104,10 @@ def choice(value: Any, name: str, known: Collection[str]) -> str:
 
 def rows(graph: Graph, nodes: Any, name: str = "nodes") -> Array:
     """The row of one node, or the rows of several or of "all". A label of the graph is always one node."""
-    if isinstance(nodes, str) and nodes == "all" and nodes not in graph.labels:
+    if isinstance(nodes, str) and nodes == "all" and nodes not in graph:
         return np.arange(len(graph))
-    one = (
-        isinstance(nodes, str)
-        or not np.iterable(nodes)
-        or (isinstance(nodes, tuple) and nodes in graph.labels)
-    )
-    found = np.array(graph.index(nodes) if one else [graph.index(label) for label in nodes], dtype=int)
+    found = selected_rows(graph, nodes, name)
     return _require(found, found >= 0, name, "be labels")
-
-
-def snapshots(graph: Graph, observed: Any, count: int) -> Array:
-    """A row for each of `count` times, with NaN where a node was not observed."""
-    if isinstance(observed, list | tuple) and any(
-        hasattr(one, "keys") or type(one) is np.ma.MaskedArray for one in observed
-    ):
-        observed = [start(graph, one, "observed", missing=math.nan).ravel() for one in observed]
-    if hasattr(observed, "keys"):
-        values = start(graph, observed, "observed", missing=math.nan).T
-    else:
-        values = real_array(observed, "observed", gaps=True)
-        values = values.T if values.shape == (len(graph), count) != (count, len(graph)) else values
-    if np.atleast_2d(values).shape != (count, len(graph)):
-        raise FracpipeError(
-            f"observed has the shape {values.shape}, but (times, nodes) is {count, len(graph)}: "
-            "pass a snapshot for each time, with NaN for the nodes that were not observed"
-        )
-    return np.atleast_2d(values)
 
 
 def _require(array: Array, valid: Array, name: str, rule: str) -> Array:

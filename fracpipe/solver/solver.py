@@ -27,6 +27,7 @@ from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
 from fracpipe.solver import arguments, pagerank, powers, quantities, spectral_sums, vectors, walks
 from fracpipe.solver.arguments import LaplacianKind, Start
+from fracpipe.solver.fitting import shapes
 from fracpipe.solver.fitting.data import NOISES, Data, Noise
 from fracpipe.solver.limit import limit
 from fracpipe.solver.results import Axes, Estimate, Fit, Solution
@@ -340,7 +341,7 @@ class Solver:
         tol: float = 1e-8,
     ) -> Fit:
         """The alpha, rate and scale that explain `observed` best, as `fracpipe.fit`."""
-        from fracpipe.solver.fitting import search, shapes
+        from fracpipe.solver.fitting import search
 
         u0 = arguments.start(self._graph, u0)
         if u0.size != len(u0):
@@ -371,10 +372,8 @@ class Solver:
         return search.fit_sources(self._engine(backward), np.array(list(dict.fromkeys(rows))), labels, data)
 
     def _data(self, observed: Any, t: ArrayLike, offset: bool, growth: bool, noise: str, tol: float) -> Data:
-        t = arguments.times(t).ravel()
         return Data(
-            arguments.snapshots(self._graph, observed, len(t)),
-            t,
+            *shapes.snapshots(self._graph, observed, arguments.times(t).ravel()),
             offset=arguments.flag(offset, "offset"),
             growth=arguments.flag(growth, "growth"),
             noise=arguments.choice(noise, "noise", NOISES),

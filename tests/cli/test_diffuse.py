@@ -53,9 +53,9 @@ def test_hdf5_holds_the_labels_the_result_and_its_bound(command, town):
 
 def test_odd_labels_stay_text_and_the_output_serves_as_a_start(command):
     Path("odd.csv").write_text('from,to\n=1+1,"Lyon, FR"\n"Lyon, FR",#a\n#a,007\n007,$x^$\n$x^$,=1+1\n')
-    command("diffuse odd.csv --alpha 1 --t 1 -o u.csv --plot u.svg --source", "Lyon, FR")
-    twice = command("diffuse odd.csv --alpha 1 --t 1 --start u.csv")
-    once = command("diffuse odd.csv --alpha 1 --t 2 --source", "Lyon, FR")
+    command("diffuse odd.csv --directed --alpha 1 --t 1 -o u.csv --plot u.svg --source", "Lyon, FR")
+    twice = command("diffuse odd.csv --directed --alpha 1 --t 1 --start u.csv")
+    once = command("diffuse odd.csv --directed --alpha 1 --t 2 --source", "Lyon, FR")
     assert twice.column("node", str) == ["'=1+1", "Lyon, FR", "#a", "007", "$x^$"]
     assert twice.column("u") == pytest.approx(once.column("u"), abs=3e-10)
 
@@ -72,11 +72,9 @@ def test_a_missed_tolerance_gives_status_1_and_still_the_result(command):
 
 
 def test_a_notice_goes_to_standard_error_and_names_flags(command):
-    Path("chain.txt").write_text("a b\nb c\n")
-    outcome = command("diffuse chain.txt --alpha 1 --t 1 --source a")
-    assert outcome.status == 0
-    assert "no edge has its reverse; --undirected adds them" in outcome.err
-    assert "notice" not in command("diffuse chain.txt --alpha 1 --t 1 --source a --undirected").err
+    Path("pair.txt").write_text("a b\nb a\n")
+    outcome = command("diffuse pair.txt --alpha 1 --t 1 --source a --labels name")
+    assert outcome.status == 0 and "notice: pair.txt: --labels has no effect" in outcome.err
 
 
 @pytest.mark.parametrize(

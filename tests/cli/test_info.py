@@ -42,3 +42,23 @@ def test_a_label_cannot_steer_the_terminal(command):
     outcome = command("info escape.csv")
     assert outcome.status == 0
     assert "\x1b" not in outcome.out + outcome.err
+
+
+def test_info_shows_what_each_choice_gives_where_other_commands_refuse(command):
+    Path("roads.csv").write_text("from,to,road length\nash,elm,2\nelm,oak,5\n")
+    refused = command("diffuse roads.csv --alpha 1 --t 1 --uniform")
+    assert refused.status == 2
+    assert "--unweighted or --weight 'road length'" in refused.err and "--undirected" in refused.err
+    weight, direction = json.loads(command("info roads.csv --json").out)["questions"]
+    assert [choice["weight_range"] for choice in weight["choices"]] == [[1, 1], [2, 5]]
+    assert [choice["largest_component"] for choice in direction["choices"]] == [1, 3]
+    described = command("info roads.csv")
+    assert described.status == 0 and "--undirected   3 nodes, 2 undirected edges" in described.out
+
+
+def test_the_jumps_on_a_graph_without_cycles_read_back_as_directed(command):
+    Path("chain.csv").write_text("from,to\n=a,b\nb,c\n")
+    for name in ("jumps.csv", "jumps.xlsx"):
+        assert command(f"fractional-graph chain.csv --directed --alpha 0.5 -o {name}").status == 0
+        summary = json.loads(command(f"info {name} --json").out)
+        assert (summary["questions"], summary["edges"], summary["first_labels"][0]) == ([], 3, "=a")

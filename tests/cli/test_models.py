@@ -122,7 +122,7 @@ def test_fit_takes_a_column_for_each_time_with_gaps(command):
         ("quay,1\nmill,lots\n", "line 2.*not a number"),
         ("quay,1,2\nmill,2,3\n", "a time for each"),
         ("node,t,u\nquay,,1\n", "line 2.*time is missing"),
-        ("quay\nmill\n", "no observations"),
+        ("quay\nmill\n", "holds no value"),
     ],
 )
 def test_bad_observations_are_refused_with_their_line(command, text, message):

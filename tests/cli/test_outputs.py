@@ -20,7 +20,7 @@ def sheets(path):
 def test_a_workbook_has_numbers_as_numbers_and_labels_as_text(command):
     edges = "".join(f'"{a}","{b}"\n' for a, b in zip(LABELS, LABELS[1:] + LABELS[:1], strict=True))
     Path("ring.csv").write_text(f"source,target\n{edges}", encoding="utf-8")
-    assert command("diffuse ring.csv --alpha 1 --t 0.5 --source SEPT1 -o u.xlsx").status == 0
+    assert command("diffuse ring.csv --directed --alpha 1 --t 0.5 --source SEPT1 -o u.xlsx").status == 0
     header, *rows = openpyxl.load_workbook("u.xlsx").active.iter_rows()
     assert [cell.value for cell in header] == ["node", "alpha", "t", "u"]
     assert {"".join(cell.data_type for cell in row) for row in rows} == {"snnn"}

@@ -2,12 +2,14 @@
 
 import tracemalloc
 
+import anndata
 import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -119,7 +121,8 @@ def test_a_masked_entry_is_no_edge():
         (FRAME.astype({"a": "Float64", "b": "boolean"}), list("abcd")),
         (FRAME.reset_index(drop=True), list("abcd")),
         (pd.DataFrame(MATRIX, index=list("abcd")), list("abcd")),
-        (pd.DataFrame(MATRIX).iloc[:, ::-1], [0, 1, 2, 3]),
+        (FRAME.set_axis(list("ABCD"), axis=1).iloc[:, ::-1], list("abcd")),
+        (pd.DataFrame(MATRIX, [1, 2, 3, 4], ["V1", "V2", "V3", "V4"]), [1, 2, 3, 4]),
         (pd.DataFrame(MATRIX, [7, 5, 6, 8], list("7568"))[list("5678")], [7, 5, 6, 8]),
     ],
 )
@@ -136,6 +139,11 @@ def test_the_columns_of_a_frame_are_matched_to_its_rows(frame, labels):
         ([FRAME.astype("Int64").replace(4, pd.NA)], "from 'a' to 'c' has the weight nan"),
         ([FRAME.reset_index()], "labels in its index"),
         ([FRAME[list("abc")]], "square"),
+        ([FRAME.rename(columns={"c": "x"})], "the column 'x' has no row"),
+        ([pd.crosstab(list("aab"), list("bcc"))], "the column 'c' has no row.*reindex"),
+        ([pd.crosstab([0, 0, 1], [1, 2, 2])], "the column 2 has no row"),
+        ([pd.crosstab([0, 0, 1], [2, 3, 3])], "the column 2 has no row"),
+        ([pd.DataFrame(MATRIX).iloc[:, ::-1]], "in another order"),
         ([FRAME, list("dcba")], "another order"),
     ],
 )
@@ -158,11 +166,20 @@ def test_a_networkx_graph_has_the_matrix_that_networkx_gives_it(edges, kind):
         assert (found.labels, found.directed) == (list(graph), graph.is_directed())
 
 
-@pytest.mark.parametrize("attributes", [{"Weight": 2}, {"capacity": 2.5}, {"Weight": "2"}])
-def test_weights_under_another_name_are_not_dropped_without_a_notice(attributes):
-    with pytest.warns(FracpipeWarning, match=f"{next(iter(attributes))}.*from_networkx") as caught:
-        assert dense(nx.DiGraph([("a", "b", attributes)])) == [[0, 1], [0, 0]]
-    assert caught[0].filename == __file__
+@pytest.mark.parametrize(
+    "attributes", [{"Weight": 2}, {"capacity": 2, "length": 9}, {"Weight": "2"}, {"n_trips": 2, "id": 7}]
+)
+def test_an_attribute_whose_name_makes_it_a_strength_is_the_weight(attributes):
+    assert dense(nx.DiGraph([("a", "b", attributes)])) == [[0, 2], [0, 0]]
+
+
+@pytest.mark.parametrize("others", [{"length": 2}, {"passengers": 2, "seats": 3}, {"r": 0.5}])
+@pytest.mark.parametrize("first", [{}, {"weight": 1}])
+def test_other_measures_must_be_chosen_or_declined(first, others):
+    graph = nx.DiGraph([("a", "b", first), ("b", "a", others)])
+    with pytest.raises(FracpipeError, match=f"{next(iter(others))}.*from_networkx"):
+        Graph(graph)
+    assert dense(Graph.from_networkx(graph, weight=None)) == [[0, 1], [1, 0]]
 
 
 def test_attributes_that_are_no_weights_draw_no_notice():
@@ -182,19 +199,48 @@ def test_an_edge_without_the_chosen_attribute_is_left_out_with_a_notice():
 def test_an_igraph_graph_has_the_matrix_and_the_names_that_igraph_gives_it(directed):
     graph = igraph.Graph(4, [(0, 1), (1, 2), (2, 1), (1, 2)], directed=directed)
     assert dense(graph) == graph.get_adjacency().data
-    graph.es["flow"] = [1, 2, 3, 4.5]
-    with pytest.warns(FracpipeWarning, match="flow"):
+    graph.es["cost"] = [1, 2, 3, 4.5]
+    with pytest.raises(FracpipeError, match="cost"):
         as_graph(graph)
-    graph.es["weight"], graph.vs["name"] = graph.es["flow"], list("wxyz")
+    graph.es["weight"], graph.vs["name"] = graph.es["cost"], list("wxyz")
     assert dense(graph) == graph.get_adjacency_sparse("weight").toarray().tolist()
     assert (as_graph(graph).labels, as_graph(graph).directed) == (list("wxyz"), directed)
 
 
-def test_a_table_with_names_still_takes_the_numbers_of_its_rows():
-    named, numbered = (pd.DataFrame([[0, 1], [0, 0]], index=ids, columns=ids) for ids in (["a", "b"], [7, 0]))
-    assert [Graph(named).index(node) for node in (0, 1, "b")] == [0, 1, 1]
-    assert Graph(numbered).index(0) == 1
-    assert 1 not in Graph(numbered)
+@pytest.mark.parametrize("layout", ["coo", "csr"])
+def test_an_entry_that_is_true_twice_weighs_one(layout):
+    twice = (
+        ([True, True, True], [1, 1, 0], [0, 2, 3])
+        if layout == "csr"
+        else ([True] * 3, ([0, 0, 1], [1, 1, 0]))
+    )
+    assert dense(getattr(sp, f"{layout}_array")(twice)) == [[0, 1], [1, 0]]
+
+
+def test_an_array_of_xarray_goes_by_its_coordinates():
+    array = xr.DataArray(FRAME, dims=["from", "to"]).isel(to=[2, 0, 3, 1])
+    assert (dense(array), Graph(array).labels) == (MATRIX.tolist(), list("abcd"))
+    assert dense(xr.DataArray(MATRIX)) == MATRIX.tolist()
+
+
+def test_an_anndata_gives_its_connectivities():
+    cells = anndata.AnnData(np.ones((4, 9)), obs=pd.DataFrame(index=list("abcd")))
+    with pytest.raises(FracpipeError, match="connectivities"):
+        Graph(cells)
+    cells.obsp["connectivities"] = sp.csr_array(MATRIX)
+    assert (dense(cells), Graph(cells).labels) == (MATRIX.tolist(), list("abcd"))
+
+
+def test_an_object_whose_items_never_end_is_refused_at_once():
+    class Endless:
+        def __len__(self):
+            return 3
+
+        def __getitem__(self, _):
+            return self
+
+    with pytest.raises(FracpipeError, match="not a Endless"):
+        Graph(Endless())
 
 
 @settings(max_examples=40)
@@ -239,7 +285,8 @@ def test_the_margins_of_a_pivot_table_are_left_out(name, function):
     assert (dense(graph), graph.labels) == (MATRIX.tolist(), list("abcd"))
 
 
-def test_a_node_that_is_only_called_like_a_total_stays():
-    names = ["a", "b", "c", "Total"]
-    with pytest.warns(FracpipeWarning, match="'Total' was read as a node"):
-        assert dense(pd.DataFrame(MATRIX, names, names)) == MATRIX.tolist()
+def test_a_node_that_is_only_called_like_a_total_must_be_confirmed():
+    frame = FRAME.rename(index={"d": "Total"}, columns={"d": "Total"})
+    with pytest.raises(FracpipeError, match="'Total' may be a node"):
+        Graph(frame)
+    assert dense(Graph(frame, labels=frame.index)) == MATRIX.tolist()

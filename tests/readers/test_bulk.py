@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
-from fracpipe.readers.tables import bulk, digits, text
+from fracpipe.readers.tables import bulk, text
 
 LABELS = [
     "1",
@@ -76,7 +76,6 @@ def test_odd_lines_far_into_a_table_are_read_alike(read, odd, delimiter, is_last
         careful = outcome(read, content)
         patch.setattr(text, "_SMALLEST_BULK_READ", 0)
         patch.setattr(bulk, "_BLOCK", 16)
-        patch.setattr(digits, "_BLOCK", 16)
         assert outcome(read, content) == careful
 
 
@@ -85,26 +84,12 @@ def test_a_regular_table_comes_as_arrays_of_numbers():
     assert [column.tolist() for column in columns] == [[1, 3], [20, 4], [0.5, 0.05]]
 
 
-@given(
-    st.lists(st.tuples(st.integers(0, 10**8 - 1), st.integers(0, 99)), min_size=1),
-    st.sampled_from(["", "\n"]),
-)
-def test_numbers_of_up_to_eight_digits_are_parsed_exactly(rows, ending):
-    content = "\n".join(f"{first}\t{second}" for first, second in rows) + ending
-    assert list(zip(*digits.read_digits(content.encode(), 0, " ", 2, len(rows)), strict=True)) == rows
-
-
 @example(["99999999.99999999"])
 @given(st.lists(st.from_regex(r"(0|[1-9][0-9]{0,7})\.[0-9]{1,8}", fullmatch=True), min_size=1))
 def test_decimals_are_rounded_as_python_rounds_them(weights):
     content = "".join(f"1 {weight}\n" for weight in weights).encode()
     columns = bulk.read_regular(content, 0, " ", [["1"], weights], [1])
     assert columns[1].tolist() == list(map(float, weights))
-
-
-@pytest.mark.parametrize("line", [b"123456789 1", b"01 1", b"1", b"1 2 3", b"1  2", b"-1 2", b"1.5 2"])
-def test_any_other_line_is_left_to_the_other_readers(line):
-    assert digits.read_digits(b"1 2\n" + line + b"\n3 4\n", 0, " ", 2, 3) is None
 
 
 def test_the_labels_of_a_large_file_behave_as_a_list_of_text(read):

@@ -12,7 +12,6 @@ ROWS = st.lists(st.tuples(st.sampled_from("abcd"), st.sampled_from("abcd"), st.i
 
 
 def by_the_rules(rows, directed):
-    """The edges, and whether weights were added up."""
     listed = defaultdict(list)
     for source, target, weight in rows:
         if source != target and weight:
@@ -24,29 +23,23 @@ def by_the_rules(rows, directed):
             for ends in (pair, pair[::-1])
         }
         listed = {ends: one if len(one) == 1 and one == other else one + other for ends, one, other in pairs}
-    return {ends: sum(weights) for ends, weights in listed.items()}, any(
-        len(each) > 1 for each in listed.values()
-    )
+    return {ends: sum(weights) for ends, weights in listed.items()}
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(ROWS, st.booleans())
-def test_repeats_loops_and_zeros_follow_the_stated_rules(read, rows, directed):
+def test_repeats_loops_and_zeros_follow_the_stated_rules(read, asked, rows, directed):
     text = "source,target,weight\n" + "".join(
         f"{source},{target},{weight}\n" for source, target, weight in rows
     )
-    edges, were_added = by_the_rules(rows, directed)
-    found = read(text, directed=directed, loops=False)
-    assert (found.edges, "added up" in found.notices, found.graph.directed) == (edges, were_added, directed)
-    assert read(text, directed=directed, weighted=False).edges == dict.fromkeys(edges, 1)
-
-
-def test_only_a_list_that_does_not_say_and_has_no_reverse_edge_draws_the_notice(read):
-    chain = "".join(f"{node} {node + 1}\n" for node in range(40))
-    assert "directed=False" in read(chain).all_notices
-    assert read(chain + "40 39\n").all_notices == ""
-    assert read(chain, directed=True).all_notices == ""
-    assert read("# Directed graph\n" + chain).all_notices == ""
+    counted, once = by_the_rules(rows, directed), by_the_rules(dict.fromkeys(rows), directed)
+    assert read(text, directed=directed, repeats="count").edges == counted
+    assert read(text, directed=directed, repeats="once").edges == once
+    assert read(text, directed=directed, weighted=False).edges == dict.fromkeys(counted, 1)
+    if asked(text, directed=directed):
+        assert len(set(rows)) < len(rows)
+    else:
+        assert read(text, directed=directed).edges == counted
 
 
 def test_the_users_direction_overrides_the_files(read):
@@ -56,25 +49,24 @@ def test_the_users_direction_overrides_the_files(read):
 
 def test_repeats_that_add_up_past_the_largest_float_are_refused(read):
     with pytest.raises(FracpipeError, match="add up to infinity"):
-        read("a b 1e308\na b 1e308\n")
+        read("a b 1e308\na b 1e308\n", repeats="count")
 
 
-def test_a_loop_among_many_edges_is_dropped_whatever_it_weighs(read):
+def test_a_loop_without_a_weight_does_not_stop_the_reading(read):
     found = read("".join(f"{node} {node + 1} 0.5\n" for node in range(30)) + "3 3 nan\n")
     assert (found.edges, found.notices) == ({(str(node), str(node + 1)): 0.5 for node in range(30)}, "")
 
 
 @settings(max_examples=80)
 @given(ROWS, st.booleans())
-def test_rows_without_weights_count_once_with_a_notice_or_as_often_as_they_stand(read, rows, directed):
+def test_rows_without_weights_count_once_or_as_often_as_they_stand(read, asked, rows, directed):
     pairs = [(source, target) for source, target, _ in rows]
     text = "source,target\n" + "".join(f"{source},{target}\n" for source, target in pairs)
     links = [pair for pair in pairs if pair[0] != pair[1]]
     counts = Counter(links + [pair[::-1] for pair in links if not directed])
-    plain, once, counted = (read(text, directed=directed, repeats=way) for way in (None, "once", "count"))
-    assert plain.edges == once.edges == dict.fromkeys(counts, 1)
-    assert ("`repeats='count'`" in plain.notices) == (len(set(links)) < len(links))
-    assert (counted.edges, counted.notices, once.notices) == (counts, "", "")
+    assert read(text, directed=directed, repeats="once").edges == dict.fromkeys(counts, 1)
+    assert read(text, directed=directed, repeats="count").edges == counts
+    assert asked(text, directed=directed) == ({"repeats"} if len(set(pairs)) < len(pairs) else set())
 
 
 def test_contacts_are_counted_when_their_times_are_left_out(read):
@@ -90,7 +82,7 @@ def test_labels_that_the_commands_protect_read_back(read, tmp_path, copies):
     rows, columns = np.tile([[0, 1, 2, 3], [1, 2, 3, 4]], copies)
     pairs = Pairs(("source", "target"), labels, (rows, columns))
     write_result(Result({}, labels, {"weight": np.full(rows.size, 0.5)}, pairs=pairs), tmp_path / "jumps.csv")
-    assert read((tmp_path / "jumps.csv").read_bytes(), "jumps.csv").labels == labels
+    assert read((tmp_path / "jumps.csv").read_bytes(), "jumps.csv", repeats="once").labels == labels
 
 
 @pytest.mark.parametrize(

@@ -68,8 +68,12 @@ def test_labels_chooses_the_column_of_names(read_with):
 @pytest.mark.parametrize(
     ("graph", "text", "notice"),
     [
-        ("a b\nb c\n", "a\nb\nyew\nc\n", "line 3: rows that match no node were left out: 'yew'"),
-        (MATRIX, "trees\na\nb\nc\n", "'trees' was taken for a header"),
+        (
+            "a,b,c\n0,1,2\n1,0,0\n2,0,0\n",
+            "a\nb\nyew\nc\n",
+            "line 3: rows that match no node were left out: 'yew'",
+        ),
+        (MATRIX, "Background\na\nb\nc\n", "line 1: 'Background' is the background"),
         (MATRIX, "name,x,y\na,1,2\nb,,\nc,3,4\n", "line 3: a coordinate is missing"),
     ],
 )
@@ -82,6 +86,10 @@ def test_what_is_left_out_is_told(read_with, graph, text, notice):
     ("graph", "text", "message"),
     [
         (MATRIX, "a\nb\n", "nodes.txt: it lists 2 nodes, but the graph has 3"),
+        (MATRIX, "ash\nelm\noak\nyew\n", "it lists 4 nodes, but the graph has 3"),
+        (MATRIX, "id,name\n0,ash\n1,elm\n2,oak\n3,yew\n", "it lists 4 nodes, but the graph has 3"),
+        ("ash elm\n", "trees\nash\nelm\n", "line 1: 'trees' may be a header or a node without an edge"),
+        ("1 2\n2 3\n", "id,name\n1,ash\n2,elm\n9,oak\n", "no row for the node '3'"),
         (MATRIX, "# none\n", "it lists no nodes"),
         (MATRIX, "name,x,y\na,1,2\nb,east,1\nc,3,4\n", "line 3: the coordinate 'east'"),
         ("ash elm\nelm oak\n", "ash\nelm\noka\n", "no row for the node 'oak'.*no node 'oka'"),
@@ -91,3 +99,41 @@ def test_what_is_left_out_is_told(read_with, graph, text, notice):
 def test_a_file_that_does_not_fit_the_graph_is_refused(read_with, graph, text, message):
     with pytest.raises(FracpipeError, match=message):
         read_with(graph, text)
+
+
+ATLASES = [
+    "index\tname\n0\tBackground\n1\tash\n2\telm\n3\toak\n",
+    "#No. Label R G B A\n0 Unknown 0 0 0 0\n1 ash 70 130 180 0\n2 elm 245 245 245 0\n3 oak 205 62 78 0\n",
+    "0 Unknown 0 0 0 0\n1001 ash 70 130 180 0\n1002 elm 245 245 245 0\n1005 oak 205 62 78 0\n",
+    '0 0 0 0 0 0 0 "Clear Label"\n1 255 0 0 1 1 1 "ash"\n2 0 255 0 1 1 1 "elm"\n3 0 0 255 1 1 1 "oak"\n',
+    "3 oak 0.1 0.2 0.9\n1 ash 1 0 0.5\n2 elm 0.3 0.3 0\n",
+]
+
+
+@pytest.mark.parametrize("atlas", ATLASES)
+@pytest.mark.parametrize(
+    "graph",
+    [
+        MATRIX,
+        "%%MatrixMarket matrix coordinate real general\n3 3 3\n1 2 1.5\n2 3 2\n3 1 3\n",
+        "from,to,weight\n0,1,1.5\n1,2,2\n2,0,3\n",
+        "from,to,weight\n1,2,1.5\n2,3,2\n3,1,3\n",
+    ],
+)
+def test_an_atlas_names_its_regions_without_its_background_and_its_colours(read_with, graph, atlas):
+    found = read_with(graph, atlas)
+    assert found.edges == {("ash", "elm"): 1.5, ("elm", "oak"): 2, ("oak", "ash"): 3}
+    assert (len(found.labels), found.graph.coordinates) == (3, None)
+
+
+@pytest.mark.parametrize(
+    ("graph", "text", "labels"),
+    [
+        ("ash elm\n", "name,x,y\nyew,5,6\nash,1,2\nelm,3,4\n", ["ash", "elm", "yew"]),
+        ("1 4\n", "id,name,x,y\n4,yew,5,6\n1,ash,1,2\n2,elm,3,4\n", ["ash", "elm", "yew"]),
+    ],
+)
+def test_listed_nodes_without_an_edge_are_nodes(read_with, graph, text, labels):
+    found = read_with(graph, text)
+    assert (found.labels, found.graph.coordinates.tolist()) == (labels, [[1, 2], [3, 4], [5, 6]])
+    assert list(found.edges) == [("ash", "elm" if graph.startswith("ash") else "yew")]

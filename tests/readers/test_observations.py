@@ -9,10 +9,10 @@ from fracpipe.readers.observations import read_observations
 LABELS = ["quay", "=2+2", "'=2+2", "old mill"]
 
 
-def read(folder, text, labels=LABELS):
+def read(folder, text, labels=LABELS, times=()):
     graph = fracpipe.Graph(np.ones((4, 4)) - np.eye(4), labels)
     (folder / "seen.csv").write_text(text)
-    return read_observations(folder / "seen.csv", graph, graph)
+    return read_observations(folder / "seen.csv", graph, graph, times)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -30,9 +30,9 @@ def test_the_layout_of_a_table_does_not_change_its_values(
     ]
     rows = [mark.join(map(str, row)) for row in zip(*(columns[k] for k in order), strict=True)]
     text = "\n".join(["Counts of 2024"] * title + rows[not header :])
-    observed, times = read(tmp_path_factory.mktemp("table"), text, labels)
+    observed, times = read(tmp_path_factory.mktemp("table"), text, labels, [1, 2])
     np.testing.assert_array_equal(observed, values if order.index(2) < order.index(3) else values[::-1])
-    assert times is None
+    assert times == [1, 2]
 
 
 @pytest.mark.parametrize("text", ["3,1\n2,0\n", "count,node\n1,3\n0,2\n", ",node,count\n0,3,1\n1,2,0\n"])
@@ -56,3 +56,24 @@ def test_the_times_may_stand_first(tmp_path):
 def test_a_mistyped_first_node_is_not_taken_for_a_title(tmp_path, text):
     with pytest.raises(fracpipe.FracpipeError, match=r"line 1.*quai"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("3,2", [3, 2]),
+        ("day 3,day 2", [3, 2]),
+        ("t=2.0,t=3.0", [2, 3]),
+        ("2019,2020", [2, 3]),
+        ("1,2", [2, 3]),
+    ],
+)
+def test_columns_that_are_headed_by_the_times_go_by_them(tmp_path, header, times):
+    observed, found = read(tmp_path, f"node,{header}\nquay,5,6\n", times=[2, 3])
+    assert (observed[:, 0].tolist(), found) == ([5, 6], times)
+
+
+@pytest.mark.parametrize("header", ["2020,2019", "3,4"])
+def test_headings_that_contradict_the_times_are_refused(tmp_path, header):
+    with pytest.raises(fracpipe.FracpipeError, match="does not fit the times 2, 3"):
+        read(tmp_path, f"node,{header}\nquay,5,6\n", times=[2, 3])

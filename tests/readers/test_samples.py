@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from fracpipe import FracpipeError, FracpipeWarning, read_graph
-from fracpipe.readers.reading import read_graph_file
+from fracpipe.readers.loading import read_graph_file
 
 INPUTS = Path(__file__).parent / "inputs"
 EXPECTED = json.loads((INPUTS / "expected.json").read_text(encoding="utf-8"))
@@ -19,23 +19,22 @@ READ = {
     "small-rates.txt",
     "regions.gal",
     "grouped-matrix.csv",
+    "times-cited.csv",
+    "types-row.csv",
 }
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_files_that_trip_other_readers_give_their_known_edges_or_a_refusal(read, name):
-    expected, data = EXPECTED[name], (INPUTS / name).read_bytes()
-    options = expected.get("options", {})
+    expected = EXPECTED[name]
+    options = {
+        key: INPUTS / value if key == "nodes" else value for key, value in expected.get("options", {}).items()
+    }
     if "refused" in expected and name not in READ:
         with pytest.raises(FracpipeError, match=f"{name}.*({expected['refused']})"):
-            read(data, name, **options)
+            read_graph(INPUTS / name, **options)
         return
-    found = read(data, name, **options)
-    if "notice" in expected:
-        assert expected["notice"] in found.notices
-        if "edges" not in expected:
-            return
-        found = read(data, name, directed=False)
+    found = read((INPUTS / name).read_bytes(), name, **options)
     assert len(found.graph) == expected["nodes"]
     assert found.edges == {(source, target): weight for source, target, weight in expected["edges"]}
 
@@ -88,6 +87,6 @@ def test_a_suitesparse_archive_gives_its_coordinates_and_credit(shared):
 
 
 def test_notices_are_warnings_that_point_at_the_caller():
-    with pytest.warns(FracpipeWarning, match="directed=False") as caught:
-        read_graph(INPUTS / "index-column.csv")
+    with pytest.warns(FracpipeWarning, match="totals") as caught:
+        read_graph(INPUTS / "margins.csv")
     assert caught[0].filename == __file__

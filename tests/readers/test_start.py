@@ -52,6 +52,8 @@ NUMBERED = Graph(GRAPH.adjacency, range(1, 4))
         ("New York\nRoute 66\n", CITIES, [0.5, 0, 0.5]),
         ("New York,Rome\n", CITIES, [0.5, 0.5, 0]),
         ("2,Rome\n", CITIES, [0, 2, 0]),
+        ("1\n3\n", NUMBERED, [0.5, 0, 0.5]),
+        ("seed_nodes\nRome\n", CITIES, [0, 1, 0]),
         ("node\n3\n", NUMBERED, [0, 0, 1]),
         ("0.5,3\n1,2\n", NUMBERED, [0, 1, 0.5]),
         ("3\n1\n2\n", NUMBERED, [3, 1, 2]),
@@ -62,18 +64,11 @@ def test_seeds_share_a_mass_of_one_and_numbers_stay_masses(start, text, graph, m
     assert start(text, graph) == masses
 
 
-@pytest.mark.parametrize(
-    ("text", "graph", "notice"),
-    [("1\n3\n", NUMBERED, "list of nodes"), ("Nwe York\nRome\n", CITIES, "header")],
-)
-def test_a_doubtful_list_of_seeds_is_told(start, text, graph, notice):
-    with pytest.warns(FracpipeWarning, match=notice):
-        assert sum(start(text, graph)) == 1
-
-
 def test_a_mistyped_seed_is_refused(start):
     with pytest.raises(FracpipeError, match=r"line 2: the graph has no node 'Roma'.*'Rome'"):
         start("New York\nRoma\n", CITIES)
+    with pytest.raises(FracpipeError, match="line 1: the graph has no node 'Nwe York'"):
+        start("Nwe York\nRome\n", CITIES)
 
 
 def test_mass_outside_the_component_is_left_out_with_a_notice(start):

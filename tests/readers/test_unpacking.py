@@ -77,7 +77,7 @@ def test_a_suitesparse_matrix_is_found_among_its_attachments(read):
 
 def test_of_two_likely_members_the_user_names_one(read):
     data = zipped({"data/old.csv": b"x,y\n", "data/new.csv": EDGES})
-    with pytest.raises(FracpipeError, match=r"'data/old\.csv', 'data/new\.csv'"):
+    with pytest.raises(FracpipeError, match=r"'data/old\.csv'.*'data/new\.csv'"):
         read(data)
     assert read(data, part="new.csv").labels == ["a", "b"]
 

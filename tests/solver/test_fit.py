@@ -4,6 +4,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
@@ -225,3 +226,14 @@ def test_fitted_values_take_the_form_of_the_observations():
 def test_options_that_make_no_sense_are_refused(options, message):
     with pytest.raises(fracpipe.FracpipeError, match=message):
         fracpipe.fit(GRID, U0, CLEAN[0], **options)
+
+
+def test_labelled_observations_go_by_their_nodes_and_their_times():
+    ring = fracpipe.Graph(fracpipe.example_graph("ring").adjacency, [f"n{node}" for node in range(200)])
+    u = fracpipe.diffuse(ring, {"n0": 1}, alpha=0.6, t=[2, 9]).u
+    frame = pd.DataFrame(u.T, ring.labels, [2, 9]).iloc[::-1, ::-1]
+    for observed in (frame, frame.T, xr.DataArray(frame.T, dims=["t", "node"])):
+        found = fracpipe.fit(ring, {"n0": 1}, observed, t=[2, 9])
+        assert (found.alpha, found.rate) == pytest.approx((0.6, 1), rel=1e-4)
+        assert type(found.fitted) is type(observed)
+        np.testing.assert_allclose(found.fitted, observed, atol=1e-6)

@@ -25,6 +25,8 @@ _ATTRIBUTES = ("weight", "labels")
 SPECIFIC_OPTIONS = (*_TABLE, "labels")
 # What `labels=` takes for a matrix in a table, whose other side then goes by position.
 SIDES = ("rows", "columns")
+# What it takes for labels that look like slips, comments or totals: each as written, or the slips joined.
+EXACT, MERGED = "exact", "merged"
 _GML = rb'(?m)(^|["\d] )[ \t]*graph\s*\[\s*(\w+\s|#)'
 _XML = rb"(?s)\A\s*(<.*?)?<(\w+:)?%b[\s>]"
 # Version 4 begins with a variable: its type, two sizes, whether it is complex, and its name with its length.
@@ -34,12 +36,15 @@ _NUMPY = rb"(?s)\A(PK\x03\x04.{26}[^/\x00]+\.npy|\x93NUMPY)"
 _EXCEL = rb"\A(PK\x03\x04|\xd0\xcf\x11\xe0)"
 
 _JSON = rb'\A\s*(\{\s*"[^"]*"\s*:|\[\s*[\[{])'
-_DIMACS = rb"(?m)\A(\s*c(\b.*)?\n)*\s*p[ \t]+(sp|max|min|asn|edges?|col|clq|tw|td|ds|cep)([ \t]+\d+){2} *$"
+_DIMACS = rb"(?m)\A(\s*+c\b.*\n)*+\s*p[ \t]+(sp|max|min|asn|edges?|col|clq|tw|td|ds|cep)([ \t]+\d+){2} *$"
+_GEODA = rb"\A0 \d+ \S+ [A-Za-z_]\S* *\n"
 _NETWORKX_LIST = rb"\A#.*\n# GMT .*\n#.*\n(?!(\S+ 0\n)*\S+ \d+\n\S+ \{)"
 
 FORMATS = {
     "json": FileFormat("node_link", (".json", ".cyjs"), _JSON, options=_ATTRIBUTES),
-    "mtx": FileFormat("matrix_market", (".mtx", ".mm"), rb"(?im)^[ \t]*%+ *MatrixMarket"),
+    "mtx": FileFormat(
+        "matrix_market", (".mtx", ".mm"), rb"(?im)^[ \t]*%+ *MatrixMarket", options=("weight",)
+    ),
     "pajek": FileFormat("pajek", (".net", ".paj"), rb"(?im)^[ \t]*\*vertices[ \t]+\d"),
     "graphml": FileFormat("graphml", (".graphml",), _XML % b"graphml", options=_ATTRIBUTES),
     "gexf": FileFormat("gexf", (".gexf",), _XML % b"gexf", options=_ATTRIBUTES),
@@ -52,7 +57,8 @@ FORMATS = {
     ),
     "dimacs": FileFormat("dimacs", (".gr", ".col", ".clq", ".max", ".min", ".dimacs"), _DIMACS),
     "metis": FileFormat("metis", (".graph", ".metis", ".mgraph")),
-    "gal": FileFormat("gal", (".gal",), rb"\A0 \d+ \S+ [A-Za-z_]\S* *\n\S+ \d+ *\n"),
+    "gal": FileFormat("gal", (".gal",), _GEODA + rb"\S+ \d+ *\n"),
+    "gwt": FileFormat("gwt", (".gwt", ".kwt"), _GEODA + rb"\S+ \S+ +\S+ *\n", options=("weight",)),
     "sif": FileFormat("sif", (".sif",), options=("delimiter",)),
     "adjlist": FileFormat("adjacency_list", (".adjlist",), _NETWORKX_LIST, options=("delimiter",)),
     "table": FileFormat("table", (".csv", ".tsv", ".txt", ".xlsx"), _EXCEL, binary=True, options=_TABLE),

@@ -7,18 +7,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpipe.errors import FracpipeError
+from fracpipe.graph.labels import match_axes
 from fracpipe.graph.totals import find_totals
-from fracpipe.readers.edges import Edges, Indices
-from fracpipe.readers.formats import SIDES
+from fracpipe.readers.edges import Edges
+from fracpipe.readers.formats import EXACT, SIDES
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.numbers import MISSING, is_number, to_numbers
-from fracpipe.readers.tables.layout import Cut, are_made_up, are_row_numbers, matrix_in, simplified
-from fracpipe.readers.tables.opening import open_table
+from fracpipe.readers.tables.layout import Cut, matrix_in
+from fracpipe.readers.tables.opening import open_graph_table
 from fracpipe.readers.tables.table import Row, Table
 
 
 def read(file: InputFile) -> Edges:
-    table = open_table(file)
+    table = open_graph_table(file)
     if (cut := matrix_in(table, is_known=True)) is None:
         raise file.error("it holds no rows")
     return from_cut(table, cut)
@@ -34,42 +36,37 @@ def from_cut(table: Table, cut: Cut) -> Edges:
         above, beside = ([], beside) if file.options.labels == "rows" else (above, [])
         if not (above or beside):
             raise file.error(f"its {file.options.labels} have no labels", line)
-    for labels in filter(None, (above, beside)):
-        _check_distinct(file, labels, line)
-    if above and beside and set(above).isdisjoint(beside) and _matches(above, beside) is None:
-        # Labels that a program made up give way to those of the other side.
-        if are_made_up(above) or are_row_numbers(above):
-            above = []
-        elif are_row_numbers(beside):
-            beside = []
-    edges = _entries(file, rows, beside or above or range(len(rows)))
-    if above and beside:
-        if (matches := _matches(above, beside)) is None:
-            stray = quoted(min(set(above) - set(beside), key=above.index, default=above[0]))
-            raise file.error(
-                f"the column {stray} has no row: rows and columns must be the same nodes; if they stand in "
-                "the same order, `labels='rows'` or `labels='columns'` matches them by position",
-                line,
-            )
-        edges.targets = matches[edges.targets]
+    for side in filter(None, (above, beside)):
+        _check_distinct(file, side, line)
+    try:
+        labels, places = match_axes(beside, above)
+    except FracpipeError as error:
+        cause = f"{error}, unless they stand in the same order and one side's labels are the right ones"
+        file.ask(cause, [{"labels": side} for side in SIDES], line)
+        labels, places = beside, None
+    edges = _entries(file, rows, labels or range(len(rows)))
+    if places is not None:
+        edges.targets = np.array(places)[edges.targets]
     return edges
 
 
 def _without_totals(file: InputFile, cut: Cut) -> tuple[list[str], list[str], list[Row]]:
     above, beside, rows = list(cut.above), list(cut.beside), cut.values
     width = max(cut.width, len(above))
-    if not rows or abs(width - len(rows)) > 1 or 0 < len(above) < width:
+    if file.options.labels == EXACT or not rows or abs(width - len(rows)) > 1 or 0 < len(above) < width:
         return above, beside, rows
 
     def numbers(part: slice) -> NDArray[np.float64]:
         # What is wrong with a cell is told when the entries are read.
-        lenient = replace(file, options=replace(file.options, weighted=False, weight=None), notices=[])
+        lenient = replace(file, options=replace(file.options, weighted=False, weight=None))
         cells = [cell for _, cells in rows[part] for cell in cells + ["0"] * (width - len(cells))]
         return to_numbers(lenient, cells, [0] * len(cells)).reshape(-1, width)
 
     # Where only one side has labels, they serve both.
     shared = (above or beside) if width == len(rows) else []
     totals = find_totals(beside or shared or range(len(rows)), above or shared or range(width), numbers)
+    if totals.doubt:
+        file.ask(totals.doubt, [{"labels": EXACT}])
     if totals.notice:
         file.notice(totals.notice)
     for place in totals.rows:
@@ -160,12 +157,3 @@ def _check_blanks(file: InputFile, rows: list[Row], *, has_zeros: bool) -> None:
         if "" in padded:
             cause = f"entry {padded.index('') + 1} of the row is missing, while others are written as 0"
             raise file.error(f"{cause}; `weighted=False` takes blanks as no edge", line)
-
-
-def _matches(above: list[str], beside: list[str]) -> Indices | None:
-    """Each column's row: by its label, or in another case, or as R and MATLAB rewrite names."""
-    for key in (str, str.casefold, simplified):
-        rows, columns = {key(label): row for row, label in enumerate(beside)}, list(map(key, above))
-        if len(rows) == len(beside) and rows.keys() == set(columns):
-            return np.array([rows[column] for column in columns])
-    return None

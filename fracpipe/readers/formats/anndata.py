@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.readers.compressed_rows import from_compressed
 from fracpipe.readers.edges import Edges, matrix_edges
 from fracpipe.readers.hdf5 import attribute, hdf5_items, values
 from fracpipe.readers.input_file import InputFile, listing, quoted
@@ -55,9 +55,8 @@ def _sparse(file: InputFile, load: _Load, name: str, group: Any) -> Any:
         raise file.error(f"{quoted(name)} is not a matrix")
     shape = tuple(map(int, attribute(group, "shape", "h5sparse_shape")))
     file.check_shape(*shape)
-    weights, indices, starts = (load(f"{name}/{part}") for part in ("data", "indices", "indptr"))
-    matrix = from_compressed(weights, indices, starts, shape)
-    return matrix if layout == "csr" else matrix.T
+    parts = tuple(load(f"{name}/{part}") for part in ("data", "indices", "indptr"))
+    return (sp.csr_array if layout == "csr" else sp.csc_array)(parts, shape=shape)
 
 
 def _observations(file: InputFile, items: dict[str, Any], load: _Load) -> list[str]:

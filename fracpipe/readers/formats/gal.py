@@ -25,5 +25,5 @@ def read(file: InputFile) -> Edges | None:
     if str(len(rows)) != size:
         raise file.error(f"it declares {size} regions, but has {len(rows)}")
     edges = from_neighbours(file, rows)
-    edges.is_matrix = True
+    edges.is_matrix = edges.is_whole = True
     return edges

@@ -35,7 +35,10 @@ def read(file: InputFile) -> Edges:
     graph = file.pick("graph", graphs)
     nodes = [_node(block) for block in graph.inner("node")]
     edges = [_edge(file, block) for block in graph.inner("edge")]
-    return from_records(file, nodes, edges, directed=bool(_directed(file, graph)))
+    directed = bool(_truth(file, graph, "directed"))
+    return from_records(
+        file, nodes, edges, directed=directed, is_multigraph=_truth(file, graph, "multigraph")
+    )
 
 
 def _node(block: _Block) -> NodeRecord:
@@ -52,15 +55,15 @@ def _edge(file: InputFile, block: _Block) -> EdgeRecord:
         block.line,
         block.values.get("source"),
         block.values.get("target"),
-        _directed(file, block),
+        _truth(file, block, "directed"),
         attributes,
     )
 
 
-def _directed(file: InputFile, block: _Block) -> bool | None:
-    word = block.values.get("directed")
+def _truth(file: InputFile, block: _Block, key: str) -> bool | None:
+    word = block.values.get(key)
     if word is not None and word.lower() not in _TRUTH:
-        raise file.error(f"'directed' must be 0 or 1, not {quoted(word)}", block.line)
+        raise file.error(f"{key!r} must be 0 or 1, not {quoted(word)}", block.line)
     return None if word is None else _TRUTH[word.lower()]
 
 

@@ -45,12 +45,6 @@ def read(file: InputFile) -> Edges:
     root = parse_xml(file, "graphml")
     graphs = {str(number): graph for number, graph in enumerate(root.named("graph"), 1)}
     graph = file.pick("graph", graphs)
-    directed = _edge_default(file, graph)
-    if directed is None:
-        file.notice(
-            "the graph has no edgedefault and was read as undirected; `directed=True` reads it otherwise",
-            graph.line,
-        )
     elements = list(graph.descendants(without="data"))
     if hyperedge := next((element for element in elements if element.tag == "hyperedge"), None):
         raise file.error("it has a hyperedge, which no adjacency matrix can hold", hyperedge.line)
@@ -58,7 +52,7 @@ def read(file: InputFile) -> Edges:
     keys = _Keys(root, "edge")
     edges = [edge for part in (graph, *nested) for edge in _edges(file, part, keys)]
     nodes = _nodes([element for element in elements if element.tag == "node"], _Keys(root, "node"))
-    return from_records(file, nodes, edges, directed=bool(directed))
+    return from_records(file, nodes, edges, directed=_edge_default(file, graph))
 
 
 def _nodes(elements: list[Element], keys: _Keys) -> list[NodeRecord]:

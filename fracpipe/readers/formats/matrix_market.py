@@ -17,7 +17,7 @@ from fracpipe.readers.numbers import to_indices, to_numbers
 from fracpipe.readers.tables.delimiters import SPACES
 from fracpipe.readers.tables.table import Columns
 from fracpipe.readers.tables.text import TextTable
-from fracpipe.readers.timestamps import check_not_times
+from fracpipe.readers.timestamps import may_be_times
 
 _BANNER = re.compile(
     r"%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"
@@ -52,6 +52,10 @@ def read(file: InputFile) -> Edges:
     edges = _dense_entries(table, header) if header.dense else _sparse_entries(table, header)
     if header.mirrored:
         edges.two_way = np.ones(edges.sources.size, dtype=bool)
+    # The SuiteSparse collection says what kind of problem a matrix is, and never leaves a triangle out.
+    edges.is_whole = any(re.match(r"%\s*kind:", line) for line in table.comments)
+    if str(file.options.weight or 3) != "3":
+        file.notice("`weight=` has no effect on a matrix")
     edges.coordinates = _coordinates(file)
     comments = (line.lstrip("%").strip() for line in table.comments if "matrixmarket" not in line.lower())
     file.credit = "\n".join(line for line in comments if line.strip("-"))
@@ -95,10 +99,15 @@ def _sparse_entries(table: TextTable, header: _Header) -> Edges:
         table, header, 2 + valued + header.values_per_entry, header.sizes[2]
     )
     weights = _values(file, Columns(lines, values)) if values else None
-    if valued and weights is not None and file.options.weighted:
-        check_not_times(file, weights, "column 3", "`real` in the banner", int(lines[0]))
-        file.notice("the banner says 'pattern', but the entries have values: they were taken as weights")
     sources, targets = (to_indices(file, ends, lines, size) for ends in (rows, columns))
+    if (
+        valued
+        and weights is not None
+        and file.options.weight is None
+        and may_be_times(weights, sources, targets)
+    ):
+        file.ask_about_weights("under the banner 'pattern', column 3 may hold times", [3], int(lines[0]))
+        weights = None
     return Edges(range(1, size + 1), sources, targets, weights, lines, is_matrix=True)
 
 

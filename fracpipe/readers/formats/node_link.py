@@ -17,7 +17,8 @@ def read(file: InputFile) -> Edges:
     try:
         # Numbers stay as they are written, since they may be labels.
         root = json.loads(file.text, parse_int=str, parse_float=str, parse_constant=str)
-        nodes, links, directed = _parts(file, root)
+        root = _graph_in(root)
+        nodes, links = _parts(file, root)
     except json.JSONDecodeError as error:
         raise file.error(f"the JSON is damaged or cut short ({error.msg})", error.lineno) from None
     except RecursionError:
@@ -30,15 +31,28 @@ def read(file: InputFile) -> Edges:
     ]
     named = dict.fromkeys(end for edge in edges for end in (edge.source, edge.target) if end is not None)
     return from_records(
-        file, _nodes(nodes or [{"id": end} for end in named], set(named)), edges, directed=directed
+        file,
+        _nodes(nodes or [{"id": end} for end in named], set(named)),
+        edges,
+        directed=_declared(root, "directed"),
+        is_multigraph=_declared(root, "multigraph"),
     )
 
 
-def _parts(file: InputFile, root: Any) -> tuple[list[dict[str, str]], list[dict[str, str]], bool | None]:
-    """The nodes, the edges, and whether the graph calls itself directed."""
+def _graph_in(root: Any) -> Any:
+    """The JSON Graph Format keeps everything one level down."""
     if isinstance(root, dict) and isinstance(root.get("graph"), dict) and "edges" in root["graph"]:
-        root = root if {"edges", "links"} & root.keys() else root["graph"]
-    directed = root.get("directed") if isinstance(root, dict) else None
+        return root if {"edges", "links"} & root.keys() else root["graph"]
+    return root
+
+
+def _declared(root: Any, key: str) -> bool | None:
+    value = root.get(key) if isinstance(root, dict) else None
+    return value if isinstance(value, bool) else None
+
+
+def _parts(file: InputFile, root: Any) -> tuple[list[dict[str, str]], list[dict[str, str]]]:
+    """The nodes and the edges."""
     root = root.get("elements", root) if isinstance(root, dict) else root
     nodes: Any
     links: Any
@@ -49,7 +63,7 @@ def _parts(file: InputFile, root: Any) -> tuple[list[dict[str, str]], list[dict[
             [item for item in items if bool(is_edge[tuple(item)]) == kind] for kind in (False, True)
         )
         if links:
-            return nodes, links, directed if isinstance(directed, bool) else None
+            return nodes, links
     elif isinstance(root, dict):
         nodes, links = root.get("nodes", []), root.get("edges", root.get("links"))
         if isinstance(nodes, dict):
@@ -59,11 +73,7 @@ def _parts(file: InputFile, root: Any) -> tuple[list[dict[str, str]], list[dict[
             and isinstance(links, list)
             and all(isinstance(link, dict) for link in links)
         ):
-            return (
-                list(map(_flat, nodes)),
-                list(map(_flat, links)),
-                directed if isinstance(directed, bool) else None,
-            )
+            return list(map(_flat, nodes)), list(map(_flat, links))
     raise file.error(
         "it is JSON, but has neither nodes with `edges` or `links`, nor Cytoscape's `elements`; "
         "NetworkX's `node_link_data` writes what is read"

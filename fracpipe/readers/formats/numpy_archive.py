@@ -8,13 +8,13 @@ import re
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.readers.compressed_rows import from_compressed, from_entries, rows_of_entries
+from fracpipe.graph.weights import weight_name
 from fracpipe.readers.edges import Edges, matrix_edges, unstacked
 from fracpipe.readers.input_file import InputFile, listing, quoted
 from fracpipe.readers.labels import given_labels
-from fracpipe.readers.names import weight_name
 from fracpipe.readers.unpacking import zip_members
 
 _Arrays = dict[str, NDArray[Any]]
@@ -22,10 +22,8 @@ _PICKLED = "it holds pickled objects, which fracpipe never loads; save it with s
 
 
 def read(file: InputFile) -> Edges:
-    is_single = file.data.startswith(np.lib.format.MAGIC_PREFIX)
-    members = {"array": file.data} if is_single else zip_members(file)
     with file.parsing("NumPy file"):
-        loaded = {name.removesuffix(".npy"): _array(data) for name, data in members.items()}
+        loaded = arrays_in(file)
         arrays = {name: array for name, array in loaded.items() if array is not None}
         sparse, arrays = _sparse_matrices(arrays), unstacked(arrays, axis=0)
         likely = _likely(arrays, sparse)
@@ -35,6 +33,8 @@ def read(file: InputFile) -> Edges:
         name = likely[0] if is_scipys else file.choose("array", [*sparse, *arrays], likely or list(arrays))
         if name not in sparse and _lists_edges(name, arrays):
             edges = _from_edge_index(file, arrays, arrays[name])
+            # PyTorch Geometric lists an undirected edge both ways.
+            edges.is_whole = "index" in name or _has_all_reverses(edges)
         else:
             edges = matrix_edges(
                 file, _sparse(file, sparse[name]) if name in sparse else arrays[name], first_label=0
@@ -47,8 +47,13 @@ def read(file: InputFile) -> Edges:
     return edges
 
 
+def arrays_in(file: InputFile) -> dict[str, NDArray[Any] | None]:
+    """With None for pickled objects."""
+    members = {"array": file.data} if file.data.startswith(np.lib.format.MAGIC_PREFIX) else zip_members(file)
+    return {name.removesuffix(".npy"): _array(data) for name, data in members.items()}
+
+
 def _array(data: bytes) -> NDArray[Any] | None:
-    """None for pickled objects."""
     stream = io.BytesIO(data)
     is_first_version = np.lib.format.read_magic(stream) == (1, 0)
     read_header = (
@@ -74,17 +79,11 @@ def _sparse_matrices(arrays: _Arrays) -> dict[str, _Arrays]:
 
 
 def _likely(arrays: _Arrays, sparse: dict[str, _Arrays]) -> list[str]:
+    """The array that is called the adjacency or the edges, or else all that could be it."""
     square = [name for name, array in arrays.items() if array.ndim == 2 and len(array) == array.shape[1]]
     listed = [name for name in arrays if _lists_edges(name, arrays)]
-    choices = (
-        [name for name in sparse if name == "matrix" or name.startswith("adj")],
-        [name for name in square if listed and re.fullmatch(r"(?i)a|w|adj.*", name)],
-        listed,
-        [name for name in square if "/" not in name],
-        list(sparse),
-        square,
-    )
-    return next(filter(None, choices), [])
+    is_named = re.compile(r"(?i)matrix$|adj|a$|w$" if listed else r"(?i)matrix$|adj").match
+    return [*filter(is_named, [*sparse, *square]), *listed] or [*sparse, *square]
 
 
 def _lists_edges(name: str, arrays: _Arrays) -> bool:
@@ -95,6 +94,12 @@ def _lists_edges(name: str, arrays: _Arrays) -> bool:
     if re.fullmatch(r"edge_?(index|list)|edges", name):
         return True
     return len(arrays) == 1 and array.size > 4 and array.max() > 1
+
+
+def _has_all_reverses(edges: Edges) -> bool:
+    forward = edges.sources << 32 | edges.targets
+    backward = edges.targets << 32 | edges.sources
+    return np.array_equal(np.sort(forward), np.sort(backward))
 
 
 def _from_edge_index(file: InputFile, arrays: _Arrays, ends: NDArray[Any]) -> Edges:
@@ -108,22 +113,14 @@ def _from_edge_index(file: InputFile, arrays: _Arrays, ends: NDArray[Any]) -> Ed
     file.check_shape(size, size)
     if ends.size and (ends.min() < 0 or ends.max() >= size):
         raise file.error(f"its edges must join nodes from 0 to {size - 1}, not {ends.min()} to {ends.max()}")
-    edges = Edges(range(size), ends[0].astype(np.int64), ends[1].astype(np.int64), is_matrix=True)
+    edges = Edges(range(size), ends[0].astype(np.int64), ends[1].astype(np.int64))
     per_edge = [
         name for name in arrays if name.startswith("edge") and arrays[name].shape[:1] == ends.shape[1:]
     ]
     others = [name for name in per_edge if not _lists_edges(name, arrays)]
-    chosen = file.options.weight or weight_name(list(arrays))
-    if (
-        chosen is None
-        and file.options.weighted
-        and "edge_attr" in others
-        and arrays["edge_attr"].size == ends.shape[1]
-    ):
-        chosen = "edge_attr"
-        file.notice("'edge_attr' was taken as the weight; `weighted=False` leaves it out")
+    single = [name for name in others if arrays[name].size == ends.shape[1]]
+    chosen = file.options.weight or weight_name(list(arrays)) or file.weight_among("array", single)
     if chosen is None:
-        file.notice_unused_weights("array", others)
         return edges
     weights = _named(file, arrays, str(chosen))
     if weights.size != ends.shape[1] or weights.dtype.kind not in "biuf":
@@ -153,25 +150,19 @@ def _sparse(file: InputFile, parts: _Arrays) -> Any:
     file.check_shape(*shape)
     name = "data" if "data" in parts else weight_name(list(parts)) or ("values" if "values" in parts else "")
     values = parts[name] if name else np.ones(parts["indices" if is_compressed else "row"].size)
-    if layout in ("csr", "csc"):
-        matrix = from_compressed(values, parts["indices"], parts["indptr"], shape)
-        return matrix if layout == "csr" else matrix.T
+    values = values.astype(np.result_type(values, np.float64))
     if layout == "coo":
-        rows, columns = parts["coords"] if "row" not in parts else (parts["row"], parts["col"])
-    elif layout == "dia":
-        diagonals, columns = np.nonzero(values[:, : shape[1]])
-        rows = columns - parts["offsets"][diagonals]
-        inside = (rows >= 0) & (rows < shape[0])
-        rows, columns, values = rows[inside], columns[inside], values[diagonals, columns][inside]
-    elif layout == "bsr":
-        _, height, width = values.shape
-        block_rows = rows_of_entries(parts["indptr"], shape[0] // height, len(values))
-        blocks, down, across = np.nonzero(values[: block_rows.size])
-        rows, columns = (
-            block_rows[blocks] * height + down,
-            parts["indices"][blocks].astype(np.int64) * width + across,
-        )
-        values = values[blocks, down, across]
-    else:
+        coordinates = parts["coords"] if "row" not in parts else (parts["row"], parts["col"])
+        return sp.coo_array((values, tuple(map(_whole, coordinates))), shape=shape)
+    if layout == "dia":
+        return sp.dia_array((values, _whole(parts["offsets"])), shape=shape)
+    if layout not in ("csr", "csc", "bsr"):
         raise file.error(f"{quoted(layout)} is not one of SciPy's sparse formats")
-    return from_entries(values, rows, columns, shape)
+    return getattr(sp, f"{layout}_array")(
+        (values, _whole(parts["indices"]), _whole(parts["indptr"])), shape=shape
+    )
+
+
+def _whole(indices: NDArray[Any]) -> NDArray[Any]:
+    """SciPy would round indices that are fractions."""
+    return indices.astype(np.int64, casting="same_kind")

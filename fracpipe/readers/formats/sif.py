@@ -4,11 +4,11 @@ Tabs separate the cells if the file has any, and otherwise spaces do. A node may
 """
 
 import re
-from dataclasses import replace
 
+from fracpipe.graph.weights import plain
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.input_file import InputFile
-from fracpipe.readers.names import end_columns, plain
+from fracpipe.readers.names import end_columns
 from fracpipe.readers.neighbours import from_neighbours
 from fracpipe.readers.numbers import is_number
 from fracpipe.readers.tables.table import Row
@@ -32,9 +32,8 @@ def read(file: InputFile) -> Edges | None:
         raise file.error("the interaction has no target", short.line)
     types = {cells[1] for cells in links}
     if len(types) > 1 and all(map(is_number, types)) and file.options.weighted:
-        file.notice("all edges weigh 1; `columns=(1, 3)` with `weight=2` takes the types as weights")
-    # Interactions of several types between two nodes are no repeats to tell of.
-    file.options = replace(file.options, repeats=file.options.repeats or "once")
+        cause = "its types of interaction are numbers, which may be weights"
+        file.ask(cause, [{"weighted": False}, {"columns": (1, 3), "weight": 2}])
     return from_neighbours(file, [Row(line, [cells[0], *cells[2:]]) for line, cells in rows])
 
 

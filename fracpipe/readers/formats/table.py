@@ -5,11 +5,11 @@ from fracpipe.readers.formats import SIDES, adjacency_table, edge_list
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.tables.declarations import declared_in
 from fracpipe.readers.tables.layout import matrix_in
-from fracpipe.readers.tables.opening import open_table
+from fracpipe.readers.tables.opening import open_graph_table
 
 
 def read(file: InputFile) -> Edges:
-    table = open_table(file)
+    table = open_graph_table(file)
     is_edge_list = (
         file.options.columns is not None
         or file.options.weight is not None

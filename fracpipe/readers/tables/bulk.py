@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from fracpipe.readers.numbers import Cells
 from fracpipe.readers.tables.delimiters import SPACES
-from fracpipe.readers.tables.digits import read_digits
 
 _WHOLE_NUMBER = re.compile(r"0|[1-9]\d{0,17}", re.ASCII)
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -29,11 +28,6 @@ def read_regular(
     `sample` has the columns' first cells. Columns of whole numbers come as integers where those spell the
     same text, those in `decimals` as floats where they hold only numbers, and the others as text.
     """
-    line_count = _line_count(text, start)
-    width = len(sample)
-    has_points = width - 1 in decimals and all("." in cell for cell in sample[-1])
-    if numbers := read_digits(text, start, delimiter, width, line_count, ends_in_decimal=has_points):
-        return list(numbers)
     if _may_hold_more_than_cells(text, start, delimiter):
         return None
     keeps_text = _has_padded_number(text, start)
@@ -41,7 +35,7 @@ def read_regular(
     columns = _parse(text, start, delimiter, kinds)
     if columns and any(column.dtype.kind not in kind for column, kind in zip(columns, kinds, strict=True)):
         columns = _parse(text, start, delimiter, ["O"] * len(kinds))
-    if not columns or len(columns[0]) != line_count:
+    if not columns or len(columns[0]) != _line_count(text, start):
         return None
     if "O" in {column.dtype.kind for column in columns} and _may_have_spaces_in_cells(text, start, delimiter):
         columns = [_stripped(column) if column.dtype == object else column for column in columns]
@@ -81,16 +75,10 @@ def _has_any(text: bytes, start: int, patterns: dict[bytes, bytes]) -> bool:
     )
 
 
-def _blocks(text: bytes, start: int, *, overlap: int = 0) -> Iterator[NDArray[np.uint8]]:
-    """Pieces that fit in the processor's cache."""
-    signs = np.frombuffer(text, np.uint8)
-    return (signs[first : first + _BLOCK + overlap] for first in range(start, len(text), _BLOCK))
-
-
 def _line_count(text: bytes, start: int) -> int:
     """Without the empty lines at the end."""
     end = text[-_BLOCK:]
-    breaks = sum(int(np.count_nonzero(block == ord("\n"))) for block in _blocks(text, start))
+    breaks = text.count(b"\n", start)
     return breaks + 1 - end[len(end.rstrip()) :].count(b"\n")
 
 
@@ -98,7 +86,10 @@ def _has_padded_number(text: bytes, start: int) -> bool:
     """Whether a whole number is spelled like 007 or +7, which its value would not give back."""
     if re.match(rb"0\d", text[start : start + 2]) or _has_any(text, start, _SIGNS):
         return True
-    for block in _blocks(text, start, overlap=2):
+    signs = np.frombuffer(text, np.uint8)
+    # A block fits in the processor's cache.
+    for first in range(start, len(text), _BLOCK):
+        block = signs[first : first + _BLOCK + 2]
         is_digit = block - np.uint8(ord("0")) < 10
         follows_a_gap = ~is_digit[:-2] & (block[:-2] - np.uint8(ord("-")) > 1)
         if (follows_a_gap & (block[1:-1] == ord("0")) & is_digit[2:]).any():

@@ -18,27 +18,23 @@ class Counts(NamedTuple):
 
     def fit(self, edges: Edges) -> bool:
         """Whether these are the counts of the edges below, which may be listed both ways."""
-        listed, labels = edges.sources.size, edges.labels
-        if listed not in (self.edges, 2 * self.edges) or len(labels) > self.nodes:
-            return False
-        # Numbered labels are in order. If the line could be an edge, the highest must bear it out.
-        if not self.is_like_an_edge or not _WHOLE_NUMBER.fullmatch(highest := str(labels[len(labels) - 1])):
-            return True
-        return listed == self.edges > 2 and self.nodes - int(highest) in (0, 1)
+        return edges.sources.size in (self.edges, 2 * self.edges) and len(edges.labels) <= self.nodes
+
+    def are_certain(self, edges: Edges) -> bool:
+        """As an edge, the line would lack a weight, or lead to a node far beyond all the others."""
+        return self.fit(edges) and (not self.is_like_an_edge or self.edges > self.nodes + 1)
+
+    def are_possible(self, edges: Edges) -> bool:
+        """Among one or two edges, any small number would fit by chance."""
+        return not self.is_like_an_edge or (self.fit(edges) and edges.sources.size == self.edges > 2)
 
 
-def possible_counts(heading: Heading) -> Counts | None:
-    """The first row as `n m` or `n n m`, unless the rows right below it already show it to be an edge."""
-    if heading.names or len(heading.sample) < 2:
+def counts_in(cells: list[str], below: Heading) -> Counts | None:
+    """A first row as `n m` or `n n m`, unless the rows right below it already show it to be an edge."""
+    if not below.sample or not all(map(_WHOLE_NUMBER.fullmatch, cells)):
         return None
-    cells, below = heading.sample[0].cells, Heading([], heading.sample[1:])
-    if not all(map(_WHOLE_NUMBER.fullmatch, cells)) or cells[:-1] not in ([cells[0]], [cells[0]] * 2):
+    if cells[:-1] not in ([cells[0]], [cells[0]] * 2):
         return None
-    counts = Counts(int(cells[0]), int(cells[-1]), len(cells) == len(below.sample[0].cells))
-    sources, targets = (
-        [int(cell) for cell in below.cells(end) if _WHOLE_NUMBER.fullmatch(cell)] for end in (0, 1)
-    )
-    # A list in falling order begins with its highest node too.
-    falls = len(set(sources)) > 1 and sources == sorted(sources, reverse=True)
-    is_edge = counts.is_like_an_edge and (falls or max([0, *sources, *targets]) > counts.nodes)
-    return None if is_edge else counts
+    counts = Counts(int(cells[0]), int(cells[-1]), any(len(row.cells) == len(cells) for row in below.sample))
+    nodes = [int(cell) for end in (0, 1) for cell in below.cells(end) if _WHOLE_NUMBER.fullmatch(cell)]
+    return None if counts.is_like_an_edge and max(nodes, default=0) > counts.nodes else counts

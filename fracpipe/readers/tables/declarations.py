@@ -7,18 +7,20 @@ import numpy as np
 
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.input_file import InputFile
+from fracpipe.readers.labels import add_unlinked_nodes
 from fracpipe.readers.numbers import Cells, to_numbers
 
 _KONECT_KIND = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)", re.IGNORECASE)
 _KONECT_COUNTS = re.compile(r"%\s*(\d{1,30})(?:\s+(\d{1,30})\s+(\d{1,30}))?$", re.ASCII)
 _UNWEIGHTED = ("unweighted", "positive")
-_SNAP_KIND = re.compile(r"[#%]\s*(un)?directed(\s+(graph|network)\b|\s*$)", re.IGNORECASE)
+_SNAP_KIND = re.compile(r"[#%]\s*(un)?directed(\s+(multi)?(graph|network)\b|\s*$)", re.IGNORECASE)
 _SNAP_COUNTS = re.compile(r"[#%]\s*nodes:\s*\d+,?\s+edges:\s*(\d{1,30})\s*$", re.IGNORECASE | re.ASCII)
 
 
 @dataclass
 class Declared:
     directed: bool | None = None
+    is_multigraph: bool | None = None
     edge_count: int = 0
     # KONECT's nodes are numbered from 1 to these counts, on the left side and on the right.
     node_counts: tuple[int, int] = (0, 0)
@@ -33,7 +35,7 @@ class Declared:
         """KONECT's columns are fixed, but copies of its unweighted graphs may have times in the third."""
         if not self.konect_weights or width > 4 or (width == 3 and self.konect_weights in _UNWEIGHTED):
             return []
-        return ["from", "to", "" if self.konect_weights == "unweighted" else "weight", "time"][:width]
+        return ["from", "to", "" if self.konect_weights == "unweighted" else "weight", "timestamp"][:width]
 
     def apply(self, file: InputFile, edges: Edges, times: Cells | None) -> None:
         """`times` is the fourth column, if there is one."""
@@ -45,47 +47,33 @@ class Declared:
                 None if edges.lines is None else int(edges.lines[-1]),
             )
         edges.directed = self.directed
-        is_numbered = any(self.node_counts) and self._number_from_one(file, edges)
-        if self.bipartite and not is_numbered:
-            _separate_sides(edges)
+        edges.is_multigraph = self.is_multigraph
+        if self.bipartite:
+            _separate_sides(file, edges, self.node_counts)
+        elif any(self.node_counts):
+            add_unlinked_nodes(file, edges, max(self.node_counts))
         if self.konect_weights == "dynamic" and edges.weights is not None:
             _keep_final_state(file, edges, times)
-        elif self.konect_weights == "positive" and (
-            edges.weights is not None or file.options.repeats != "once"
-        ):
-            edges.is_multigraph = True
-            edges.weights = np.ones(listed) if edges.weights is None else edges.weights
-            file.facts["weights"] = "the number of parallel edges"
-
-    def _number_from_one(self, file: InputFile, edges: Edges) -> bool:
-        """Take the declared nodes, those without an edge too, if the edges fit them."""
-        if not all(re.fullmatch(r"[1-9][0-9]{0,8}", str(label)) for label in edges.labels):
-            return False
-        numbers = np.array(edges.labels, dtype=np.int32)
-        sources, targets = numbers[edges.sources], numbers[edges.targets]
-        left, right = self.node_counts if self.bipartite else (max(self.node_counts),) * 2
-        if sources.max() > left or targets.max() > right:
-            return False
-        size = left + right if self.bipartite else left
-        file.check_shape(size, size, 2)
-        edges.sources, edges.targets = sources - 1, targets - 1 + (left if self.bipartite else 0)
-        sides = (("L", left), ("R", right)) if self.bipartite else (("", left),)
-        edges.labels = [f"{side}{number}" for side, count in sides for number in range(1, count + 1)]
-        return True
 
 
 def declared_in(comments: list[str]) -> Declared:
     if comments and (kind := _KONECT_KIND.match(comments[0])):
         structure = kind[1].lower()
         declared = Declared(structure == "asym", bipartite=structure == "bip", konect_weights=kind[2].lower())
+        if declared.konect_weights:
+            declared.is_multigraph = declared.konect_weights.startswith(("positive", "multi"))
         if len(comments) > 1 and (counts := _KONECT_COUNTS.match(comments[1])):
             declared.edge_count = int(counts[1])
             declared.node_counts = (int(counts[2] or 0), int(counts[3] or 0))
         return declared
-    directed = next((not kind[1] for kind in map(_SNAP_KIND.match, comments) if kind), None)
-    return Declared(
-        directed, next((int(counts[1]) for counts in map(_SNAP_COUNTS.match, comments) if counts), 0)
-    )
+    declared = Declared()
+    for comment in reversed(comments):
+        if kind := _SNAP_KIND.match(comment):
+            declared.directed = not kind[1]
+            declared.is_multigraph = True if kind[3] else False if "saved once" in comment else None
+        elif counts := _SNAP_COUNTS.match(comment):
+            declared.edge_count = int(counts[1])
+    return declared
 
 
 def _keep_final_state(file: InputFile, edges: Edges, times: Cells | None) -> None:
@@ -104,11 +92,14 @@ def _keep_final_state(file: InputFile, edges: Edges, times: Cells | None) -> Non
     file.notice("the graph changes over time; it was read as it stands after the last addition or removal")
 
 
-def _separate_sides(edges: Edges) -> None:
-    """Each side of a bipartite graph has its own node 1."""
-    left, sources = np.unique(edges.sources, return_inverse=True)
-    right, targets = np.unique(edges.targets, return_inverse=True)
-    edges.labels = [
-        f"{side}{edges.labels[row]}" for side, rows in (("L", left), ("R", right)) for row in rows
-    ]
-    edges.sources, edges.targets = sources, targets + left.size
+def _separate_sides(file: InputFile, edges: Edges, sizes: tuple[int, int]) -> None:
+    """Each side of a bipartite graph has its own node 1, and its own nodes without an edge."""
+    sides = []
+    for ends, size in zip((edges.sources, edges.targets), sizes, strict=True):
+        nodes, rows = np.unique(ends, return_inverse=True)
+        sides.append(Edges([edges.labels[node] for node in nodes], rows, rows))
+        add_unlinked_nodes(file, sides[-1], size)
+    left, right = sides
+    edges.labels = [f"L{label}" for label in left.labels] + [f"R{label}" for label in right.labels]
+    edges.sources = left.sources
+    edges.targets = right.sources + len(left.labels)

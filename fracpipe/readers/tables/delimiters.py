@@ -11,11 +11,13 @@ SPACES = " "
 EXCEL_HINT = re.compile(r'"?sep=(.)"?\W*$')
 # Of two that split the lines equally well the earlier wins, since commas also stand in numbers and names.
 _DELIMITERS = "\t;,|"
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\n])|([#%]\s.*)|(\{.*\}|[^ \t\n]+)')
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\n])|([#%]\s.*)|([^ \t\n]+)')
+_OPENING_BRACE = re.compile(r" \{")
+_CHARACTERS_SAMPLED = 2**16
 _NEEDS_CARE = re.compile(r'["{#%]')
 # Brackets, to two levels. A colon before one makes it a face.
-_BRACKETED = re.compile(r"(?<![:;])[(\[{](?:[^()\[\]{}]|[(\[{][^()\[\]{}]*[)\]}])*[)\]}]")
-_ENCLOSED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"(?![^\s,;|])|(?<= )\{.*\}$')
+_BRACKETED = re.compile(r"(?<![:;])[(\[{](?:[^()\[\]{}]++|[(\[{][^()\[\]{}]*+[)\]}])*+[)\]}]")
+_ENCLOSED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"(?![^\s,;|])')
 _NUMBER = r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?(\s+|$)"
 _DECIMAL_COMMAS = re.compile(rf"([^\s,]+\s+){{2}}({_NUMBER})+|({_NUMBER}){{3,}}")
 
@@ -42,9 +44,10 @@ def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         if line.isascii() and not _NEEDS_CARE.search(line):
             return line.split()
-        return [
-            bare or within.replace('""', '"') for within, comment, bare in _WORD.findall(line) if not comment
-        ]
+        line, attributes = _without_attributes(line)
+        words = _WORD.findall(line)
+        cells = [bare or within.replace('""', '"') for within, comment, bare in words if not comment]
+        return cells + [attributes] * (bool(attributes) and len(cells) == len(words))
     if '"' not in line:
         return line.split(delimiter)
     try:
@@ -53,10 +56,16 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def _without_attributes(line: str) -> tuple[str, str]:
+    """NetworkX ends a line with a dictionary, which may hold anything."""
+    start = _OPENING_BRACE.search(line) if line.rstrip().endswith("}") else None
+    return (line[: start.start()], line[start.end() - 1 :].rstrip()) if start else (line, "")
+
+
 def likeliest_delimiter(lines: list[str], file: InputFile) -> str:
     if lines and (hint := EXCEL_HINT.match(lines[0])):
         return hint[1]
-    lines = [_BRACKETED.sub("()", _ENCLOSED.sub('""', line.strip(" \n"))) for line in lines]
+    lines = [_without_enclosed_text(line[:_CHARACTERS_SAMPLED]) for line in lines]
     agreement = {mark: _agreement(lines, mark) for mark in _DELIMITERS}
     best = max(_DELIMITERS, key=agreement.__getitem__)
     is_named_a_table = file.filename.suffix.lower() in (".csv", ".tsv")
@@ -68,6 +77,11 @@ def likeliest_delimiter(lines: list[str], file: InputFile) -> str:
     if best == "\t" and not all("\t" in line and " " not in line for line in body):
         return SPACES if _is_aligned_by_hand(body) else best
     return best
+
+
+def _without_enclosed_text(line: str) -> str:
+    line, attributes = _without_attributes(line.strip(" \n"))
+    return _BRACKETED.sub("()", _ENCLOSED.sub('""', line)) + ' ""' * bool(attributes)
 
 
 def _agreement(lines: list[str], delimiter: str) -> float:

@@ -1,13 +1,19 @@
 """What stands above the edges of an edge list: titles, and the names of the columns."""
 
+import re
 from dataclasses import dataclass
 
-from fracpipe.readers.input_file import quoted
-from fracpipe.readers.names import direction_of_pair, end_columns, plain, stem_of_pair, weight_name
-from fracpipe.readers.numbers import MISSING, is_number, to_number
+from fracpipe.graph.weights import plain, weight_name
+from fracpipe.readers.input_file import InputFile, listing, quoted
+from fracpipe.readers.names import direction_of_pair, end_columns, stem_of_pair
+from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
 from fracpipe.readers.tables.table import Row, Table
 
 _MOST_TITLE_ROWS = 20
+_TYPE = re.compile(
+    r"(?i)\W*(u?int(eger)?|long|float|double|dbl|real|numeric|number|str(ing)?|text|object|chr|character|factor"
+    r"|bool(ean)?|date(time)?)\d*\W*"
+)
 
 
 @dataclass
@@ -16,8 +22,15 @@ class Heading:
 
     names: list[str]
     sample: list[Row]
-    # The names are the words of a comment, and neither they nor the user confirm that it is the header.
-    is_tentative: bool = False
+
+    @property
+    def width(self) -> int:
+        return max(len(self.names), *(len(row.cells) for row in self.sample), 0)
+
+    def is_text(self, column: int) -> bool:
+        """A single number makes it a column of values, so that a mistyped one is refused, not passed over."""
+        cells = self.cells(column)
+        return not any(map(is_number, cells)) and not all(map(is_value, cells))
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.sample]
@@ -40,6 +53,44 @@ class Heading:
         cells = self.cells(column)
         return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
+    def holds_dictionaries(self, column: int) -> bool:
+        """Whether a column has the attributes that NetworkX's write_edgelist writes."""
+        return all(cell.startswith("{") and cell.endswith("}") for cell in self.cells(column))
+
+    def describe(self, column: int) -> str:
+        name = self.names[column] if self.names else ""
+        return f"column {quoted(name) if name else column + 1}"
+
+    def option_for(self, column: int) -> str | int:
+        """How a user names the column: by a word that heads no other, or else by its number."""
+        name = self.names[column] if self.names else ""
+        return (
+            name if re.search(r"^[^,`]*[^\W\d][^,`]*$", name) and self.names.count(name) == 1 else column + 1
+        )
+
+    def column_named(self, file: InputFile, width: int, wanted: str | int) -> int:
+        """A column by its name, in any letter case, or else by its number from 1."""
+        if isinstance(wanted, str):
+            for names, name in (
+                (self.names, wanted),
+                ([name.casefold().lstrip("#% ") for name in self.names], wanted.casefold().lstrip("#% ")),
+            ):
+                if names.count(name) == 1:
+                    return names.index(name)
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= width:
+            return int(wanted) - 1
+        known = f"it has no header, and its columns count from 1 to {width}"
+        if self.names:
+            known = f"its columns are {listing(self.names)}"
+        raise file.error(f"it has no single column {quoted(wanted)}; {known}")
+
+    def only_column(self, file: InputFile, name: str) -> int:
+        if sum(plain(other) == plain(name) for other in self.names) > 1:
+            raise file.error(
+                f"two columns are called {quoted(name)}; give numbers to `columns=` or `weight=`"
+            )
+        return self.names.index(name)
+
 
 def find_heading(table: Table) -> Heading:
     rows, stated = table.head, table.file.options.header
@@ -52,7 +103,17 @@ def find_heading(table: Table) -> Heading:
     else:
         width = len(rows[position].cells)
         _notice_titles(table, [row for row in rows[:position] if sum(map(bool, row.cells)) == width])
-    return _with_row_names(Heading(rows[position].cells, rows[position + 1 :]))
+    body = rows[position + 1 :]
+    if len(body) > 1 and _lists_types(body[0], body[1:]):
+        table.file.notice("the row has the types of the columns, and was passed over", body[0].line)
+        body = body[1:]
+    return _with_row_names(Heading(rows[position].cells, body))
+
+
+def _lists_types(row: Row, below: list[Row]) -> bool:
+    """A graph of a program's types may have such nodes too, but then in other rows as well."""
+    words = set(filter(None, row.cells))
+    return all(map(_TYPE.fullmatch, words)) and all(words.isdisjoint(other.cells) for other in below)
 
 
 def title_count(table: Table) -> int:
@@ -122,7 +183,8 @@ def _names_columns(table: Table, position: int, ends: tuple[int, int]) -> bool:
         return True
     if position > 0 or [name.lower() for name in names] not in (["source", "target"], ["from", "to"]):
         return False
-    table.file.notice("it was read as the header, but its words are nodes too; see `header=False`", line)
+    if table.file.options.header is None:
+        table.file.ask("the words of the header are nodes too", [{"header": True}, {"header": False}], line)
     return True
 
 
@@ -161,8 +223,7 @@ def _is_u_and_v(cells: list[str], below: Heading) -> bool:
 
 
 def _from_comment(table: Table, heading: Heading) -> Heading:
-    options = table.file.options
-    if options.header is False or not heading.sample:
+    if table.file.options.header is False or not heading.sample:
         return heading
     if names := table.commented_header():
         named = _with_row_names(Heading(names, heading.sample))
@@ -170,13 +231,7 @@ def _from_comment(table: Table, heading: Heading) -> Heading:
         # A sentence such as "flights from A to B" is no header, however many words it has.
         if len(named.names) == len(heading.sample[0].cells) and max(ends) - min(ends) == 1:
             return named
-    names = table.possible_header()
-    is_named = any(not str(column).isdecimal() for column in options.columns or ())
-    if not names:
-        return heading
-    # Right behind its mark and above rows of words, a line is as much a header as it would be without it.
-    is_like_a_row = table.keeps_empty_cells and table.comments[-1][1:2] != " " and not heading.is_numeric(0)
-    return Heading(names, heading.sample, is_tentative=not (is_named or is_like_a_row))
+    return Heading(table.possible_header() or [], heading.sample)
 
 
 def _with_row_names(heading: Heading) -> Heading:
@@ -196,4 +251,4 @@ def _with_row_names(heading: Heading) -> Heading:
 def _notice_titles(table: Table, titles: list[Row]) -> None:
     if titles:
         text = quoted(" ".join(titles[0].cells))
-        table.file.notice(f"{text} was taken for a title and passed over", titles[0].line)
+        table.file.notice(f"{text} stands above the table, and was passed over", titles[0].line)

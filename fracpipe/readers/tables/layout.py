@@ -4,30 +4,27 @@ The table is cut in each of the four ways. `Cut.fit` ranks them, and `_outweighs
 the reading as an edge list.
 """
 
-import re
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpipe.graph.labels import are_made_up, are_row_numbers, simplified
 from fracpipe.graph.totals import without_total
+from fracpipe.graph.weights import weight_name
 from fracpipe.readers.input_file import InputFile
-from fracpipe.readers.names import end_columns, stem_of_pair, weight_name
+from fracpipe.readers.names import end_columns, stem_of_pair
 from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
 from fracpipe.readers.tables.heading import title_count
 from fracpipe.readers.tables.table import HEAD_ROWS, Row, Table, without_margin
 
-_EDGES_OR_MATRIX = (
-    "these numbers may be an edge list or an adjacency matrix; "
-    "`format='edgelist'` or `format='adjacency'` settles it"
-)
 # Source, target, weight and time.
 _WIDEST_UNNAMED_EDGE_LIST = 4
 # Symmetry and sums are judged on a block of this size.
 _BLOCK = 12
 _MOST_ROWS_OF_LABELS = 4
-# Fewer numbers than these fall into a pattern by chance. A margin.
-_MANY_IDS = 5
+# Fewer weights than these rise, or repeat a column in another order, by chance. A margin.
+_MANY_IDS = 4
 
 
 class Cut:
@@ -103,13 +100,21 @@ class Cut:
     def has_fractional_ends(self) -> bool:
         return bool((np.nan_to_num(self.ends) % 1).any())
 
-    @cached_property
-    def has_zero_weights(self) -> bool:
-        return any(_value(row.cells[-1]) == 0 for row in self.body)
-
     @property
     def has_binary_ends(self) -> bool:
-        return bool(np.isin(self.ends, (0, 1)).all()) and self.has_zero_weights
+        """Read as edges, the rows would have no nodes but 0 and 1, and weights of 0."""
+        return bool(np.isin(self.ends, (0, 1)).all()) and any(_value(row.cells[-1]) == 0 for row in self.body)
+
+    @property
+    def has_weights_unlike_its_ends(self) -> bool:
+        """Whether the first two columns number a few nodes without a gap, and the third has none of them."""
+        if self.size < 3 or self.has_row_labels:
+            return False
+        nodes = np.unique(self.ends)
+        is_connected = len(nodes) <= self.size + 1 and not (self.ends[:, 0] == self.ends[:, 1]).any()
+        weights = self.block[:, 2]
+        are_numbered = are_row_numbers([f"{node:g}" for node in nodes]) or bool((weights % 1).all())
+        return bool(is_connected and are_numbered and weights.all() and not np.isin(weights, nodes).any())
 
     @property
     def is_wide(self) -> bool:
@@ -163,22 +168,8 @@ def matrix_in(table: Table, *, is_known: bool) -> Cut | None:
     return _bare_or_labelled(file, cuts[0], cuts[-1]) or best
 
 
-def are_made_up(labels: list[str]) -> bool:
-    """Whether these are the V1, V2, ... with which R and MATLAB head columns that have no names."""
-    return any(labels == [f"{stem}{n + 1}" for n in range(len(labels))] for stem in ("V", "X", "Var"))
-
-
-def are_row_numbers(labels: list[str]) -> bool:
-    return any(labels == list(map(str, range(first, first + len(labels)))) for first in (0, 1))
-
-
-def simplified(label: str) -> str:
-    """What is left of a name when R or MATLAB has made a column's name of it: New.York, or X7 for 7."""
-    return label if is_number(label) else re.sub(r"^x(?=[\d\W_])|[\W_]", "", label.casefold())
-
-
 def _outweighs_edges(file: InputFile, cut: Cut, rows: list[Row]) -> bool:
-    """Whether the table is meant as a matrix. Where it could be either, that is told or refused."""
+    """Whether the table is meant as a matrix. Where it could be either, that is asked."""
     top, body = cut.top, rows[1:]
     # In an edge list, the first cell is a node like those below it.
     has_corner = top[0] not in cut.beside or all(len(row.cells) == len(top) + 1 for row in body)
@@ -191,32 +182,25 @@ def _outweighs_edges(file: InputFile, cut: Cut, rows: list[Row]) -> bool:
     # With labels on both sides, an edge list has a header and an index, or words for its sources.
     has_margins = cut.lacks_corner or not top[0] or are_made_up(cut.above) or _are_mostly_words(cut.beside)
     if not cut.is_square or (has_both and not has_margins):
-        return _is_a_misshapen_matrix(file, cut)
-    # Two rows of whole numbers are as likely to be two edges.
+        return _is_a_misshapen_matrix(cut)
+    if has_both and not cut.has_matrix_shape and not (are_made_up(cut.above) or cut.has_fractional_ends):
+        return _is_a_misshapen_matrix(cut)
+    # Two rows of whole numbers are two edges, unless they have a matrix's empty diagonal.
     if cut.size == 2 and not (has_both and are_made_up(cut.above)):
-        is_sure = cut.has_fractional_ends or cut.holds_rates
-        if cut.has_matrix_shape and not (is_sure or has_both or top + body[0].cells == list("0110")):
-            file.notice(f"it was read as an edge list, but {_EDGES_OR_MATRIX}")
-        return (cut.has_matrix_shape and is_sure) or (not is_bare and _is_a_misshapen_matrix(file, cut))
-    # Read as edges, a matrix has fractions for nodes, or no nodes but 0 and 1 and weights of 0.
-    if cut.has_matrix_shape or cut.has_fractional_ends:
+        if not cut.has_matrix_shape:
+            return not is_bare and _is_a_misshapen_matrix(cut)
+        if cut.has_fractional_ends or cut.holds_rates:
+            return True
+    # Read as edges, a matrix has fractions for nodes, or more columns than any list without a header.
+    elif cut.has_matrix_shape or cut.has_fractional_ends or cut.is_wide:
         return True
-    if cut.has_binary_ends and is_bare and not cut.is_wide:
-        raise file.error(_EDGES_OR_MATRIX)
-    is_matrix = cut.has_binary_ends or (cut.is_wide and (not has_both or are_made_up(cut.above)))
-    if is_bare:
-        # Few matrices have no zero, and few edge lists have loops, weights of 0 or a fourth column.
-        is_odd_list = cut.size > 3 or cut.has_zero_weights or (cut.ends[:, 0] == cut.ends[:, 1]).any()
-        is_odd_list |= len(set(cut.diagonal)) == 1 and np.array_equal(cut.block, cut.block.T)
-        if cut.block.all() if is_matrix else is_odd_list:
-            file.notice(
-                f"it was read as {'a matrix' if is_matrix else 'an edge list'}, but {_EDGES_OR_MATRIX}"
-            )
-        return is_matrix
-    return is_matrix or _is_a_misshapen_matrix(file, cut)
+    if not cut.has_weights_unlike_its_ends:
+        choices = [{"format": "edgelist"}, {"format": "adjacency"}]
+        file.ask("these numbers may be an edge list or an adjacency matrix", choices, cut.line)
+    return False
 
 
-def _is_a_misshapen_matrix(file: InputFile, cut: Cut) -> bool:
+def _is_a_misshapen_matrix(cut: Cut) -> bool:
     """Whether a table that is no plain square is no edge list either, so that it is refused as a matrix."""
     top = cut.top
     if top[0] and not is_value(top[0]) and all(map(is_value, top[1:])):
@@ -228,58 +212,38 @@ def _is_a_misshapen_matrix(file: InputFile, cut: Cut) -> bool:
     if cut.is_wide:
         repeats_ends = 2 * len(np.unique(cut.ends, axis=0)) < len(cut.ends)
         return cut.has_fractional_ends or cut.has_binary_ends or repeats_ends
-    if cut.width > 2 and cut.has_fractional_ends:
-        file.notice(f"it was read as an edge list, but {_EDGES_OR_MATRIX}")
-    return cut.width > 2 and cut.has_binary_ends
+    return cut.width > 2 and (cut.has_fractional_ends or cut.has_binary_ends)
 
 
 def _bare_or_labelled(file: InputFile, bare: Cut, labelled: Cut) -> Cut | None:
-    """The cut of a square of numbers whose first row repeats its first column: by ids, or by symmetry."""
-    corner, ids, block = bare.top[0], labelled.above, labelled.block
+    """The cut of a square of numbers whose first row repeats its first column: as ids do, or by symmetry."""
+    corner, ids = bare.top[0], labelled.above
     if labelled.lacks_corner or not (labelled.has_labels_twice and labelled.is_square):
         return None
-    if not all(map(is_value, bare.top)) or not (is_number(corner) or set(labelled.diagonal) == {corner}):
+    if not all(map(is_value, bare.top)):
         return None
-    numbers = np.array(list(map(_value, ids)))
-    # A few weights may stand in another order in the first column by chance.
-    is_by_chance = bool(corner) and ids != labelled.beside and len(ids) < _MANY_IDS
-    may_be_weights = is_by_chance or (ids == labelled.beside and np.allclose(block, block.T))
-    if not (may_be_weights or is_number(corner)):
+    # A corner that is no number and unlike the diagonal can only be the corner of labels.
+    if not is_number(corner) and set(labelled.diagonal) != {corner}:
         return labelled
+    numbers = np.array(list(map(_value, ids)))
     if not ((numbers >= 0) & (numbers == numbers.round())).all() or (corner and len(ids) < 3):
         return bare
-    has_points = any("." in cell for row in labelled.body[:_BLOCK] for cell in row.cells)
-    are_written_otherwise = has_points and all(map(str.isdecimal, ids))
-    if not corner and (are_written_otherwise or are_row_numbers(ids)):
-        return labelled
-    # Weights show one of these signs now and then, but hardly two. Symmetry in one row alone counts twice.
-    rows = [
-        row.cells[1 : place + 1] + row.cells[place + 2 :] for place, row in enumerate(labelled.body[:_BLOCK])
-    ]
+    block = labelled.block
     weights = block[~np.eye(len(block), dtype=bool)]
-    outside = max((numbers < weights.min()).sum(), (numbers > weights.max()).sum())
-    counts_rows = are_row_numbers([f"{number:g}" for number in numbers] if corner else ids)
-    # Weights count a long row off only by a formula such as |i - j|, under which the next row rises too.
-    counts_alone = counts_rows and len(ids) >= _MANY_IDS and (np.diff(block[0, 1:]) < 0).any()
-    signs = 2 * (counts_alone or not may_be_weights) + sum(
-        [
-            not corner or (len(set(labelled.diagonal)) == 1 and corner not in labelled.diagonal),
-            are_written_otherwise,
-            counts_rows or bool((np.diff(numbers, prepend=0) > 0).all()),
-            # Ids lie outside the range of the weights, or at least never repeat, where weights always do.
-            outside > max(len(ids) / 2, 2 * bool(corner))
-            or (len(ids) > 3 and all(len(set(row)) < len(row) for row in rows)),
-        ]
+    is_symmetric = ids == labelled.beside and np.allclose(block, block.T)
+    is_by_chance = ids != labelled.beside and len(ids) < _MANY_IDS
+    are_written_otherwise = all(map(str.isdecimal, ids)) and (weights[weights != 0] % 1 > 0).sum() > len(
+        block
     )
-    # Among three numbers, one sign is no cause for doubt.
-    if signs > (len(ids) == 3 and bool(corner)):
-        taken, option = ("labels", "False") if signs > 1 else ("weights", "True")
-        file.notice(
-            f"the first row and column may hold labels or weights, and were read as {taken}; "
-            f"`header={option}` reads them otherwise",
-            bare.line,
-        )
-    return labelled if signs > 1 else bare
+    if not (is_symmetric or is_by_chance) or are_written_otherwise or (not corner and are_row_numbers(ids)):
+        return labelled
+    rise = bool((np.diff(numbers) > 0).all()) and (len(ids) >= _MANY_IDS or not corner)
+    lie_apart = numbers.min() > weights.max() or numbers.max() < weights.min()
+    if rise or lie_apart or are_row_numbers(ids):
+        choices = [{"header": True}, {"header": False}]
+        file.ask("the first row and column may hold ids or weights", choices, bare.line)
+        return labelled
+    return bare
 
 
 def _with_one_header(file: InputFile, rows: list[Row]) -> list[Row]:

@@ -3,13 +3,15 @@
 import io
 import re
 import warnings
+from itertools import islice
 from typing import Any
 
 from fracpipe.readers.formats import FORMATS
 from fracpipe.readers.input_file import InputFile
+from fracpipe.readers.limits import MOST_BYTES_IN_A_ROW, MOST_COLUMNS_OF_AN_EDGE_LIST
 from fracpipe.readers.names import end_columns
 from fracpipe.readers.tables.parquet import ParquetTable
-from fracpipe.readers.tables.table import Row, Table, as_typed, trimmed, without_margin
+from fracpipe.readers.tables.table import HEAD_ROWS, Row, Table, as_typed, trimmed, without_margin
 from fracpipe.readers.tables.text import TextTable
 from fracpipe.readers.unpacking import zip_members
 
@@ -23,6 +25,26 @@ def open_table(file: InputFile) -> Table:
     if re.match(FORMATS["parquet"].signature or b"", file.data):
         return ParquetTable(file)
     return _workbook_table(file) if file.data.startswith(b"PK\x03\x04") else TextTable(file)
+
+
+def open_graph_table(file: InputFile) -> Table:
+    """Finding a table's layout takes long for each column, so one too wide for a graph is refused first."""
+    table = open_table(file)
+    is_text = isinstance(table, TextTable)
+    if is_text:
+        for line, content in enumerate(islice(io.BytesIO(file.text), HEAD_ROWS), 1):
+            if len(content) > MOST_BYTES_IN_A_ROW:
+                raise file.error(f"the row is longer than the limit of {MOST_BYTES_IN_A_ROW:,} bytes", line)
+    line, cells = max(table.head, key=lambda row: len(row.cells), default=Row(0, []))
+    if len(cells) > MOST_COLUMNS_OF_AN_EDGE_LIST:
+        rows = file.text.count(b"\n") if is_text else sum(1 for _ in table.rows())
+        if len(cells) > 2 * rows:
+            raise file.error(
+                f"the row has {len(cells):,} cells: too many for a matrix of about {rows:,} rows, and above "
+                f"the limit of {MOST_COLUMNS_OF_AN_EDGE_LIST:,} for an edge list",
+                line,
+            )
+    return table
 
 
 def _workbook_table(file: InputFile) -> Table:

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from fracpipe.graph.weights import weight_name
 from fracpipe.output import from_spreadsheet_safe, spreadsheet_safe
 from fracpipe.readers.edges import Lines
+from fracpipe.readers.formats import EXACT
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.names import end_columns, is_pair, weight_name
-from fracpipe.readers.numbers import is_number
+from fracpipe.readers.names import end_columns, is_pair
+from fracpipe.readers.numbers import is_number, may_group_thousands
 from fracpipe.readers.tables.bulk import read_regular, without_blank_lines
 from fracpipe.readers.tables.delimiters import EXCEL_HINT, SPACES, hold_brackets, likeliest_delimiter, split
 from fracpipe.readers.tables.table import HEAD_ROWS, Columns, Row, Table, trimmed
@@ -24,8 +26,8 @@ _DELIMITER_NAMES = {"\t": "tab", SPACES: "spaces"}
 _SMALLEST_BULK_READ = 2**20
 # The headers that the commands write, and a first row that ends in a float as Python prints it.
 _OWN_OUTPUT = re.compile(
-    rb"(source[,\t]target[,\t]weight|node[,\t](time|(\w+[,\t])?alpha[,\t].*))\n"
-    rb'([^"\n]|"[^"]*")*[,\t](-?\d+(\.\d+|(\.\d+)?e[+-]\d+)|inf)\n'
+    rb"(source[,\t]target[,\t]weight(?P<directed>[,\t]directed)?|node[,\t](time|(\w+[,\t])?alpha[,\t].*))\n"
+    rb'([^"\n]|"[^"]*")*[,\t](-?\d+(\.\d+|(\.\d+)?e[+-]\d+)|inf)(?(directed)[,\t]1)\n'
 )
 
 
@@ -38,9 +40,8 @@ class TextTable(Table):
         self.delimiter = delimiter or file.options.delimiter or likeliest_delimiter(self._sample, file)
         self.keeps_empty_cells = self.delimiter != SPACES
         self._fixed_format = delimiter is not None
-        self._gave_notice = False
         if delimiter is None:
-            file.has_semicolons = self.delimiter == ";"
+            file.delimiter = self.delimiter
             file.facts["delimiter"] = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
 
     def rows(self, first_line: int = 1) -> Iterator[Row]:
@@ -101,8 +102,13 @@ class TextTable(Table):
         if len(text) < _SMALLEST_BULK_READ:
             return super().columns(first_line, width)
         sample = self.gather(islice(self.rows(first_line), HEAD_ROWS), width).cells
-        points_are_decimal = self.file.options.decimal != "," and self.delimiter != ";"
-        decimals = [column for column in range(width) if points_are_decimal and column not in labels]
+        decimals = [
+            column
+            for column, cells in enumerate(sample)
+            if not (
+                column in labels or self.file.options.decimal == "," or may_group_thousands(self.file, cells)
+            )
+        ]
         start = _offset(text, first_line)
         if cells := read_regular(text, start, self.delimiter, sample, decimals):
             return self._as_meant(range(first_line, first_line + len(cells[0])), cells)
@@ -157,23 +163,16 @@ class TextTable(Table):
             return True
         if cells[0][:1] in self._marks_in_labels:
             return False
-        if line.strip() in self.comments and not self._has_marked_rows:
-            # It stands above a sure comment, or names the columns.
-            below = self.comments[self.comments.index(line.strip()) + 1 :]
-            if any(map(_COMMENT.match, below)) or (not below and self.possible_header()):
-                return True
         if all(is_number(cell.strip()) for cell in self._typical_row[:2]):
             return True
-        is_comment = not self.keeps_empty_cells or " " in cells[0]
-        if not self._gave_notice:
-            self._gave_notice = True
-            taken = (
-                "a comment; quotes make a label"
-                if is_comment
-                else "a label; a space after the mark makes a comment"
-            )
-            self.file.notice(f"{quoted(cells[0])} and its like were read as {taken}", number)
-        return is_comment
+        if self.file.options.labels == EXACT:
+            return False
+        # Above the rows it is a remark or names the columns, unless it leads to a node of the graph.
+        if line.strip() not in self.comments or (cells[1:2] and cells[1] in self._first_labels):
+            cause = f"{quoted(cells[0])} may be a label, or a comment that needs a space after its mark"
+            self.file.ask(cause, [{"labels": EXACT}], number)
+            return False
+        return True
 
     def _is_as_wide_as_a_row(self, cells: list[str]) -> bool:
         """Programs differ in whether they write the empty cells at the end of a row."""
@@ -185,8 +184,8 @@ class TextTable(Table):
         return {len(cells) for cells in rows if self.keeps_empty_cells and len(cells) > 1}
 
     @cached_property
-    def _has_marked_rows(self) -> bool:
-        return len(re.findall(rb"(?m)^[#%][^\s#%]", self.file.text)) > len(self.comments)
+    def _first_labels(self) -> set[str]:
+        return {cell.strip() for line in self._sample for cell in split(line, self.delimiter)[:2]}
 
     @cached_property
     def _typical_row(self) -> list[str]:

@@ -17,9 +17,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
-from fracpipe.graph.graph import Graph, counted_loops
+from fracpipe.graph.graph import Graph, counted_loops, match_nodes
 from fracpipe.output import spreadsheet_safe
-from fracpipe.readers.start import label_in, read_start, read_values
+from fracpipe.readers.start import read_start, read_values
 from fracpipe.readers.subjects import GraphNames, Observed, read_cohort
 from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.methods import OwnMethod
@@ -115,8 +115,9 @@ class _Writer:
         if argument != "observed":
             return read_values(self._stored(file), graph, whole=graph)
         observed = self._observations[quantity][name]
-        known = [place for place, label in enumerate(observed.labels) if label_in(graph, label) in graph]
-        labels = [label_in(graph, observed.labels[place]) for place in known]
+        rows = match_nodes(graph, observed.labels)
+        known = [place for place, row in enumerate(rows) if row is not None]
+        labels = [str(graph.labels[row]) for row in rows if row is not None]
         return Observed(labels, np.array(observed.values)[:, known].tolist(), observed.times)
 
     @cached_property

@@ -60,7 +60,6 @@ def cohort_notices(study: Study, root: Path = Path()) -> Iterator[str]:
         from fracpipe.readers.subjects import GraphNames, read_cohort
 
         found = read_cohort(path, GraphNames(graph.name for graph in study.graphs))
-        yield from (notice.replace(str(path), path.name) for notice in found.notices)
         if found.unmatched:
             yield f"{path.name}: the study has no graph for {_all_of(found.unmatched)}"
     starts = map(study.start_of, study.graphs)

@@ -113,7 +113,7 @@ class Reading(Settings):
     """How a graph file is read: the options of `read_graph`."""
 
     directed: bool | None = None
-    """Whether edges have a direction. By default the file decides."""
+    """Whether edges have a direction. By default the file must say or show it."""
     weighted: bool = True
     """With `false`, every edge has weight 1."""
     format: FormatName | None = None
@@ -139,7 +139,7 @@ class Reading(Settings):
     loops: bool | None = None
     """Whether loops count in the degrees that normalize `laplacian`. By default they do."""
     repeats: Literal["count", "once"] | None = None
-    """Whether an edge without a weight weighs as much as it is listed, or 1. By default 1, with a notice."""
+    """Whether a row that repeats an earlier one counts again, if the file does not say."""
 
 
 class Named(Settings):

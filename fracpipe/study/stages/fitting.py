@@ -7,9 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
-from fracpipe.graph.graph import Graph
+from fracpipe.graph.graph import Graph, match_nodes
 from fracpipe.readers.input_file import listing
-from fracpipe.readers.start import label_in
 from fracpipe.readers.subjects import Observed
 from fracpipe.solver.solver import Solver
 from fracpipe.study.config.plan import Call
@@ -40,19 +39,28 @@ def fit_subject(
 
 
 def _on_nodes(graph: Graph, observed: Observed) -> tuple[NDArray[np.float64], list[str]]:
-    labels = [label_in(graph, label) for label in observed.labels]
-    known = [place for place, label in enumerate(labels) if label in graph]
+    labels = observed.labels
+    matches = match_nodes(graph, labels)
+    known = [place for place, row in enumerate(matches) if row is not None]
     if not known:
         raise FracpipeError(
             f"the observations are of {listing(labels[:3])} and so on, but the graph's nodes are "
             f"{listing(graph.labels[:3])} and so on; `nodes` can name those"
         )
-    rows = [graph.index(labels[place]) for place in known]
+    rows = [row for row in matches if row is not None]
     snapshots = np.full((len(observed.values), len(graph)), np.nan)
     snapshots[:, rows] = np.array(observed.values)[:, known]
+    strangers = [label for label, row in zip(labels, matches, strict=True) if row is None]
+    absent = [graph.labels[row] for row in np.setdiff1d(np.arange(len(graph)), rows).tolist()]
+    if strangers and absent:
+        # A mistyped label looks so, and so do numbers that count from 0 on one side and from 1 on the other.
+        raise FracpipeError(
+            f"the graph has no node for the observations of {listing(strangers)}, and there are none for its "
+            f"nodes {listing(absent)}; spell them alike, or give those nodes empty cells"
+        )
     notices = []
-    if strangers := [label for label in labels if label not in graph]:
+    if strangers:
         notices.append(f"the graph has no node for the observations of {', '.join(map(repr, strangers))}")
-    if absent := [graph.labels[row] for row in np.setdiff1d(np.arange(len(graph)), rows).tolist()]:
+    if absent:
         notices.append(f"the observations leave out {len(absent)} of the nodes: {listing(absent)}")
     return snapshots, notices

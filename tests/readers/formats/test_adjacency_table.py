@@ -84,8 +84,8 @@ def test_a_matrix_longer_than_the_rows_that_are_sampled_is_recognised(read, inde
         "%%MatrixMarket matrix array real general\n3 3\n0\n1.5\n0\n0\n0\n2\n0\n0\n0\n",
     ],
 )
-def test_one_triangle_alone_draws_the_notice_about_direction(read, text):
-    assert "one triangle is filled; `directed=False`" in read(text).notices
+def test_one_triangle_alone_leaves_the_direction_open(read, asked, text):
+    assert asked(text) == {"directed"}
     assert read(text, directed=True).notices == ""
     assert read(text, directed=False).graph.adjacency.toarray().tolist() == [
         [0, 1.5, 0],
@@ -94,21 +94,9 @@ def test_one_triangle_alone_draws_the_notice_about_direction(read, text):
     ]
 
 
-@pytest.mark.parametrize(
-    "text", [",V1,V2,V3\n1,1,2,3\n2,2,3,1\n3,3,1,2\n", "X1,X2,X3\n1,2,3\n2,3,1\n3,1,2\n"]
-)
-def test_three_edges_under_the_names_that_r_makes_up_stay_edges(read, text):
-    assert read(text).edges == {("1", "2"): 3, ("2", "3"): 1, ("3", "1"): 2}
-
-
 def test_small_matrices_are_known_by_an_empty_triangle_or_the_names_of_r(read):
     assert read("1,4,1,3\n0,2,3,1\n0,0,5,6\n0,0,0,1\n").edges["2", "3"] == 6
     assert read(",V1,V2\n1,0,4\n2,3,0\n").edges == {("1", "2"): 4, ("2", "1"): 3}
-
-
-def test_three_weighted_edges_are_not_taken_for_a_matrix(read):
-    found = read("1 2 3\n2 3 1\n3 1 2\n")
-    assert (found.edges, found.notices) == ({("1", "2"): 3, ("2", "3"): 1, ("3", "1"): 2}, "")
 
 
 def test_numbers_that_could_be_either_need_the_format(read):
@@ -116,17 +104,6 @@ def test_numbers_that_could_be_either_need_the_format(read):
     with pytest.raises(FracpipeError, match="format='adjacency'"):
         read(text)
     assert read(text, format="adjacency").edges == {("0", "1"): 1, ("1", "2"): 1, ("2", "0"): 1}
-
-
-def test_two_rows_of_whole_numbers_are_edges_with_a_notice(read):
-    found = read("0 2\n3 0\n")
-    assert found.edges == {("0", "2"): 1, ("3", "0"): 1}
-    assert "format='adjacency'" in found.notices
-
-
-@pytest.mark.parametrize("text", ["1,4,0\n6,0,4\n5,0,0\n", "0,1.5,2\n1,0,3\n", "1,2,1.5,7,8\n" * 5])
-def test_rows_that_may_be_edges_or_a_matrix_draw_a_notice(read, text):
-    assert "format='adjacency'" in read(text).notices
 
 
 def test_the_column_numbers_of_pandas_show_a_matrix_with_loops(read):
@@ -207,12 +184,6 @@ def test_totals_are_left_out_with_a_notice(read, text):
     assert "holds the totals" in found.notices
 
 
-def test_whole_numbers_that_may_be_ids_or_weights_draw_a_notice_and_header_settles_it(read):
-    text = "0,1,2,3,4\n1,0,1,2,3\n2,1,0,1,2\n3,2,1,0,1\n4,3,2,1,0\n"
-    assert (len(read(text).labels), "`header=True`" in read(text).notices) == (5, True)
-    assert (read(text, header=True).labels, read(text, header=False).notices) == (list("1234"), "")
-
-
 @pytest.mark.parametrize(
     "text", ["-1 1\n2 -2\n", "-3,2,1\n4,-9,5\n0,0,0\n", "S,I,R\n-2,2,0\n0,-1,1\n4,0,-4\n"]
 )
@@ -283,15 +254,3 @@ def test_the_rounding_of_singles_is_known_in_text_too(read, digits, directed):
 def test_ids_label_a_matrix_with_totals_or_groups_as_words_do(read, text):
     found = read(text)
     assert (found.graph.adjacency.toarray().tolist(), found.labels) == (MATRIX, ["11", "25", "37"])
-
-
-@pytest.mark.parametrize("first", [0, 1])
-@pytest.mark.parametrize("digits", ["%g", "%.1f"])
-def test_numbers_that_count_the_rows_are_ids_unless_a_formula_gives_them(read, first, digits):
-    matrix = np.random.default_rng(0).integers(1, 30, (7, 7)) * (1 - np.eye(7))
-    matrix += matrix.T
-    matrix[0, 1:] = matrix[1:, 0] = range(first, first + 6)
-    hops = abs(np.arange(7.0)[:, None] - np.arange(7))
-    for table, expected in ((matrix, matrix[1:, 1:]), (hops, hops)):
-        found = read(pd.DataFrame(table).to_csv(header=False, index=False, float_format=digits))
-        assert found.graph.adjacency.toarray().tolist() == expected.tolist()

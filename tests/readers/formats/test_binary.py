@@ -63,7 +63,7 @@ def test_a_logical_matrix_is_a_pattern(read):
 
 def test_of_two_square_variables_the_user_names_one(read):
     data = saved(scipy.io.savemat, {"old": MATRIX.T, "new": MATRIX})
-    with pytest.raises(FracpipeError, match="'old', 'new'"):
+    with pytest.raises(FracpipeError, match="`part='old'` or `part='new'`"):
         read(data)
     assert np.array_equal(read(data, part="new").graph.adjacency.toarray(), MATRIX)
 
@@ -103,8 +103,8 @@ REFUSED = {
     ),
     "pickled": saved(np.savez, A=np.array([{}], dtype=object)),
     "declares 1000000000000 nodes": csr(shape=[10**12, 10**12]),
-    "damaged.*exceeds": csr(indices=[7]),
-    "do not fit": csr(indptr=[0, 9, 1]),
+    "index 7 is out of the range": csr(indices=[7]),
+    "indptr must start at 0 and never fall": csr(indptr=[0, 9, 1]),
     "'C' is a MATLAB cell array": saved(scipy.io.savemat, {"C": np.array([MATRIX, 2], object), "n": 4}),
     "'G' is a MATLAB digraph object.*adjacency": v73(
         lambda file: file.create_dataset("G", (1, 6), "u4").attrs.update(MATLAB_class=np.bytes_("digraph"))
@@ -154,7 +154,7 @@ STACK = np.array([MATRIX, 2 * MATRIX, 3 * MATRIX])
     ids=["npy", "npz", "mat", "v73"],
 )
 def test_a_subject_is_picked_from_a_stack_by_its_number_from_one(read, data):
-    with pytest.raises(FracpipeError, match=r"set `part=` to one of '\w+/1', '\w+/2', '\w+/3'"):
+    with pytest.raises(FracpipeError, match=r"`part='\w+/1'` or `part='\w+/2'` or `part='\w+/3'`"):
         read(data)
     for part in (2, "2"):
         assert np.array_equal(read(data, part=part).graph.adjacency.toarray(), 2 * MATRIX)
@@ -167,10 +167,9 @@ def test_edge_index_takes_its_weights_its_size_and_its_labels_from_other_arrays(
         "names": list("abcd"),
         "edge_flow": [5, 6],
     }
-    assert "`weight=` can name 'edge_flow'" in read(saved(np.savez, **arrays)).notices
     found = read(saved(np.savez, **arrays), weight="edge_flow", labels="names")
     assert (found.edges, found.labels) == ({("a", "b"): 5, ("b", "c"): 6}, list("abcd"))
-    assert read(saved(np.savez, **arrays, adj=MATRIX)).edges["0", "1"] == 1.5
+    assert read(saved(np.savez, **arrays, adj=MATRIX), part="adj").edges["0", "1"] == 1.5
 
 
 def test_anndata_gives_its_connectivities_and_its_other_graphs_by_name(read):
@@ -204,11 +203,19 @@ def test_parquet_says_what_to_install(read, monkeypatch):
         read(b"PAR1\x15\x04")
 
 
-def test_a_variable_that_could_also_be_the_graph_is_named(read):
-    stream = io.BytesIO()
-    scipy.io.savemat(stream, {"A": MATRIX, "B": MATRIX.T})
-    assert "'A' was read; `part=` can name 'B'" in read(stream.getvalue()).notices
-    assert read(stream.getvalue(), part="B").notices == ""
+@pytest.mark.parametrize(
+    "write_arrays", [scipy.io.savemat, lambda stream, arrays: np.savez(stream, **arrays)]
+)
+def test_of_two_matrices_only_a_name_for_the_adjacency_decides(read, asked, write_arrays):
+    for first in ("A", "W", "sc"):
+        write_arrays(stream := io.BytesIO(), {first: MATRIX, "B": MATRIX.T})
+        assert "part" in asked(stream.getvalue())
+    write_arrays(stream := io.BytesIO(), {"B": MATRIX.T, "adjacency": MATRIX})
+    assert np.array_equal(read(stream.getvalue()).graph.adjacency.toarray(), MATRIX)
+
+
+def test_a_sparse_matlab_matrix_is_not_preferred_to_a_dense_one(asked):
+    assert "part" in asked(saved(scipy.io.savemat, {"lengths": sp.csc_array(MATRIX.T), "fibres": MATRIX}))
 
 
 @pytest.mark.parametrize("convert", [np.array, sp.csc_array])

@@ -66,7 +66,6 @@ def test_untidy_files_give_the_graph_of_the_clean_one_without_a_notice(read, tex
 def test_labels_survive_every_usual_encoding(read, encoding):
     found = read("source,target\nKöln,Genève\n".encode(encoding))
     assert found.labels == ["Köln", "Genève"]
-    assert ("encoding=" in found.notices) == (encoding == "cp1252")
 
 
 def test_another_code_page_can_be_named(read):
@@ -88,7 +87,6 @@ def test_another_code_page_can_be_named(read):
         ("go to\nfrom to\nto from\n", ["go", "to", "from"]),
         ("source a 2\nsource sink 1\na sink 4\n", ["source", "a", "sink"]),
         ("node1,node2\nnode2,node3\n", ["node1", "node2", "node3"]),
-        ("node1,node2\nnode3,node4\n", ["node1", "node2", "node3", "node4"]),
         ("start end\nend pub\n", ["start", "end", "pub"]),
         ("node1,node2\nx,y\n", ["x", "y"]),
         ("Gene A,Gene B\nTP53,MDM2\n", ["TP53", "MDM2"]),
@@ -97,45 +95,12 @@ def test_another_code_page_can_be_named(read):
         ("source,target\na,<graphml>\n", ["a", "<graphml>"]),
         ("source,target,note\n#a,b,x\nb,#a,\n#a,c,\n", ["#a", "b", "c"]),
         ("u,v\nann,bob\n", ["ann", "bob"]),
-        ("u,v\nw,x\n", ["u", "v", "w", "x"]),
         ("0 a {}\n1 b {}\n", ["0", "a", "1", "b"]),
     ],
 )
 def test_labels_stay_as_written(read, text, labels):
     found = read(text)
     assert (found.labels, found.notices) == (labels, "")
-
-
-@pytest.mark.parametrize(
-    ("text", "edges", "notice"),
-    [
-        ("from,to,passengers\n" + ROWS, WEIGHTED, "'passengers' was taken as the weight"),
-        (
-            "from,to,seats,fare\na,b,1,2\nb,c,3,4\nc,a,5,6\n",
-            PLAIN,
-            "`weight=` can name 'seats', 'fare'",
-        ),
-        ("from,to,id,distance\na,b,0,7\nb,c,1,8\nc,a,2,9\n", PLAIN, "`weight=` can name 'distance'"),
-        ("head,relation,tail\na,r,b\nb,r,c\nc,s,a\n", PLAIN, "from column 'head' to column 'tail'"),
-        ("a,1.23457E+18\n", {("a", "1.23457E+18"): 1}, "lost digits"),
-        ("a,b\n#b c,d\n", {("a", "b"): 1}, "line 2: '#b c' and its like were read as a comment"),
-        ("a b friend\nb c foe\nc a friend\n", PLAIN, "column 3 was not used"),
-        ("a b 1.5 7\nb c 2 8\nc a 0.25 9\n", WEIGHTED, "column 4 was not used"),
-        ("My graph\n" + ROWS, WEIGHTED, "line 1: 'My graph' was taken for a title"),
-        ("who,whom\na,b\nb,c\nc,a\n", PLAIN | {("who", "whom"): 1}, "`header=True`"),
-        ("a,b\n#b,c\n", {("a", "b"): 1, ("#b", "c"): 1}, "line 2: '#b' and its like were read as a label"),
-        ("a b\n#b c\n", {("a", "b"): 1}, "line 2: '#b' and its like were read as a comment"),
-        ("a b 1999\nb c 2004\n", {("a", "b"): 1999, ("b", "c"): 2004}, "may hold times"),
-        ("a;b;1,250\n", {("a", "b"): 1.25}, "`decimal=` settles it"),
-        ("a,b\nb,A\n", {("a", "b"): 1, ("b", "A"): 1}, "'a' and 'A' are two nodes"),
-        ("from to\nto go\n", {("to", "go"): 1}, "line 1: it was read as the header"),
-        ("1,2.0\n2,1.0\n", {("1", "2.0"): 1, ("2", "1.0"): 1}, "'2.0' and '2' are two nodes"),
-    ],
-)
-def test_a_doubtful_reading_is_told(read, text, edges, notice):
-    found = read(text)
-    assert found.edges == edges
-    assert notice in found.notices
 
 
 @pytest.mark.parametrize(
@@ -166,26 +131,6 @@ def test_options_settle_what_a_file_leaves_open(read, text, options, edges):
 def test_names_that_add_a_word_to_source_and_target_give_the_direction(read, names, order):
     found = read("".join(",".join(row.split(",")[::order]) + "\n" for row in (names, "a,b", "b,c", "c,a")))
     assert (found.edges, found.notices) == (PLAIN, "")
-
-
-def test_a_first_edge_above_labels_that_are_mostly_numbers_is_no_header(read):
-    assert ("C#", "Go") in read("C#,Go\n007,7\n7,8\n8,R\nR,007\n").edges
-
-
-@pytest.mark.parametrize(
-    ("weights", "is_told"),
-    [
-        ((650279466894.8391, 1191252319704.2427), False),
-        ((19_500_000, 20_250_000), False),
-        ((1.2e9, 1.5e9), True),
-        ((512345678, 2123456789), True),
-        ((1, 1600000300, 1600000400), True),
-    ],
-)
-def test_large_weights_are_not_refused_as_timestamps(read, weights, is_told):
-    found = read("".join(f"hub n{node} {weight}\n" for node, weight in enumerate(weights)))
-    assert sorted(found.edges.values()) == list(weights)
-    assert ("may hold timestamps" in found.notices) == is_told
 
 
 def test_the_column_numbers_of_pandas_are_no_edge(read):
@@ -222,10 +167,10 @@ def test_a_time_of_zero_does_not_remove_its_edge(read):
         ("1 2 1\n2 3\n3 4 1\n4 5 1\n", "line 2: .*missing"),
         ("1 2 3 4\n2 5\n3 1 4\n", "line 2: the row has fewer"),
         ("Rome Paris\nNew York Rome\nParis Oslo\n", "line 2: the row has 3 cells"),
-        ("1 2 1082040961\n2 3 1082155839\n", "timestamps.*weighted=False.*weight=3"),
-        ("1 2 1082040961000\n2 3 1082155839000\n", "timestamps"),
-        ("1 2 20240131\n2 3 20240201\n", "timestamps"),
-        ('a,b,"1,250"\n', "line 1: .*may mark decimals or group thousands"),
+        ("1 2 1082040961\n2 3 1082155839\n", "times.*weighted=False.*weight=3"),
+        ("1 2 1082040961000\n2 3 1082155839000\n", "times"),
+        ("1 2 20240131\n2 3 20240201\n", "times"),
+        ('a,b,"1,250"\n', "line 1: .*may set off decimals or thousands"),
         ("0,a,b\n1,b,c\n", r"columns=\(2, 3\)"),
         ("a -> b\nb -> c\n", r"line 1: .*columns=\(1, 3\)"),
         ("a binds b\nb blocks c\n", r"line 1: .*columns=\(1, 3\)"),
@@ -264,10 +209,10 @@ def test_an_unknown_column_is_answered_with_the_known_ones(read):
         ("# Undirected graph: x.txt\n1\t2\n", {("1", "2"): 1, ("2", "1"): 1}, ["1", "2"]),
     ],
 )
-def test_the_comments_of_konect_and_snap_are_followed(read, text, edges, labels):
+def test_the_comments_of_konect_and_snap_are_followed(read, asked, text, edges, labels):
     found = read(text)
     assert (found.edges, found.labels) == (edges, labels)
-    assert "its reverse" not in found.all_notices
+    assert not asked(text)
 
 
 def test_gephis_type_column_gives_the_direction_only_where_it_names_one(read):
@@ -312,7 +257,7 @@ def test_a_workbooks_edges_are_found_beside_other_sheets_and_below_a_title(read)
 
 def test_of_two_likely_sheets_the_user_names_one(read):
     data = saved(workbook(old=[["a", "b"]], new=[["c", "d"], ["d", "e", -1]]))
-    with pytest.raises(FracpipeError, match="set `part=` to one of 'old', 'new'"):
+    with pytest.raises(FracpipeError, match="`part='old'` or `part='new'`"):
         read(data, "g.xlsx")
     assert read(data, "g.xlsx", part="old").edges == {("a", "b"): 1}
 

@@ -29,7 +29,7 @@ def both_ways(*edges):
     ],
 )
 def test_a_line_may_have_many_neighbours_or_none(read, name, text):
-    found = read(text, name)
+    found = read(text, name, repeats="once")
     assert (found.edges, found.labels, found.notices) == (FAN, list("abcd"), "")
 
 
@@ -77,11 +77,11 @@ def test_a_table_stays_one_under_the_suffix_of_another_format(read, name, text, 
 def test_the_third_number_of_metis_says_which_weights_there_are(read, text, weights, name):
     found = read(text, name)
     assert (found.edges, found.labels) == (both_ways((1, 2, weights[0]), (2, 4, weights[1])), list("1234"))
-    assert (found.graph.directed, found.all_notices) == (False, "")
+    assert (found.graph.directed, found.notices) == (False, "")
 
 
 def test_counts_above_an_edge_list_do_not_make_it_metis(read):
-    assert read("4 4\n1 2\n2 3\n3 4\n4 1\n", "g.graph", directed=False).edges == both_ways(
+    assert read("4 4\n1 2\n2 3\n3 4\n4 1\n", "g.graph", directed=False, header=True).edges == both_ways(
         (1, 2, 1), (2, 3, 1), (3, 4, 1), (4, 1, 1)
     )
 
@@ -196,7 +196,7 @@ def test_a_format_that_is_not_read_is_refused_by_its_name(read, name, content, c
     ],
 )
 def test_an_edge_list_that_resembles_another_format_is_read(read, text):
-    assert len(read(text).edges) == 2
+    assert len(read(text, weighted=False).edges) == 2
 
 
 def test_gal_may_have_geodas_header_and_islands_and_must_be_whole(read):

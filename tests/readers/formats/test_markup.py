@@ -36,8 +36,8 @@ def test_gml_keeps_labels_and_coordinates(read):
 
 def test_another_attribute_is_the_weight_only_when_named(read):
     text = gml("edge [ source 1 target 2 linkSpeed 7 ]")
-    assert read(text).edges == {("a", "b"): 1}
-    assert "`weight=` can name 'linkspeed'" in read(text).notices
+    with pytest.raises(FracpipeError, match="`weighted=False` or `weight='linkspeed'`"):
+        read(text)
     assert read(text, weight="linkSpeed").edges == {("a", "b"): 7}
     with pytest.raises(FracpipeError, match="no edge has the attribute 'cost'; they have 'linkspeed'"):
         read(text, weight="cost")
@@ -138,7 +138,6 @@ def test_an_edge_without_the_chosen_attribute_is_no_edge(read, text):
     found = read(text, weight="gap")
     assert found.edges == {("a", "b"): 7}
     assert "1 of the 2 edges have no attribute 'gap'" in found.notices
-    assert "`weight=` can name 'gap', 'synapse'" in read(text).notices
 
 
 def test_the_user_picks_the_attribute_that_names_the_nodes(read):
@@ -147,9 +146,3 @@ def test_the_user_picks_the_attribute_that_names_the_nodes(read):
     with pytest.raises(FracpipeError, match="no node has the attribute 'town'; they have 'id', 'label'"):
         read(text, labels="town")
     assert "`labels=` has no effect" in read("a b\n", labels="name").notices
-
-
-def test_a_length_is_no_weight_but_the_user_is_told(read):
-    found = read(gml("edge [ source 1 target 2 length 7 ]"))
-    assert found.edges == {("a", "b"): 1}
-    assert "`weight=` can name 'length'" in found.notices

@@ -26,10 +26,9 @@ def test_entries_follow_the_specification(read, text, matrix):
     assert list(found.graph.labels) == list(range(1, len(matrix) + 1))
 
 
-def test_values_under_a_pattern_banner_are_kept_with_a_notice(read):
+def test_values_under_a_pattern_banner_are_kept(read):
     found = read(mtx("coordinate pattern general", "2 2 1|1 2 5"))
     assert found.edges == {("1", "2"): 5}
-    assert "taken as weights" in found.notices
 
 
 @pytest.mark.parametrize(
@@ -53,7 +52,7 @@ def test_complex_and_skew_matrices_load_only_as_patterns(read, text):
         (mtx("coordinate real general", "% only comments"), "cut short"),
         (mtx("coordinate real general", "2 2"), "line 2: expected the numbers of rows, columns and entries"),
         (mtx("coordinate real upper", "2 2 0"), "line 1: the banner"),
-        (mtx("coordinate pattern general", "3 3 2|1 2 1082040961|2 3 1082155839"), "timestamps"),
+        (mtx("coordinate pattern general", "3 3 2|1 2 1082040961|2 3 1082155839"), "times"),
         ("2 2 1\n1 2 1\n", "no %%MatrixMarket banner"),
     ],
 )

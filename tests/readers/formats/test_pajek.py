@@ -50,7 +50,7 @@ def test_coordinates_are_turned_so_that_y_runs_upward(read):
 
 
 def test_a_projects_network_is_chosen_by_name(read):
-    with pytest.raises(FracpipeError, match="'roads', 'rails'"):
+    with pytest.raises(FracpipeError, match=r"'roads'.*'rails'"):
         read(PROJECT, "graph.paj")
     assert read(PROJECT, "graph.paj", part="rails").edges == {("3", "1"): 1}
     assert len(read(PROJECT.partition("*Network rails")[0], "graph.paj").edges) == 2

@@ -7,29 +7,18 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from fracpipe.readers.edges import Edges, matrix_edges, unstacked
 from fracpipe.readers.formats import MATLAB_4
 from fracpipe.readers.formats.matlab import v5, v73
-from fracpipe.readers.input_file import InputFile, listing, quoted
+from fracpipe.readers.input_file import InputFile, quoted
 
-_GRAPH_NAMES = ("problem.a", "a", "adj", "adjacency", "w", "network")
+_SUITESPARSE = "Problem.A"
 _COORDINATE_NAMES = ("coord", "coords", "coordinates", "xy", "pos")
 
 
 def read(file: InputFile) -> Edges:
-    version = file.data[124:128]
-    if version in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
-        variables_in = (v73 if b"\2" in version else v5).variables
-    elif re.match(MATLAB_4, file.data):
-        variables_in = _version_4
-    else:
-        raise file.error(
-            "it is not a MATLAB file of version 4 to 7.3; for a table of numbers set `format='table'`"
-        )
-    with file.parsing("MATLAB file"):
-        variables = dict(variables_in(file))
+    variables = variables_in(file)
     matrices = unstacked(
         {name: item for name, item in variables.items() if not isinstance(item, str)}, axis=2
     )
@@ -45,14 +34,25 @@ def read(file: InputFile) -> Edges:
             f"{quoted(chosen)} is a MATLAB {unread[chosen]}, which is not read; save A = {export}"
         )
     edges = matrix_edges(file, matrices[chosen], first_label=1)
-    rivals = [name for name in matrices if name != chosen and matrices[name].shape == matrices[chosen].shape]
-    if rivals and file.options.part is None and chosen != "Problem.A":
-        file.notice(f"the variable {quoted(chosen)} was read; `part=` can name {listing(rivals)} instead")
+    edges.is_whole = chosen == _SUITESPARSE
     for name, points in matrices.items():
         is_real = isinstance(points, np.ndarray) and points.dtype.kind != "c"
-        if is_real and name.rpartition(".")[2].lower() in _COORDINATE_NAMES:
+        if is_real and _are_places(name):
             edges.coordinates = points
     return edges
+
+
+def variables_in(file: InputFile) -> dict[str, Any]:
+    """Each matrix of numbers; and as text, the kind of each variable that may hide one."""
+    version = file.data[124:128]
+    with file.parsing("MATLAB file"):
+        if version in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+            return dict((v73 if b"\2" in version else v5).variables(file))
+        if re.match(MATLAB_4, file.data):
+            return dict(_version_4(file))
+    raise file.error(
+        "it is not a MATLAB file of version 4 to 7.3; for a table of numbers set `format='table'`"
+    )
 
 
 def _version_4(file: InputFile) -> Iterator[tuple[str, Any]]:
@@ -64,15 +64,17 @@ def _version_4(file: InputFile) -> Iterator[tuple[str, Any]]:
     return ((name, item) for name, item in variables.items() if item.dtype.kind != "U")
 
 
+def _are_places(name: str) -> bool:
+    return name.rpartition(".")[2].lower() in _COORDINATE_NAMES
+
+
 def _likely(matrices: dict[str, Any], unread: dict[str, str]) -> list[str]:
-    """A matrix with a graph's usual name, or else the square ones, or else what comes nearest to one."""
-    large = [name for name, matrix in matrices.items() if min(matrix.shape) > 1]
+    """The matrix that is called the adjacency, or else the square ones, or else what comes nearest."""
+    large = [name for name, matrix in matrices.items() if min(matrix.shape) > 1 and not _are_places(name)]
     square = [name for name in large if matrices[name].shape == matrices[name].shape[:1] * 2]
     choices = (
-        [name for name in matrices if name.lower() == _GRAPH_NAMES[0]],
-        [name for name in square if name.lower() in _GRAPH_NAMES],
-        [name for name in square if sp.issparse(matrices[name])],
-        [name for name in square if "/" not in name],
+        [name for name in matrices if name == _SUITESPARSE],
+        [name for name in square if name.lower().startswith("adj")],
         square,
         [name for name, kind in unread.items() if "graph" in kind],
         list(unread)[:1],

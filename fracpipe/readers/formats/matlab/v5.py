@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.readers.compressed_rows import from_compressed
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.unpacking import check_unpacked_size
 
@@ -74,7 +74,7 @@ def _array(data: memoryview, order: str, name: str) -> Iterator[tuple[str, Any]]
         # MATLAB writes one byte for each logical entry, whatever the tag says.
         is_bytes = flags & _LOGICAL_FLAG and len(content[2][1]) == starts[-1]
         values = np.frombuffer(content[2][1], np.uint8) if is_bytes else _values(content[2:], order, flags)
-        yield name, from_compressed(values, rows, starts, shape[::-1]).T
+        yield name, sp.csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape=shape)
     elif flags & 0xFF in _DENSE_CLASSES and name:
         yield name, _values(content, order, flags).reshape(shape, order="F")
     elif flags & 0xFF == _STRUCT_CLASS and shape == (1, 1):

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.readers.compressed_rows import from_compressed
 from fracpipe.readers.hdf5 import attribute, hdf5_items, values
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.unpacking import check_unpacked_size
@@ -40,7 +40,9 @@ def _sparse(datasets: dict[str, Any], name: str, height: int) -> Any:
         _values(datasets[key]).ravel() if key in datasets else np.zeros(0, dtype=int)
         for key in (f"{name}/data", f"{name}/ir", f"{name}/jc")
     )
-    return from_compressed(weights, rows, starts, (starts.size - 1, height)).T
+    return sp.csc_array(
+        (weights, rows.astype(np.int64), starts.astype(np.int64)), shape=(height, starts.size - 1)
+    )
 
 
 def _values(dataset: Any) -> NDArray[Any]:

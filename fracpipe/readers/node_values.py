@@ -1,0 +1,135 @@
+"""Tables with a row for each node and columns of numbers: starts, observations and other values."""
+
+from collections.abc import Sequence
+from itertools import dropwhile, takewhile
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpipe.errors import FracpipeError
+from fracpipe.graph.graph import Graph, match_nodes
+from fracpipe.readers.input_file import InputFile, quoted
+from fracpipe.readers.numbers import is_number, is_value, to_numbers
+from fracpipe.readers.tables.heading import Heading
+from fracpipe.readers.tables.table import Row, without_margin
+
+HEADINGS_OF_NODES = ("node", "label", "name", "id", "region", "roi")
+HEADINGS_OF_VALUES = ("mass", "u0", "u", "value", "weight")
+HEADINGS_OF_TIMES = ("t", "time")
+
+
+class NodeValues(NamedTuple):
+    """`nodes` has each row's node in the whole graph, and `columns` the heading of each column of numbers."""
+
+    table: Heading
+    nodes: list[int]
+    columns: dict[int, str]
+
+    def column_headed(self, names: Sequence[str]) -> int | None:
+        return next(
+            (column for name in names for column, own in self.columns.items() if own.lower() == name), None
+        )
+
+    def refuse_repeats(self, file: InputFile, graph: Graph, snapshots: Sequence[int] | None = None) -> None:
+        lines: dict[tuple[int, int], int] = {}
+        for row, node, snapshot in zip(
+            self.table.sample, self.nodes, snapshots or [0] * len(self.nodes), strict=True
+        ):
+            if (earlier := lines.setdefault((snapshot, node), row.line)) != row.line:
+                cause = f"the node {quoted(graph.labels[node])} has a value on line {earlier} already"
+                raise file.error(cause, row.line)
+
+
+def node_values(file: InputFile, rows: list[Row], graph: Graph, whole: Graph, what: str) -> NodeValues:
+    """Titles and columns of text are passed over. A bare list has a number for each node of either graph.
+
+    `graph` is `whole` or a component of it. Messages call a number `what`.
+    """
+    nothing = file.error(f"it holds no {what}; give rows of node and {what}, or one number for each node")
+    rows = without_margin(rows)
+    if all(len(row.cells) == 1 for row in rows):
+        rows = _with_nodes_in_order(file, rows, graph, whole, what)
+    if not rows:
+        raise nothing
+    key = _column_of_nodes(Heading([], rows), whole)
+    first_known = next(
+        (place for place, cell in enumerate(Heading([], rows).cells(key)) if cell in whole), len(rows)
+    )
+    body = Heading([], rows[first_known:] or rows[-1:])
+    columns = [column for column in range(body.width) if column != key and not body.is_text(column)]
+    above = list(takewhile(lambda row: _is_heading(row, key, columns), rows[:first_known]))
+    header = above[-1].cells if above else []
+    table = Heading(header + [""] * (body.width - len(header)), rows[len(above) :])
+    # A last column with nothing but gaps shows only in the header, and pandas writes an unnamed index.
+    columns += range(body.width, len(header))
+    columns = [column for column in columns if column or header[:1] != [""]]
+    if not (columns and table.sample):
+        raise nothing
+    labels = table.cells(key)
+    nodes = []
+    for row, label, node in zip(table.sample, labels, match_nodes(whole, labels), strict=True):
+        try:
+            nodes.append(whole.index(label) if node is None else node)
+        except FracpipeError as error:
+            raise file.error(str(error), row.line) from None
+    return NodeValues(table, nodes, {column: table.names[column] for column in columns})
+
+
+def numbers_in(file: InputFile, table: Heading, column: int, what: str) -> NDArray[np.float64]:
+    """With NaN for the gaps."""
+    lines = [row.line for row in table.sample]
+    values = to_numbers(file, table.cells(column), lines, what=what)
+    if np.isinf(values).any():
+        raise file.error(f"the {what} is not finite", lines[int(np.isinf(values).argmax())])
+    return values
+
+
+def times_in(file: InputFile, table: Heading, column: int) -> NDArray[np.float64]:
+    times = numbers_in(file, table, column, "time")
+    if not (times >= 0).all():
+        raise file.error("the time is missing or negative", table.sample[int((times >= 0).argmin())].line)
+    return times
+
+
+def _with_nodes_in_order(
+    file: InputFile, rows: list[Row], graph: Graph, whole: Graph, what: str
+) -> list[Row]:
+    rows = list(dropwhile(lambda row: not is_value(row.cells[0]), rows))
+    described = graph if len(graph) == len(rows) else whole
+    if rows and len(described) != len(rows):
+        raise file.error(
+            f"it has {len(rows)} numbers for {len(graph)} nodes; or give rows of node and {what}"
+        )
+    return [
+        Row(line, [str(label), *cells]) for label, (line, cells) in zip(described.labels, rows, strict=False)
+    ]
+
+
+def _column_of_nodes(table: Heading, graph: Graph) -> int:
+    """Counts and times may happen to be labels, so names decide, or else a heading, or else the order."""
+
+    def evidence(column: int) -> tuple[bool, bool, bool]:
+        cells = [cell for cell in table.cells(column) if cell]
+        above = [
+            cell.lower() for cell in takewhile(lambda cell: cell not in graph and not is_value(cell), cells)
+        ]
+        known = [cell for cell in cells if cell in graph]
+        holds_values = table.has_fractions(column) and len(known) < len(cells) - len(above)
+        holds_values |= not {*HEADINGS_OF_VALUES, *HEADINGS_OF_TIMES}.isdisjoint(above)
+        return (
+            not all(map(is_number, known)) and 2 * len(known) >= len(cells) - len(above),
+            bool(known) and not set(above).isdisjoint(HEADINGS_OF_NODES),
+            (bool(known) or table.is_numeric(column)) and not holds_values,
+        )
+
+    best = max(range(table.width), key=evidence)
+    # If no other column is left for the values, those that look like labels are the values of unknown nodes.
+    texts = [column for column in range(table.width) if column != best and table.is_text(column)]
+    return texts[0] if len(texts) == table.width - 1 and table.is_numeric(best) else best
+
+
+def _is_heading(row: Row, key: int, columns: list[int]) -> bool:
+    """Columns may be headed by numbers, but a mistyped first node must not pass for a header."""
+    label, *values = (Heading([], [row]).cells(column)[0] for column in (key, *columns))
+    return label.lower() in ("", *HEADINGS_OF_NODES) or not any(values) or not all(map(is_value, values))
