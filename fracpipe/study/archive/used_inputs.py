@@ -179,7 +179,8 @@ def _write_observations(path: Path, by_graph: Mapping[str, Observed], names: Gra
             if _measured(_cells(read_cohort(path, names).by_graph)) == _measured(cells):
                 return
     raise FracpipeError(
-        "cannot archive the observations: the nodes' labels and the graphs' names are too alike"
+        "cannot archive the observations, since a graph's name could be taken for a node's label or for the "
+        "time; give the graphs other names"
     )
 
 
