@@ -147,8 +147,8 @@ def simplified(label: str) -> str:
 
 
 def as_text(label: Hashable) -> str:
-    """An accented letter is typed as one character and sometimes stored as two."""
-    return unicodedata.normalize("NFC", str(label))
+    """Without differences that nobody sees: an accent stored apart from its letter, or a no-break space."""
+    return unicodedata.normalize("NFC", str(label)).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def as_whole_number(label: Hashable) -> int | None:

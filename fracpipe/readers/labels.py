@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from fracpipe.graph.labels import as_text, as_whole_number
 from fracpipe.readers.edges import Edges, Indices
 from fracpipe.readers.formats import EXACT, MERGED
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.numbers import Cells, is_number
+from fracpipe.readers.numbers import MISSING, Cells, is_number
 
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,30}", re.ASCII)
 _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d\d")
+_FLOAT = re.compile(r"(0|[1-9]\d{0,30})(\.\d{1,30})?([eE]\+\d\d)?", re.ASCII)
+# Spreadsheets shorten numbers from twelve digits on.
+_LEAST_ROUNDED_ID = 10**11
 _FINAL_POINT = re.compile(r"(?<!\.)\.++0*+(?![^\0])")
 _LONGEST_TABLE_FOR_EACH_EDGE = 8
 
@@ -85,9 +89,10 @@ def given_labels(file: InputFile, names: Sequence[str], size: int) -> list[str]:
 
 def add_unlinked_nodes(file: InputFile, edges: Edges, size: int) -> bool:
     """Give a list the nodes that it declares but has no edge for, if it numbers them from 1 or from 0."""
-    numbers = whole_numbers(edges.labels)
-    if numbers is None:
+    whole = list(map(as_whole_number, edges.labels))
+    if None in whole:
         return False
+    numbers = np.array(whole, dtype=np.int64)
     first = min(1, max(0, int(numbers.min())))
     if numbers.min() < first or numbers.max() >= first + size:
         return False
@@ -98,17 +103,17 @@ def add_unlinked_nodes(file: InputFile, edges: Edges, size: int) -> bool:
     return True
 
 
-def whole_numbers(labels: Sequence[Hashable]) -> Indices | None:
-    numbers = list(map(as_whole_number, labels))
-    return None if None in numbers else np.array(numbers, dtype=np.int64)
-
-
 def check_labels(file: InputFile, edges: Edges) -> None:
     """Join the spellings of one node, and ask about labels that their author hardly meant."""
     if isinstance(edges.labels, NumberLabels) or file.options.labels == EXACT:
         return
     labels = list(map(str, edges.labels))
-    if "".join(labels).isdecimal():
+    joined = "".join(labels)
+    if joined.isascii() and joined.isdecimal():
+        return
+    numbers = list(takewhile(bool, map(_as_plain_number, labels)))
+    if len(numbers) == len(labels):
+        relabel(edges, numbers)
         return
     _ask_about_stray_words(file, edges, labels)
     if rounded := next((label for label in labels if "+" in label and _ROUNDED.fullmatch(label)), None):
@@ -126,26 +131,37 @@ def relabel(edges: Edges, labels: list[str]) -> Indices:
     return rows
 
 
+def _as_plain_number(label: str) -> str:
+    """7 for 7, 7.0 and 7.000e+00, as programs write an id that passed through a float; or else nothing."""
+    if _WHOLE_NUMBER.fullmatch(label):
+        return label
+    if not _FLOAT.fullmatch(label):
+        return ""
+    number = Decimal(label)
+    has_all_digits = number < _LEAST_ROUNDED_ID or int(number.as_tuple().exponent) <= 0
+    return str(int(number)) if has_all_digits and number == int(number) else ""
+
+
 def _ask_about_stray_words(file: InputFile, edges: Edges, labels: list[str]) -> None:
-    """Among numbered nodes, a single row of words is rather one of units, or a footer."""
+    """Among numbered nodes, NA is rather a missing id, and a single row of words one of units or a footer."""
     words = list(islice((row for row, label in enumerate(labels) if not is_number(label)), 3))
     if not 0 < len(words) < 3 or edges.lines is None or edges.sources.size < 3:
         return
-    from_word, to_word = np.isin(edges.sources, words), np.isin(edges.targets, words)
-    if np.array_equal(from_word, to_word) and np.count_nonzero(from_word) == 1:
+    from_word = np.isin(edges.sources, words)
+    to_word = np.isin(edges.targets, words)
+    is_one_row = np.array_equal(from_word, to_word) and np.count_nonzero(from_word) == 1
+    if is_one_row or all(labels[word].lower() in MISSING for word in words):
         cause = f"{quoted(labels[words[0]])} stands among numbered nodes: delete the row if it is no edge"
-        file.ask(cause, [{"labels": EXACT}], int(edges.lines[int(from_word.argmax())]))
+        file.ask(cause, [{"labels": EXACT}], int(edges.lines[int((from_word | to_word).argmax())]))
 
 
 def _one_spelling_each(file: InputFile, labels: list[str]) -> list[str] | None:
-    """What each label becomes, if some differ only in case, in a final point, or as 1 and 1.0."""
+    """What each label becomes, if some differ only by a slip: in case, or in a final point."""
     # One pass over the joined text is many times faster than one for each label.
-    folded = unicodedata.normalize("NFC", "\0".join(labels)).casefold()
+    folded = unicodedata.normalize("NFKC", "\0".join(labels)).casefold()
     keys = _FINAL_POINT.sub("", folded).split("\0")
     if len(set(keys)) == len(keys):
         return None
-    if (numbers := whole_numbers(labels)) is not None:
-        return list(map(str, numbers.tolist()))
     first_spellings: dict[str, str] = {}
     spellings = [first_spellings.setdefault(key, label) for key, label in zip(keys, labels, strict=True)]
     twins = [pair for pair in zip(spellings, labels, strict=True) if as_text(pair[0]) != as_text(pair[1])]

@@ -12,6 +12,7 @@ _YEARS = (1800, 2100)
 _MANY_RISES = 7
 # A weighted list has each pair once, but for a slip or two. A margin.
 _MANY_REPEATS = 3
+_LEAST_TICK = 5
 _ROWS_SAMPLED = 10_000
 
 
@@ -27,8 +28,11 @@ def may_be_times(values: NDArray[np.float64], sources: Indices, targets: Indices
     repeats = pairs.size - np.unique(pairs).size
     rises = np.count_nonzero(spread[1:] > spread[:-1])
     if (spread[1:] >= spread[:-1]).all():
-        # A weight of 0 is no edge, while a clock often starts there.
-        return bool(rises >= _MANY_RISES or (rises > 1 and (repeats > 0 or spread[0] == 0)))
+        # A clock often starts at 0, which as a weight is no edge, or ticks every few seconds.
+        has_ticks = (
+            is_whole and abs(spread).max() < 2**53 and np.gcd.reduce(spread.astype(np.int64)) >= _LEAST_TICK
+        )
+        return bool(rises >= _MANY_RISES or (rises > 1 and (repeats > 0 or spread[0] == 0 or has_ticks)))
     return is_whole and repeats >= _MANY_REPEATS
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from fracpipe.graph.weights import plain
 from fracpipe.readers.edges import Edges, Lines
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.labels import add_unlinked_nodes, check_labels, number_nodes
+from fracpipe.readers.labels import check_labels, number_nodes
 from fracpipe.readers.names import names_a_direction
 from fracpipe.readers.numbers import Cells, is_number
 from fracpipe.readers.tables.counts import counts_in
 from fracpipe.readers.tables.declarations import declared_in
 from fracpipe.readers.tables.ends import Ends, ask_about_ends, find_ends, rival_ends
-from fracpipe.readers.tables.heading import Heading, find_heading
+from fracpipe.readers.tables.heading import HEADER_OR_NOT, Heading, find_heading
 from fracpipe.readers.tables.opening import open_graph_table
 from fracpipe.readers.tables.table import Columns, Table
 from fracpipe.readers.tables.weights import read_weights
@@ -24,7 +24,6 @@ _RUNS_BOTH_WAYS = {
     "direction": {"undirected": True, "directed": False},
     "directed": {"false": True, "no": True, "0": True, "true": False, "yes": False, "1": False},
 }
-_HEADER_OR_NOT = [{"header": True}, {"header": False}]
 
 
 def read(file: InputFile) -> Edges:
@@ -34,31 +33,17 @@ def read(file: InputFile) -> Edges:
 def from_table(table: Table) -> Edges:
     table.file.facts["format"] = "edgelist"
     heading = find_heading(table)
-    return _below_counts(table, heading) or _edges(table, heading)
-
-
-def _below_counts(table: Table, heading: Heading) -> Edges | None:
-    """The edges, if the first row has the numbers of nodes and edges."""
-    file = table.file
-    if file.options.header is False or not heading.sample or (heading.names and not file.options.header):
-        return None
-    cells = heading.names or heading.sample[0].cells
-    below = Heading([], heading.sample if heading.names else heading.sample[1:])
-    counts = counts_in(cells, below)
+    counts = counts_in(table.file, heading)
     if counts is None:
-        return None
-    notices, questions = len(file.notices), len(file.questions)
-    edges = _edges(table, below)
-    if not (file.options.header or counts.are_certain(edges)):
-        if not counts.are_possible(edges):
-            del file.notices[notices:], file.questions[questions:]
-            return None
-        file.ask(
-            "it may be an edge, or the numbers of nodes and edges", _HEADER_OR_NOT, heading.sample[0].line
-        )
-    unlinked = counts.nodes - len(edges.labels)
-    if unlinked > 0 and counts.fit(edges) and not add_unlinked_nodes(file, edges, counts.nodes):
-        raise file.error(f"it declares {counts.nodes} nodes, but {unlinked} of them have no edge and no name")
+        return _edges(table, heading)
+    if counts.is_like_an_edge and not table.file.options.header:
+        asked = len(table.file.questions)
+        edges = _edges(table, heading)
+        if not counts.may_count(edges):
+            return edges
+        del table.file.questions[asked:]
+    edges = _edges(table, counts.below)
+    counts.apply(table.file, edges)
     return edges
 
 
@@ -74,7 +59,7 @@ def _edges(table: Table, heading: Heading) -> Edges:
     edges = _numbered(table, ends, body)
     if _may_be_a_header(file, heading, edges):
         cause = f"{quoted(edges.labels[edges.sources[0]])} and {quoted(edges.labels[edges.targets[0]])}"
-        file.ask(f"{cause} may be nodes, or the names of the columns", _HEADER_OR_NOT, heading.sample[0].line)
+        file.ask(f"{cause} may be nodes, or the names of the columns", HEADER_OR_NOT, heading.sample[0].line)
         file.options = replace(file.options, header=True)
         return _edges(table, find_heading(table))
     if file.options.columns is None and not declared.describes_an_edge_list:
@@ -155,22 +140,20 @@ def _without_repeated_header(heading: Heading, source: int, body: Columns) -> Co
 
 
 def _may_be_a_header(file: InputFile, heading: Heading, edges: Edges) -> bool:
-    """Whether a first row that was read as an edge has words, or pandas' 0, 1, 2, that occur nowhere else."""
+    """Whether a first row that was read as an edge has words that occur nowhere else, or pandas' 0, 1, 2."""
     if heading.names or file.options.header is not None or edges.sources.size < 2:
         return False
     cells = heading.sample[0].cells
-    counts_columns = cells == list(map(str, range(len(cells)))) and file.delimiter != " "
-    recurs = any(not set(filter(None, cells)).isdisjoint(row.cells) for row in heading.sample[1:])
-    if not counts_columns and (recurs or any(map(is_number, cells))):
+    if cells == list(map(str, range(len(cells)))) and file.delimiter != " ":
+        # A list that counts from 0 often begins with the edge 0,1, but seldom with the weight 2.
+        if len(cells) > 2:
+            return True
+    elif any(map(is_number, cells)) or any(
+        set(cells).intersection(row.cells) - {""} for row in heading.sample[1:]
+    ):
         return False
-    is_lone = [
-        node not in edges.sources[1:] and node not in edges.targets[1:]
-        for node in (edges.sources[0], edges.targets[0])
-    ]
-    if counts_columns and len(cells) > 2:
-        # Nodes may be numbered from 1, and pandas writes weights with a point.
-        return is_lone[0] or all("." in cell for cell in heading.cells(2)[1:])
-    return all(is_lone)
+    first_ends = (edges.sources[0], edges.targets[0])
+    return not any(node in ends[1:] for node in first_ends for ends in (edges.sources, edges.targets))
 
 
 def _read_directions(file: InputFile, heading: Heading, body: Columns, edges: Edges) -> None:

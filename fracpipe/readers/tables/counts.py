@@ -4,37 +4,46 @@ import re
 from typing import NamedTuple
 
 from fracpipe.readers.edges import Edges
-from fracpipe.readers.tables.heading import Heading
+from fracpipe.readers.input_file import InputFile
+from fracpipe.readers.labels import add_unlinked_nodes
+from fracpipe.readers.tables.heading import HEADER_OR_NOT, Heading
 
-_WHOLE_NUMBER = re.compile(r"[0-9]{1,18}")
+_COUNTS = re.compile(r"([0-9]{1,18})(?: \1)? ([0-9]{1,18})")
 
 
 class Counts(NamedTuple):
-    """`is_like_an_edge` where the line has as many cells as those below it."""
+    """`is_like_an_edge` where the line has as many cells as those `below` it."""
 
     nodes: int
     edges: int
     is_like_an_edge: bool
+    below: Heading
 
-    def fit(self, edges: Edges) -> bool:
-        """Whether these are the counts of the edges below, which may be listed both ways."""
-        return edges.sources.size in (self.edges, 2 * self.edges) and len(edges.labels) <= self.nodes
+    def may_count(self, edges: Edges) -> bool:
+        """Whether the first of these edges counts the others. Among one or two, that would be chance."""
+        others = edges.sources.size - 1
+        # The line itself adds up to two labels, and a list may have each edge both ways.
+        fits_both_ways = others == 2 * self.edges > 2 * self.nodes
+        return len(edges.labels) <= self.nodes + 2 and (others == self.edges > 2 or fits_both_ways)
 
-    def are_certain(self, edges: Edges) -> bool:
-        """As an edge, the line would lack a weight, or lead to a node far beyond all the others."""
-        return self.fit(edges) and (not self.is_like_an_edge or self.edges > self.nodes + 1)
+    def apply(self, file: InputFile, edges: Edges) -> None:
+        """Give the edges below the line their unlinked nodes, and ask if it may be an edge after all."""
+        fits = edges.sources.size in (self.edges, 2 * self.edges)
+        fits = fits and (len(edges.labels) == self.nodes or add_unlinked_nodes(file, edges, self.nodes))
+        # As an edge, it would lead to a node beyond all the others.
+        is_certain = fits and (not self.is_like_an_edge or self.edges > self.nodes + 1)
+        if not (is_certain or file.options.header):
+            file.ask("the first row may be an edge, or the numbers of nodes and edges", HEADER_OR_NOT)
 
-    def are_possible(self, edges: Edges) -> bool:
-        """Among one or two edges, any small number would fit by chance."""
-        return not self.is_like_an_edge or (self.fit(edges) and edges.sources.size == self.edges > 2)
 
-
-def counts_in(cells: list[str], below: Heading) -> Counts | None:
-    """A first row as `n m` or `n n m`, unless the rows right below it already show it to be an edge."""
-    if not below.sample or not all(map(_WHOLE_NUMBER.fullmatch, cells)):
+def counts_in(file: InputFile, heading: Heading) -> Counts | None:
+    """A first row of the form `n m` or `n n m`."""
+    if file.options.header is False or not heading.sample or (heading.names and not file.options.header):
         return None
-    if cells[:-1] not in ([cells[0]], [cells[0]] * 2):
+    cells = heading.names or heading.sample[0].cells
+    below = heading.sample if heading.names else heading.sample[1:]
+    found = _COUNTS.fullmatch(" ".join(cells))
+    if not (found and below):
         return None
-    counts = Counts(int(cells[0]), int(cells[-1]), any(len(row.cells) == len(cells) for row in below.sample))
-    nodes = [int(cell) for end in (0, 1) for cell in below.cells(end) if _WHOLE_NUMBER.fullmatch(cell)]
-    return None if counts.is_like_an_edge and max(nodes, default=0) > counts.nodes else counts
+    is_like_an_edge = any(len(row.cells) == len(cells) for row in below)
+    return Counts(int(found[1]), int(found[2]), is_like_an_edge, Heading([], below))

@@ -9,6 +9,7 @@ from fracpipe.readers.names import direction_of_pair, end_columns, stem_of_pair
 from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
 from fracpipe.readers.tables.table import Row, Table
 
+HEADER_OR_NOT = [{"header": True}, {"header": False}]
 _MOST_TITLE_ROWS = 20
 _TYPE = re.compile(
     r"(?i)\W*(u?int(eger)?|long|float|double|dbl|real|numeric|number|str(ing)?|text|object|chr|character|factor"
@@ -184,7 +185,7 @@ def _names_columns(table: Table, position: int, ends: tuple[int, int]) -> bool:
     if position > 0 or [name.lower() for name in names] not in (["source", "target"], ["from", "to"]):
         return False
     if table.file.options.header is None:
-        table.file.ask("the words of the header are nodes too", [{"header": True}, {"header": False}], line)
+        table.file.ask("the words of the header are nodes too", HEADER_OR_NOT, line)
     return True
 
 

@@ -15,7 +15,7 @@ from fracpipe.graph.weights import weight_name
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.names import end_columns, stem_of_pair
 from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
-from fracpipe.readers.tables.heading import title_count
+from fracpipe.readers.tables.heading import HEADER_OR_NOT, title_count
 from fracpipe.readers.tables.table import HEAD_ROWS, Row, Table, without_margin
 
 # Source, target, weight and time.
@@ -23,7 +23,7 @@ _WIDEST_UNNAMED_EDGE_LIST = 4
 # Symmetry and sums are judged on a block of this size.
 _BLOCK = 12
 _MOST_ROWS_OF_LABELS = 4
-# Fewer weights than these rise, or repeat a column in another order, by chance. A margin.
+# Fewer weights than these repeat a column in another order by chance. A margin.
 _MANY_IDS = 4
 
 
@@ -126,6 +126,7 @@ class Cut:
         has_both, corner = self.has_header and self.has_row_labels, self.top[0]
         # Numbers on one side alone may as well be the values of a matrix that is not square.
         are_labels = has_words or self.has_header == self.has_row_labels or self.has_matrix_shape
+        are_labels |= self.is_wide and _are_rising_ids(self.above or self.beside)
         return (
             self.has_labels_twice and (self.lacks_corner or not is_number(corner)),
             # Words are no values.
@@ -211,7 +212,9 @@ def _is_a_misshapen_matrix(cut: Cut) -> bool:
         return len(top) > 2 and names_rows and not is_named and not all(map(is_value, cut.beside))
     if cut.is_wide:
         repeats_ends = 2 * len(np.unique(cut.ends, axis=0)) < len(cut.ends)
-        return cut.has_fractional_ends or cut.has_binary_ends or repeats_ends
+        return (
+            cut.has_fractional_ends or cut.has_binary_ends or repeats_ends or abs(cut.width - cut.size) == 1
+        )
     return cut.width > 2 and (cut.has_fractional_ends or cut.has_binary_ends)
 
 
@@ -237,11 +240,9 @@ def _bare_or_labelled(file: InputFile, bare: Cut, labelled: Cut) -> Cut | None:
     )
     if not (is_symmetric or is_by_chance) or are_written_otherwise or (not corner and are_row_numbers(ids)):
         return labelled
-    rise = bool((np.diff(numbers) > 0).all()) and (len(ids) >= _MANY_IDS or not corner)
     lie_apart = numbers.min() > weights.max() or numbers.max() < weights.min()
-    if rise or lie_apart or are_row_numbers(ids):
-        choices = [{"header": True}, {"header": False}]
-        file.ask("the first row and column may hold ids or weights", choices, bare.line)
+    if lie_apart or _are_rising_ids(ids):
+        file.ask("the first row and column may hold ids or weights", HEADER_OR_NOT, bare.line)
         return labelled
     return bare
 
@@ -284,13 +285,18 @@ def _is_row_of_ids(rows: list[Row], place: int) -> bool:
 
 def _with_labels_first(rows: list[Row]) -> list[Row]:
     """A matrix whose labels stand behind an index column or last, with that column moved to the front."""
-    top, body = (rows[0].cells, rows[1:]) if len(rows) > 2 else ([], [])
-    for column in {1, len(top) - 1} if len(top) > 2 else ():
+    if len(rows) < 3 or len(rows[0].cells) < 3:
+        return rows
+    body = rows[1:]
+    # An empty cell above labels that stand last has been trimmed.
+    top = rows[0].cells + [""] * (len(body[0].cells) - len(rows[0].cells))
+    for column in {1, len(top) - 1}:
         beside = ["".join(cells[column : column + 1]) for _, cells in body]
         if not all(map(is_value, beside)) and top[column] not in beside and _repeat(beside, top, 0):
             # An index column without a name is neither labels nor values.
             first = 0 if top[0] else 1
-            return [Row(line, [row[column], *row[first:column], *row[column + 1 :]]) for line, row in rows]
+            padded = [Row(rows[0].line, top), *body]
+            return [Row(line, [row[column], *row[first:column], *row[column + 1 :]]) for line, row in padded]
     return rows
 
 
@@ -315,6 +321,11 @@ def _names_an_edge_list(top: list[str]) -> bool:
 def _are_numbers(rows: list[Row]) -> bool:
     """Behind the first column."""
     return all(is_value(cell) for row in rows[:HEAD_ROWS] for cell in row.cells[1:_BLOCK])
+
+
+def _are_rising_ids(cells: list[str]) -> bool:
+    numbers = np.array(list(map(_value, cells)))
+    return bool(np.isfinite(numbers).all() and (numbers % 1 == 0).all() and (np.diff(numbers) > 0).all())
 
 
 def _are_mostly_words(cells: list[str]) -> bool:

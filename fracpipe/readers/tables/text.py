@@ -195,7 +195,7 @@ class TextTable(Table):
     def _marks_in_labels(self) -> set[str]:
         """The comment marks with which a cell of the second column begins."""
         gap = re.escape(self.delimiter) if self.keeps_empty_cells else r" \t"
-        pattern = rf'(?m)^ *(?![#%]+ )[^{gap}\n]*[{gap}][ \t]*"?([#%])\S'
+        pattern = rf'(?m)^ *(?![#%]+ )(?:"[^"\n]*")?[^{gap}\n]*[{gap}][ \t]*"?([#%])\S'
         return {mark.decode() for mark in set(re.findall(pattern.encode(), self.file.text))}
 
 
