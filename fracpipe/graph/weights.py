@@ -12,7 +12,8 @@ _WEIGHTS = ("weight", "weights", "edgeweight", "gewicht", "poids", "peso", "w", 
 _MOMENT = r"(start|end|birth|unix|pub|event)?(date|timestamp|datetime)s?|epoch"
 _IDENTIFIER = re.compile(
     r"|unnamed \d+|index|no|nr|row|t|ts|label|name|type|kind|class|group|layer|colou?r|start|end|year|month"
-    r"|week|day|directed|(created|(last ?)?updated)( .*)?"
+    r"|week|day|directed|(link|edge|arc|branch|line|segment|pipe|trip)( ?(no|nr|num|number))?|"
+    r"(created|(last ?)?updated)( .*)?"
     rf"|(.* )?((edge|row|link|osm|uu?|gu|su|pm|object)?(id|key)|{_MOMENT})"
 )
 _NO_STRENGTH = re.compile(

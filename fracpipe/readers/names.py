@@ -71,13 +71,8 @@ def is_pair(first: str, second: str) -> bool:
 
 def name_columns(names: Sequence[str]) -> list[int]:
     """The columns that may name a node, such as `label` or `ROI name`, surest first."""
-    last_words = [words(name).removesuffix("s").split()[-1:] for name in names]
-    ranks = {
-        column: _NODE_WORDS.index(last)
-        for column, ends in enumerate(last_words)
-        for last in ends
-        if last in _NODE_WORDS
-    }
+    last_words = [words(name).removesuffix("s").rpartition(" ")[2] for name in names]
+    ranks = {column: _NODE_WORDS.index(last) for column, last in enumerate(last_words) if last in _NODE_WORDS}
     return sorted(ranks, key=lambda column: (ranks[column], len(names[column])))
 
 
@@ -89,12 +84,6 @@ def coordinate_columns(names: Sequence[str]) -> list[int]:
         if all(found):
             return [min(columns, key=lambda column: len(parts[column])) for columns in found]
     return []
-
-
-def numbers_edges(name: str) -> bool:
-    return bool(
-        re.fullmatch(r"(link|edge|arc|branch|line|segment|pipe|trip)(id|no|nr|num|number)?", plain(name))
-    )
 
 
 def _shortest_match(pattern: str, names: list[str]) -> int | None:

@@ -8,7 +8,7 @@ import numpy as np
 from fracpipe.graph.weights import is_no_weight, plain, weight_among
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.input_file import InputFile
-from fracpipe.readers.names import direction_of_pair, end_columns, is_pair, numbers_edges
+from fracpipe.readers.names import direction_of_pair, end_columns, is_pair
 from fracpipe.readers.numbers import MISSING, Cells
 from fracpipe.readers.tables.heading import Heading
 
@@ -75,13 +75,14 @@ def rival_ends(heading: Heading, ends: Ends, cells: list[Cells], edges: Edges) -
         pairs = [pair for pair in pairs if own_share == 0 and not set(pair).isdisjoint(ends)]
         return _sharing_most(heading, pairs, cells, own_share)
     if names:
-        first_name = names[min(ends)]
-        if numbers_edges(first_name) or own_share < _LEAST_SHARE:
-            by_name = [pair for pair in pairs if is_pair(names[pair[0]], names[pair[1]])]
-            if numbers_edges(first_name) or is_no_weight(first_name):
-                by_name += [pair for pair in pairs if pair[0] > min(ends)]
-            if by_name:
-                return by_name[0]
+        by_name = [
+            pair for pair in pairs if is_pair(names[pair[0]], names[pair[1]]) and own_share < _LEAST_SHARE
+        ]
+        # A running number or a time meets some labels by chance.
+        if is_no_weight(names[min(ends)]):
+            by_name += [pair for pair in pairs if pair[0] > min(ends) and not is_no_weight(names[pair[1]])]
+        if by_name:
+            return by_name[0]
     rival = _sharing_most(heading, pairs, cells, own_share)
     if rival is None and own_share == 0:
         # Among three columns of words that share nothing, any two may be a bipartite graph.

@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass
 
+from fracpipe.graph.labels import are_row_numbers
 from fracpipe.graph.weights import plain, weight_name
 from fracpipe.readers.input_file import InputFile, listing, quoted
-from fracpipe.readers.names import direction_of_pair, end_columns, stem_of_pair
+from fracpipe.readers.names import end_columns, is_pair, stem_of_pair
 from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
 from fracpipe.readers.tables.table import Row, Table
 
@@ -51,8 +52,7 @@ class Heading:
         return len(set(self.cells(first)).intersection(self.cells(second)))
 
     def counts_rows(self, column: int) -> bool:
-        cells = self.cells(column)
-        return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+        return are_row_numbers(self.cells(column))
 
     def holds_dictionaries(self, column: int) -> bool:
         """Whether a column has the attributes that NetworkX's write_edgelist writes."""
@@ -65,9 +65,8 @@ class Heading:
     def option_for(self, column: int) -> str | int:
         """How a user names the column: by a word that heads no other, or else by its number."""
         name = self.names[column] if self.names else ""
-        return (
-            name if re.search(r"^[^,`]*[^\W\d][^,`]*$", name) and self.names.count(name) == 1 else column + 1
-        )
+        can_be_typed = name and not is_number(name) and "," not in name and "`" not in name
+        return name if can_be_typed and self.names.count(name) == 1 else column + 1
 
     def column_named(self, file: InputFile, width: int, wanted: str | int) -> int:
         """A column by its name, in any letter case, or else by its number from 1."""
@@ -100,7 +99,8 @@ def find_heading(table: Table) -> Heading:
         position = title_count(table)
         if not (rows and (_is_header(rows[position], rows[position + 1 :]) if stated is None else stated)):
             _notice_titles(table, rows[:position])
-            return _from_comment(table, Heading([], rows[position:]))
+            names = table.commented_header() if stated is None else None
+            return Heading(names or [], rows[position:])
     else:
         width = len(rows[position].cells)
         _notice_titles(table, [row for row in rows[:position] if sum(map(bool, row.cells)) == width])
@@ -192,9 +192,9 @@ def _names_columns(table: Table, position: int, ends: tuple[int, int]) -> bool:
 def _are_like_the_nodes(names: list[str], rows: list[Row]) -> bool:
     cells = {cell for row in rows for cell in row.cells[:2]}
     stem = stem_of_pair(*names)
-    return bool(cells.intersection(names)) or bool(
-        stem and any(plain(cell).startswith(stem) for cell in cells)
-    )
+    have_the_stem = stem is not None and any(plain(cell).startswith(stem) for cell in cells)
+    are_letters = all(len(cell) == 1 for cell in (*names, *cells))
+    return have_the_stem or are_letters or not cells.isdisjoint(names)
 
 
 def _is_header(first: Row, rest: list[Row]) -> bool:
@@ -214,32 +214,14 @@ def _is_header(first: Row, rest: list[Row]) -> bool:
         return weight_name(cells[2:]) is not None or not any(
             cell in row.cells[:2] for cell in cells[:2] for row in rest
         )
-    is_pair = stem_of_pair(*cells[:2]) or direction_of_pair(*cells[:2]) or _is_u_and_v(cells, below)
-    return bool(rest and is_pair) and len(named) == len(cells) and not _are_like_the_nodes(cells[:2], rest)
-
-
-def _is_u_and_v(cells: list[str], below: Heading) -> bool:
-    """The usual names of an edge's ends, unless the nodes are the letters next to them."""
-    return cells[:2] == ["u", "v"] and set("stwxyz").isdisjoint(below.cells(0) + below.cells(1))
-
-
-def _from_comment(table: Table, heading: Heading) -> Heading:
-    if table.file.options.header is False or not heading.sample:
-        return heading
-    if names := table.commented_header():
-        named = _with_row_names(Heading(names, heading.sample))
-        ends = end_columns(named.names) or ()
-        # A sentence such as "flights from A to B" is no header, however many words it has.
-        if len(named.names) == len(heading.sample[0].cells) and max(ends) - min(ends) == 1:
-            return named
-    return Heading(table.possible_header() or [], heading.sample)
+    are_names = is_pair(*cells[:2]) and len(named) == len(cells)
+    return bool(rest) and are_names and not _are_like_the_nodes(cells[:2], rest)
 
 
 def _with_row_names(heading: Heading) -> Heading:
     """R writes no name above its row names, which after a filter no longer count the rows."""
-    if not all(len(row.cells) == len(heading.names) + 1 for row in heading.sample) or not heading.is_distinct(
-        0
-    ):
+    lacks_a_name = all(len(row.cells) == len(heading.names) + 1 for row in heading.sample)
+    if not (lacks_a_name and heading.is_distinct(0)):
         return heading
     are_before_text = [heading.is_numeric(column) for column in range(3)] == [True, False, False]
     first, second = end_columns(heading.names) or (0, 1)

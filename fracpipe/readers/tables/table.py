@@ -49,10 +49,6 @@ class Table:
         """The names of an edge list's columns, if a comment at the top gives them."""
         return None
 
-    def possible_header(self) -> list[str] | None:
-        """The words of the last comment at the top, if they could be the names of the columns."""
-        return None
-
     def columns(self, first_line: int, width: int, *, labels: Collection[int] = ()) -> Columns:
         """All rows from a line on, short ones filled with empty cells.
 

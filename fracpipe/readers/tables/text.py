@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Collection, Iterator
 from functools import cached_property
-from itertools import chain, islice, pairwise, starmap, takewhile
+from itertools import chain, islice, pairwise, product, takewhile
 from typing import Any
 
 import numpy as np
@@ -73,29 +73,32 @@ class TextTable(Table):
                 yield Row(number, cells)
 
     def commented_header(self) -> list[str] | None:
-        for comment in reversed(self.comments):
-            for delimiter in (self.delimiter, SPACES):
-                if end_columns(names := trimmed(split(comment.lstrip("#% "), delimiter))):
-                    return names
-        return None
-
-    def possible_header(self) -> list[str] | None:
-        comment = next((line for line in reversed(self.comments) if re.search(r"\w", line)), "")
-        rows = [trimmed(split(line, self.delimiter)) for line in self._sample if not _is_marked(line)]
-        for delimiter in (self.delimiter, "\t", ",", SPACES):
+        rows = self._sampled_rows
+        width = max(map(len, rows), default=0)
+        nodes = {cell for row in rows for cell in row[:2]}
+        comments = [line for line in reversed(self.comments) if re.search(r"\w", line)]
+        for comment, delimiter in product(comments, (self.delimiter, "\t", ",", SPACES)):
             names = trimmed(split(comment.lstrip("#% "), delimiter))
-            is_data = any(map(is_number, names)) or any(cell in names[:2] for row in rows for cell in row[:2])
-            if len(names) > 1 and len(names) == max(map(len, rows), default=0) and not is_data:
-                # Nobody writes a sentence with tabs, or right behind the mark with commas alone.
-                is_set_apart = delimiter == "\t" or (delimiter != SPACES and not _COMMENT.match(comment))
-                return names if is_set_apart or self._names_columns(names) else None
+            if (
+                len(names) != width
+                or width < 2
+                or any(map(is_number, names))
+                or nodes.intersection(names[:2])
+            ):
+                continue
+            # Nobody writes a sentence with tabs, or right behind the mark with commas alone.
+            is_set_apart = delimiter == "\t" or (delimiter != SPACES and not _COMMENT.match(comment))
+            if (is_set_apart and comment is comments[0]) or self._names_columns(names):
+                return names
         return None
 
     def _names_columns(self, names: list[str]) -> bool:
+        """A sentence such as "flights from A to B" is no header, however many words it has."""
         options = self.file.options
         wanted = {str(name).casefold() for name in (*(options.columns or ()), options.weight or "")}
         is_wanted = not wanted.isdisjoint(name.casefold() for name in names if name)
-        return is_wanted or weight_name(names[2:]) is not None or any(starmap(is_pair, pairwise(names)))
+        has_ends = any(is_pair(*pair) or end_columns(pair) for pair in pairwise(names))
+        return is_wanted or has_ends or weight_name(names[2:]) is not None
 
     def columns(self, first_line: int, width: int, *, labels: Collection[int] = ()) -> Columns:
         text = self.file.text
@@ -157,39 +160,29 @@ class TextTable(Table):
             return True
         if not _is_marked(line):
             return False
-        cells = [cell.strip() for cell in split(line, self.delimiter)]
-        is_prose_at_the_top = " " in cells[0] and line.strip() in self.comments
-        if not self._is_as_wide_as_a_row(cells) or is_prose_at_the_top or end_columns(cells):
+        cells = trimmed(split(line, self.delimiter))
+        rows = self._sampled_rows
+        is_at_the_top = line.strip() in self.comments
+        # Programs differ in whether they write the empty cells at the end of a row.
+        is_as_wide_as_a_row = any(len(row) == len(cells) for row in rows)
+        if not is_as_wide_as_a_row or (is_at_the_top and " " in cells[0]) or end_columns(cells):
             return True
         if cells[0][:1] in self._marks_in_labels:
             return False
-        if all(is_number(cell.strip()) for cell in self._typical_row[:2]):
+        if all(map(is_number, rows[-1][:2])):
             return True
         if self.file.options.labels == EXACT:
             return False
         # Above the rows it is a remark or names the columns, unless it leads to a node of the graph.
-        if line.strip() not in self.comments or (cells[1:2] and cells[1] in self._first_labels):
+        if not is_at_the_top or any(cell in row[:2] for cell in cells[1:2] for row in rows):
             cause = f"{quoted(cells[0])} may be a label, or a comment that needs a space after its mark"
             self.file.ask(cause, [{"labels": EXACT}], number)
             return False
         return True
 
-    def _is_as_wide_as_a_row(self, cells: list[str]) -> bool:
-        """Programs differ in whether they write the empty cells at the end of a row."""
-        return len(cells) == len(self._typical_row) or len(trimmed(cells)) in self._widths
-
     @cached_property
-    def _widths(self) -> set[int]:
-        rows = (trimmed(split(line, self.delimiter)) for line in self._sample)
-        return {len(cells) for cells in rows if self.keeps_empty_cells and len(cells) > 1}
-
-    @cached_property
-    def _first_labels(self) -> set[str]:
-        return {cell.strip() for line in self._sample for cell in split(line, self.delimiter)[:2]}
-
-    @cached_property
-    def _typical_row(self) -> list[str]:
-        return split(self._sample[-1], self.delimiter) if self._sample else []
+    def _sampled_rows(self) -> list[list[str]]:
+        return [cells for line in self._sample if (cells := trimmed(split(line, self.delimiter)))]
 
     @cached_property
     def _marks_in_labels(self) -> set[str]:

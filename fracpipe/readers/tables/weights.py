@@ -10,7 +10,7 @@ from fracpipe.graph.labels import are_made_up, are_row_numbers
 from fracpipe.graph.weights import plain, weight_among, weight_name
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.input_file import InputFile
-from fracpipe.readers.names import is_pair, numbers_edges
+from fracpipe.readers.names import is_pair
 from fracpipe.readers.numbers import MISSING, to_numbers
 from fracpipe.readers.records import attribute_weights
 from fracpipe.readers.tables.ends import Ends
@@ -63,7 +63,7 @@ def _holds_measures(heading: Heading, column: int) -> bool:
     name = heading.names[column]
     if weight_name([name]) is not None and plain(name) != "value":
         return True
-    return heading.is_numeric(column) and not numbers_edges(name)
+    return heading.is_numeric(column)
 
 
 def _bare_weights(
