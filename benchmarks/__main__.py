@@ -13,6 +13,8 @@ PARTS = (
     "paper_graphs",
     "large_graphs",
     "reading",
+    "study_overhead",
+    "study_fan_out",
     "study_scale",
     "study_compute",
 )

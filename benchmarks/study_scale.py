@@ -1,8 +1,6 @@
-"""How a study scales: its time outside the solver, and ten times the tasks.
+"""How a study scales to ten times the tasks, on one core.
 
-Each study runs on one core, so that the time outside the solver is its whole time less the solver's own.
-A task has the two default desingularizations, with every tenth iterate stored. Lighter tasks
-have a larger share outside the solver, so the cost of each further task is printed too.
+A task has the two default desingularizations, with every tenth iterate stored.
 """
 
 import subprocess
@@ -20,7 +18,6 @@ import yaml
 
 from fracpipe.graph.examples import grid, random_directed
 from fracpipe.study.storage.layout import Layout
-from fracpipe.study.storage.receipts import facts_of
 
 GRAPHS = {
     "grid-400": lambda: grid(20),
@@ -34,14 +31,9 @@ ALPHAS = np.linspace(0.1, 1, 10).round(2).tolist()
 @dataclass(frozen=True)
 class Measured:
     seconds: float
-    solver_seconds: float
     coordinator_bytes: int
     stored_bytes: int
     report_bytes: int
-
-    @property
-    def outside_seconds(self) -> float:
-        return self.seconds - self.solver_seconds
 
 
 def measure(tasks: int) -> Measured:
@@ -52,7 +44,6 @@ def measure(tasks: int) -> Measured:
         layout = Layout(folder / "results")
         return Measured(
             seconds,
-            sum(facts_of(layout.graph(name), "solve")["solver_seconds"] for name in GRAPHS),
             peak,
             sum(path.stat().st_size for name in GRAPHS for path in layout.graph(name).iterates.iterdir()),
             layout.report.stat().st_size,
@@ -73,17 +64,14 @@ def _write_study(folder: Path, *, times: int) -> None:
 
 
 def _run(folder: Path) -> tuple[float, int]:
-    """The seconds, and the peak memory of Snakemake with the scheduler and the solve jobs."""
+    """The seconds, and the peak memory of Snakemake with the scheduler."""
     command = [sys.executable, "-m", "fracpipe", "run", "study.yaml", "--cores", "1"]
     began, peak = time.perf_counter(), 0
     with (folder / "log").open("w") as log:
         process = psutil.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
     while process.poll() is None:
         with suppress(psutil.Error):
-            jobs = [
-                child for child in process.children(recursive=True) if "solve.py" in "".join(child.cmdline())
-            ]
-            peak = max(peak, sum(member.memory_info().rss for member in [process, *jobs]))
+            peak = max(peak, sum(member.memory_info().rss for member in [process, *process.children()]))
         time.sleep(0.25)
     if process.returncode:
         raise RuntimeError((folder / "log").read_text())
@@ -92,19 +80,16 @@ def _run(folder: Path) -> tuple[float, int]:
 
 def _print_row(tasks: int, found: Measured) -> None:
     sizes = (found.coordinator_bytes, found.stored_bytes, found.report_bytes)
-    outside = f"{found.outside_seconds / found.seconds:.0%}"
-    cells = [tasks, f"{found.seconds:.0f}", outside, *(f"{size / 1e6:.0f} MB" for size in sizes)]
+    cells = [tasks, f"{found.seconds:.0f}", *(f"{size / 1e6:.0f} MB" for size in sizes)]
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main(tasks: int = 5000) -> None:
-    print("| Tasks | Seconds | Outside the solver | Coordinator | Iterates | Report |")
-    print("|---" * 6 + "|")
+    print("| Tasks | Seconds | Coordinator | Iterates | Report |")
+    print("|---" * 5 + "|")
     _print_row(tasks // 10, few := measure(tasks // 10))
     _print_row(tasks, many := measure(tasks))
     print(f"Ten times the tasks took {many.seconds / few.seconds:.1f} times as long.")
-    each = (many.outside_seconds - few.outside_seconds) / (tasks - tasks // 10)
-    print(f"Each further task cost {1000 * each:.1f} ms outside the solver.")
 
 
 if __name__ == "__main__":

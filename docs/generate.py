@@ -47,7 +47,7 @@ def generated_files() -> dict[str, str]:
         "config/README.md": "\n".join([INTRODUCTION, *_sections(Study, "Top level", set())]),
         "config/schema.json": json.dumps(Study.model_json_schema(), indent=1) + "\n",
         "environment.yml": _environment(),
-        "profiles/slurm/config.yaml": _deployed_profile(),
+        **{f"profiles/{name}/config.yaml": _deployed_profile(name) for name in ("default", "slurm")},
     }
 
 
@@ -91,11 +91,9 @@ def _environment() -> str:
     return header + yaml.safe_dump(environment, sort_keys=False)
 
 
-def _deployed_profile() -> str:
-    profile = (ROOT / "workflow/profiles/slurm/config.yaml").read_text(encoding="utf-8")
-    header = (
-        "# `make generated` copies this from workflow/profiles/, since snakedeploy takes only profiles/.\n"
-    )
+def _deployed_profile(name: str) -> str:
+    profile = (ROOT / f"workflow/profiles/{name}/config.yaml").read_text(encoding="utf-8")
+    header = "# `make generated` copies this from workflow/profiles/, for ./Snakefile and snakedeploy.\n"
     return header + profile.replace("fracpipe run --profile workflow/", "snakemake --profile ")
 
 

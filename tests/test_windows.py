@@ -41,7 +41,9 @@ def test_only_the_runner_of_a_study_uses_names_that_windows_lacks(tmp_path):
     lacking = re.findall(
         r"^(.*?):\d+: error: (?:Module .*has no attribute|Unexpected keyword)", printed, re.M
     )
-    assert {path for path in lacking if "study/runner/" not in path} == {str(tmp_path / "probe.py")}, printed
+    assert {path for path in lacking if not re.search("study/(runner/|supervisor)", path)} == {
+        str(tmp_path / "probe.py")
+    }, printed
 
 
 def test_only_the_runner_of_a_study_imports_modules_that_windows_lacks():

@@ -47,5 +47,6 @@ for module in (info, vectors, pairs, fit, curves):
         app.command()(command)
 app.command()(study.init)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(study.run)
+app.command()(study.clean)
 app.command()(archive.archive)
 app.command()(archive.verify)

@@ -1,7 +1,6 @@
 """The commands that set up and run a study."""
 
 import argparse
-import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +11,7 @@ from fracpipe.errors import FracpipeError
 
 _TARGETS = ("all", "fetch_all", "tables", "report", "archive")
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
+_RESULT_SUFFIXES = (".csv", ".tex", ".png", ".pdf", ".html", ".zip")
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")]) -> None:
@@ -53,8 +53,9 @@ def run(
       fracpipe run config/paper.yaml fetch_all
       fracpipe run --profile workflow/profiles/slurm
     """
-    from fracpipe.study.config.loading import read_settings
-    from fracpipe.study.launch import DISPLAY_VARIABLE, refuse_windows, snakemake_command
+    from fracpipe.study.config.yaml_text import read_settings
+    from fracpipe.study.launch import refuse_windows
+    from fracpipe.study.supervisor import supervise
 
     refuse_windows()
     if cores not in (None, "all") and not (cores and cores.isdecimal() and int(cores) > 0):
@@ -63,9 +64,41 @@ def run(
     # Snakemake would refuse a broken file without naming the line, and has no limits.
     for path in filter(None, [config, *_files_after_configfile(flags)]):
         read_settings(path)
-    command = snakemake_command(config, cores=cores, arguments=flags)
-    # Snakemake takes this process's place, so that it receives the signals meant for the run.
-    os.execve(command[0], command, os.environ | {DISPLAY_VARIABLE: "" if show_log else "1"})
+    raise typer.Exit(supervise(config, cores=cores, flags=flags, show_log=show_log))
+
+
+def clean(
+    config: Annotated[
+        Path | None,
+        typer.Argument(metavar="[CONFIG]", help="The study's YAML file, as for `fracpipe run`."),
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Delete without asking.")] = False,
+) -> None:
+    """List the stored results that are no longer the study's, and delete them after a confirmation.
+
+    A run keeps the results of methods, cases and graphs that have left the study, so that it costs nothing
+    to bring them back.
+
+    \b
+    Example:
+      fracpipe clean study.yaml --yes
+    """
+    from fracpipe.output import printable
+    from fracpipe.study.launch import default_config, refuse_windows
+    from fracpipe.study.runner.cleaning import leftovers_of
+
+    refuse_windows()
+    with leftovers_of(config or default_config()) as leftovers:
+        if not leftovers.results:
+            typer.echo("Nothing to delete: all stored results are the study's.", err=True)
+            return
+        for path in leftovers.results:
+            typer.echo(printable(str(path)))
+        amount = f"{len(leftovers.results):,} files with {leftovers.size / 1e6:,.1f} MB"
+        if not yes:
+            typer.confirm(f"Delete these {amount}?", abort=True, err=True)
+        leftovers.delete()
+    typer.echo(f"Deleted {amount}.", err=True)
 
 
 def _files_after_configfile(words: list[str]) -> list[Path]:
@@ -78,7 +111,8 @@ def _config_and_flags(words: list[str]) -> tuple[Path | None, list[str]]:
     for index, word in enumerate(words):
         if word.startswith(("--config", "-C", "--profile", "--workflow-profile")):
             break
-        is_file = word.endswith(_CONFIG_SUFFIXES) or (index == 0 and word not in _TARGETS)
+        is_target = word in _TARGETS or word.endswith(_RESULT_SUFFIXES)
+        is_file = word.endswith(_CONFIG_SUFFIXES) or (index == 0 and not is_target)
         if is_file and not word.startswith("-"):
             return Path(word), words[:index] + words[index + 1 :]
     return None, words

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError, warn
 from fracpipe.experiment.growth import Case, Growth, process_of
@@ -32,14 +33,20 @@ DESINGULARIZATIONS = tuple(problems.DESINGULARIZATIONS)
 _MOST_PRODUCTS = 2e11
 _MOST_BYTES_PER_FACTOR = 2**31
 _STEPS_BETWEEN_CHECKS = 4
+# Iterates are formed in blocks of about so many entries, so that only the kept ones add up.
+_ENTRIES_PER_BLOCK = 2**20
 _SPECTRUM_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
 class Run:
-    """A row or an entry for each step, up to the last of those that confirm its convergence."""
+    """A row or an entry for each step, up to the last of those that confirm its convergence.
+
+    `iterates` alone has a row only for each of `kept_steps`.
+    """
 
     iterates: Array
+    kept_steps: NDArray[np.int64]
     errors: Array
     seconds: Array
     mass_drift: Array
@@ -226,20 +233,31 @@ def build_bases(
     return bases
 
 
-def trace_run(traced: TracedBasis, *, alpha: float, t: float, max_steps: int) -> Run:
-    """One of a basis's cases. Its seconds are for the basis up to each step, and for that one iterate."""
+def trace_run(traced: TracedBasis, *, alpha: float, t: float, max_steps: int, keep: int = 1) -> Run:
+    """One of a basis's cases, with every `keep`-th iterate and the last.
+
+    Its seconds are for the basis up to each step, and for that one iterate.
+    """
     basis, trace = traced.basis, traced.traces[alpha, t]
     k = min(len(trace.errors), max_steps)
     coordinates = np.zeros((k, k))
     for row, y in zip(coordinates, trace.coordinates, strict=False):
         row[: len(y)] = y[:k]
+    n = basis.lift.vectors.shape[1]
+    kept = np.append(np.arange(keep, k, keep), k)
+    u = np.empty((len(kept), n))
+    masses = np.empty(k)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        u = basis.iterates(coordinates, (alpha, t))
+        for rows in np.array_split(np.arange(k), min(k, 1 + k * n // _ENTRIES_PER_BLOCK)):
+            block = basis.iterates(coordinates[rows], (alpha, t))
+            masses[rows] = block.sum(axis=1)
+            is_here = (rows[0] < kept) & (kept <= rows[-1] + 1)
+            u[is_here] = block[kept[is_here] - 1 - rows[0]]
     # A trace ends within the tolerance only if it stayed there, or if its space is invariant.
     met = len(trace.errors) - trace.steps_within + 1 if trace.steps_within else None
     seconds = np.maximum.accumulate(basis.seconds[:k] + trace.seconds[:k])
-    drift = abs(u.sum(axis=1) - basis.mass)
-    return Run(u, np.array(trace.errors[:k]), seconds, drift, basis.poles[: k - 1], met)
+    drift = abs(masses - basis.mass)
+    return Run(u, kept, np.array(trace.errors[:k]), seconds, drift, basis.poles[: k - 1], met)
 
 
 def _workspace(graph: Graph, order: Nodes | None, kind: str = "combinatorial") -> Workspace:

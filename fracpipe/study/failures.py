@@ -1,8 +1,11 @@
-"""Turns an exception into the reason that a table shows."""
+"""A run's exit statuses, and the reason that a table shows for an exception."""
 
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
+
+FAILED = 1
+BAD_INPUT = 2
 
 
 class ClusterError(FracpipeError):

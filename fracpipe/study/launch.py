@@ -1,16 +1,13 @@
-"""Where the installed workflow is, and the Snakemake command that runs it."""
+"""Where the installed workflow is, and the study folder that `fracpipe init` makes for it."""
 
 import platform
 import shutil
-import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 from fracpipe.errors import FracpipeError
 from fracpipe.study.environment import environment_file
 
-DISPLAY_VARIABLE = "FRACPIPE_DISPLAY"
-"""Set in Snakemake's environment, it puts one progress display in place of Snakemake's output."""
+DEFAULT_PROFILE = Path("profiles/default/config.yaml")
 
 _PACKAGE = Path(__file__).parents[1]
 _CONFIG = Path("config/config.yaml")
@@ -68,6 +65,8 @@ def create_study_folder(folder: Path) -> None:
         path for part in ("config", "workflow/profiles") for path in sorted(root.glob(f"{part}/**/*.*"))
     ]
     copies = {folder / source.relative_to(root): source for source in sources}
+    # Snakemake takes this profile without a flag only from beside the Snakefile.
+    copies[folder / DEFAULT_PROFILE] = copies.pop(folder / "workflow" / DEFAULT_PROFILE)
     for target in (folder / "Snakefile", *copies):
         if target.exists():
             raise FracpipeError(f"{target} exists already, and is left as it is; choose another folder")
@@ -78,15 +77,3 @@ def create_study_folder(folder: Path) -> None:
     # A folder that has one already is someone's project, with an environment of its own.
     if not (environment := folder / "environment.yml").exists():
         environment.write_text(environment_file(root), encoding="utf-8")
-
-
-def snakemake_command(config: Path | None, *, cores: str | None, arguments: Sequence[str]) -> list[str]:
-    command = [sys.executable, "-m", "fracpipe.study.runner"]
-    command += ["--snakefile", str(workflow_root() / "Snakefile")]
-    if config is not None:
-        command += ["--configfile", str(config.absolute())]
-    # On a cluster, --cores would cap the sum over all jobs at what this machine has.
-    if cores or not any(word.startswith(("--profile", "--executor")) for word in arguments):
-        command += ["--cores", cores or "all"]
-    # The default scheduler starts an integer solver for each choice among jobs that are all alike.
-    return [*command, "--scheduler", "greedy", "--rerun-incomplete", "--keep-going", *arguments]

@@ -1,4 +1,4 @@
-# `make generated` copies this from workflow/profiles/, since snakedeploy takes only profiles/.
+# `make generated` copies this from workflow/profiles/, for ./Snakefile and snakedeploy.
 # Each rule as a Slurm job: snakemake --profile profiles/slurm
 executor: slurm
 jobs: 100

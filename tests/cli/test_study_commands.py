@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from fracpipe import FracpipeError
 from fracpipe.cli.app import app
+from fracpipe.study import supervisor
 from fracpipe.study.environment import environment_file
 from fracpipe.study.launch import workflow_root
 
@@ -22,7 +23,12 @@ def snakemake_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.yaml").write_text("graphs: []")
     commands = []
-    monkeypatch.setattr("os.execve", lambda _, command, __: commands.append(" ".join(command)))
+
+    def supervise(config, *, cores, flags, show_log):
+        commands.append(" ".join(supervisor.snakemake_command(config, cores=cores, flags=flags, mark="MARK")))
+        return 0
+
+    monkeypatch.setattr(supervisor, "supervise", supervise)
 
     def line(words):
         invoke("run", *words.split())
@@ -38,13 +44,14 @@ def snakemake_line(tmp_path, monkeypatch):
         ("-n s.yaml fetch_all", "--configfile s.yaml --cores all", "-n fetch_all"),
         ("tables --config times=[1]", "--cores all", "tables --config times=[1]"),
         ("--configfile s.yaml", "--cores all", "--configfile s.yaml"),
-        ("--profile slurm", "", "--profile slurm"),
+        ("--profile slurm --slurm-jobname-prefix mine", "", "--profile slurm"),
+        ("results/tables/methods.tex", "--cores all", "results/tables/methods.tex"),
     ],
 )
 def test_run_takes_its_own_arguments_and_passes_on_the_rest(snakemake_line, words, given, passed):
     line = snakemake_line(words)
-    assert line.partition("/Snakefile")[2].partition("--scheduler")[0].strip() == given
-    assert line.endswith(f"--keep-going {passed}")
+    assert line.partition("/Snakefile")[2].partition("--force-use-threads")[0].strip() == given
+    assert line.endswith(f"MARK {passed}")
 
 
 @pytest.mark.parametrize(("words", "message"), [("gone.yaml", "cannot read"), ("--cores 0", "whole number")])

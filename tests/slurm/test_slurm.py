@@ -31,7 +31,7 @@ from tests.study.harness import (
 pytestmark = pytest.mark.skipif(not os.environ.get("FRACPIPE_TEST_SLURM"), reason="run by `make test-slurm`")
 
 ONE_GRAPH = {"graphs": SMALL["graphs"][:1]}
-# One Snakemake job in place of four, where a scenario needs no comparison.
+# Two Snakemake jobs in place of five, where a scenario needs no comparison.
 COMPUTE = ONE_GRAPH | {"compare": False, "compute": {"diffusion": {}}, "start": {"node": "n3"}}
 WORKERS = {"cluster": "slurm", "interface": "bond0"}
 PROFILE = [
@@ -141,7 +141,7 @@ def a_task_runs_for_a_minute_beside_an_idle_worker_behind_a_key_and_a_lock(folde
         wait_until((folder / "slow").exists)
         (port,) = (
             found.laddr
-            for found in process.net_connections()
+            for found in process.children()[0].net_connections()
             if found.status == psutil.CONN_LISTEN and found.laddr.ip != "127.0.0.1"
         )
         assert_needs_the_key(port, *folder.glob("results/.logs/workers/.key-*"))
@@ -173,7 +173,10 @@ def rules_run_as_slurm_jobs_and_fetch_on_the_login_node(folder):
         finish(folder, process)
     assert (folder / "results/report.html").is_file()
     comments = " ".join(jobs(folder, "%k", "COMPLETED"))
-    assert [rule in comments for rule in ("fetch", "component", "spectrum", "solve")] == [False, *[True] * 3]
+    assert [rule in comments for rule in ("fetch", "read", "component", "spectrum", "solve")] == [
+        False,
+        *[True] * 4,
+    ]
 
 
 def outlive_a_killed_run(folder, flags, pause, resume):
@@ -198,7 +201,7 @@ def outlive_a_killed_run(folder, flags, pause, resume):
 @scenario
 def a_queued_job_of_a_killed_run_changes_no_result(folder):
     outlive_a_killed_run(
-        folder, ["--set-resources", "compute:slurm_extra='--hold'"], lambda job: None, "release"
+        folder, ["--set-resources", "read:slurm_extra='--hold'"], lambda job: None, "release"
     )
 
 
@@ -220,7 +223,7 @@ def workers_that_sbatch_refuses_end_the_run_with_its_reason(folder):
 
 @scenario
 def a_rule_that_sbatch_refuses_ends_the_run_with_its_reason(folder):
-    too_much = ["--retries", "0", "--set-resources", "compute:mem_mb=900000"]
+    too_much = ["--retries", "0", "--set-resources", "read:mem_mb=900000"]
     printed = failure(write_study(folder, **COMPUTE), *PROFILE, *too_much)
     assert "Memory specification can not be satisfied" in printed
 

@@ -1,5 +1,6 @@
-"""Small studies in real processes."""
+"""Small studies, in this process or as whole commands."""
 
+import atexit
 import csv
 import os
 import re
@@ -9,17 +10,25 @@ import ssl
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from collections import Counter
+from contextlib import ExitStack, chdir, contextmanager, nullcontext, suppress
+from functools import cache
+from pathlib import Path
 
 import h5py
 import numpy as np
 import psutil
 import yaml
+from distributed import Client, LocalCluster
 
+from fracpipe.study.cluster.client import Workers
 from fracpipe.study.cluster.keys import throwaway_key
+from fracpipe.study.runner.jobs import run_job
+from fracpipe.study.runner.ownership import take_ownership
+from fracpipe.study.runner.planning import Plan, study_in
 
 SMALL = {
-    "graphs": [{"name": "a", "path": "a.csv"}, {"name": "b", "path": "b.csv"}],
+    "graphs": [{"name": name, "path": f"{name}.csv", "directed": True} for name in "ab"],
     "alphas": [0.5],
     "times": [1, 2.5],
     "methods": ["si-time", "eds-cauchy"],
@@ -63,6 +72,48 @@ def with_own_rule(folder):
         "def rule(context):\n    return [-context.lambda_2, -context.lambda_n] * 50\n"
     )
     return {"methods": [*SMALL["methods"], {"name": "mine", "rule": "mine.py:rule"}]}
+
+
+@cache
+def workers_here():
+    """One worker in this process, which costs no imports, and sees what a test patches."""
+    held = ExitStack()
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    cluster = held.enter_context(LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options))
+    atexit.register(held.close)
+    return Workers(held.enter_context(Client(cluster, set_as_default=False)), patience=100)
+
+
+def plan_of(folder, **overrides):
+    with chdir(folder):
+        return Plan.of(study_in([Path("study.yaml")], overrides)[0])
+
+
+def due_jobs(plan, until):
+    rules = [job.rule for job in plan.jobs.values()]
+    wanted = list(plan.jobs.values())[: len(rules) - rules[::-1].index(until)]
+    return [job for job in wanted if job.name in plan.due or job.rule in plan.forced]
+
+
+def run_here(folder, until="tables", *, forced=(), **overrides):
+    """Runs the study's jobs in this process, without Snakemake, up to the last of the rule `until`."""
+    plan = plan_of(folder, **overrides)
+    plan.forced = set(forced)
+    with chdir(folder):
+        take_ownership(plan.study, Path("study.yaml"))
+        for job in due_jobs(plan, until):
+            run_job(plan, job, nullcontext(workers_here()), Path(os.devnull))
+    return folder
+
+
+def planned_jobs(folder, until="report"):
+    """How many jobs of each rule the next command would run."""
+    return dict(Counter(job.rule for job in due_jobs(plan_of(folder), until)))
+
+
+def snakemake(folder, *arguments):
+    words = [sys.executable, "-m", "snakemake", "--cores", "2", *map(str, arguments)]
+    return subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=200)
 
 
 def command(*arguments):
@@ -121,10 +172,11 @@ def wait_until(condition, seconds=200):
     return found
 
 
-def planned_jobs(folder, *arguments):
-    """How many jobs of each rule the next command would run."""
+def listed_jobs(folder, *arguments):
+    """As `planned_jobs`, by Snakemake's own dry run."""
     counts = dict(re.findall(r"^(\w+) +(\d+)$", run(folder, *arguments, "--dry-run"), re.MULTILINE))
-    return {rule: int(count) for rule, count in counts.items() if rule not in ("total", "study", "all")}
+    counts = {rule: int(count) for rule, count in counts.items() if rule not in ("total", "all", "report")}
+    return {rule.replace("draw", "report"): count for rule, count in counts.items()}
 
 
 def rows(folder, table="summary.csv"):
@@ -136,6 +188,11 @@ def contents(folder):
     """Of every result and receipt."""
     files = (path for path in (folder / "results").rglob("*") if path.is_file())
     return {path.relative_to(folder): path.read_bytes() for path in files if ".logs" not in path.parts}
+
+
+def written(folder, pattern="iterates/*/alpha*.h5"):
+    """When each of these results was written."""
+    return {path: path.stat().st_mtime_ns for path in (folder / "results").glob(pattern)}
 
 
 def solutions(folder):

@@ -15,7 +15,7 @@ import yaml
 from fracpipe import FracpipeError
 from fracpipe.study.cluster.batch_system import BatchSystem
 from fracpipe.study.cluster.job_script import JobScripts
-from fracpipe.study.cluster.leftovers import leaving_nothing, recorded
+from fracpipe.study.cluster.leftovers import clear_leftovers, recorded
 from fracpipe.study.cluster.listings import ListedJob, MarkedJobs
 from fracpipe.study.cluster.pool import JobPool
 from fracpipe.study.config.loading import load_study
@@ -241,8 +241,8 @@ def test_the_log_that_a_script_asks_for_is_found(tmp_path, commands, system):
 
 
 def next_run(logs):
-    with leaving_nothing(logs, None, waits_for_jobs=True):
-        return list(logs.glob(".*"))
+    clear_leftovers(logs)
+    return list(logs.glob(".*"))
 
 
 def test_jobs_that_cannot_be_cancelled_now_are_cancelled_by_a_later_run(tmp_path, commands, capsys):

@@ -10,23 +10,24 @@ import dask
 import numpy as np
 import psutil
 import pytest
+import scipy.sparse as sp
 from distributed import Client, LocalCluster, Security, wait
 from distributed.comm import get_address_host_port
 
 from fracpipe import FracpipeError
-from fracpipe.study.cluster.client import MEMORY, admission, completed, connect, result_of
+from fracpipe.study.cluster.client import MEMORY, Workers, connect
 from fracpipe.study.cluster.workers import memory_shares, workers
-from fracpipe.study.config.model import Dask, Study
-from fracpipe.study.config.plan import RunPlan
-from fracpipe.study.runner.resources import request
-from fracpipe.study.storage.layout import Layout
+from fracpipe.study.config.model import Dask
+from fracpipe.study.runner.resources import request, useful_threads
 from fracpipe.study.storage.receipts import Receipt, write_receipt
 from tests.study.harness import (
     SMALL,
     assert_needs_the_key,
     assert_same_numbers,
     command,
+    plan_of,
     run,
+    run_here,
     running,
     wait_until,
     with_own_rule,
@@ -41,7 +42,7 @@ def free_port():
 
 def test_a_running_scheduler_with_tls_gives_the_local_numbers_and_gets_each_graph_once(tmp_path):
     write_study(local := tmp_path / "local", **with_own_rule(local))
-    run(local, "tables")
+    run_here(local)
     cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
     openssl = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
     subprocess.run([*openssl, "-out", cert, "-keyout", key], check=True, capture_output=True)
@@ -66,7 +67,7 @@ def test_a_running_scheduler_with_tls_gives_the_local_numbers_and_gets_each_grap
         assert client.scheduler_info()["n_workers"] == 2
     assert_same_numbers(remote, local)
     for transfers in logs.values():
-        graphs = [key for keys in transfers for key in keys if key.startswith("add_references")]
+        graphs = [key for keys in transfers for key in keys if key.startswith("load_problem")]
         assert len(graphs) == len(set(graphs))
 
 
@@ -96,7 +97,7 @@ def client():
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(
-            n_workers=1, threads_per_worker=4, processes=False, resources={MEMORY: 10}, **options
+            n_workers=1, threads_per_worker=4, processes=False, resources={MEMORY: 10e9}, **options
         ) as one,
         Client(one) as client,
     ):
@@ -109,16 +110,16 @@ def occupy(_):
     return began, time.monotonic()
 
 
-@pytest.mark.parametrize("needed", [6, 1000])
+@pytest.mark.parametrize("needed", [6e9, 1e12])
 def test_tasks_that_do_not_fit_together_take_turns_on_a_worker(client, needed):
-    spans = client.gather(client.map(occupy, range(4), resources=admission(client, needed)))
+    spans = client.gather(client.map(occupy, range(4), resources=Workers(client, 100).admission(needed)))
     assert (np.diff(np.ravel(sorted(spans))) >= 0).all()
 
 
 def test_a_job_gives_up_on_a_cluster_with_no_worker(client):
     client.cluster.scale(0)
     with pytest.raises(FracpipeError, match="no Dask worker came"):
-        result_of(client, client.submit(abs, 1, resources={"none": 1}), patience=0.1)
+        Workers(client, 0.1).call(abs, 1, resources={"none": 1})
 
 
 def test_local_workers_share_the_memory_and_only_one_takes_the_largest_tasks():
@@ -130,9 +131,10 @@ def test_a_local_cluster_needs_its_key_and_fails_only_the_task_that_kills_worker
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         workers(Dask(), cores=1, logs=tmp_path) as settings,
-        connect(settings) as client,
+        connect(settings) as local,
     ):
-        before = result_of(client, client.submit(os.getpid), patience=200)
+        client = local.client
+        before = local.call(os.getpid)
         ((address, worker),) = client.scheduler_info()["workers"].items()
         for listener in (settings.address, address, worker["nanny"]):
             assert_needs_the_key(get_address_host_port(listener), Path(settings.tls.key))
@@ -150,7 +152,7 @@ def test_a_local_cluster_needs_its_key_and_fails_only_the_task_that_kills_worker
             )
         )
         os.kill(before, signal.SIGKILL)
-        found = dict(completed(client, [guilty, innocent], patience=200))
+        found = dict(local.completed([guilty, innocent]))
     assert "every worker that tried the task died" in str(found[guilty])
     assert isinstance(found[innocent], int) and found[innocent] != before
     assert not Path(settings.tls.key).exists()
@@ -162,7 +164,7 @@ def test_a_job_gives_up_on_a_result_that_was_lost_with_the_last_worker(client):
     client.cluster.scale(0)
     wait_until(lambda: not client.nthreads())
     with pytest.raises(FracpipeError, match="no Dask worker came"):
-        result_of(client, future, patience=0.1)
+        Workers(client, 0.1).result(future)
 
 
 def test_a_batch_system_that_is_not_installed_is_named(tmp_path, monkeypatch):
@@ -174,19 +176,26 @@ def test_a_batch_system_that_is_not_installed_is_named(tmp_path, monkeypatch):
         pass
 
 
-@pytest.mark.parametrize("stage", ["component", "spectrum", "solve"])
-def test_a_job_asks_for_more_on_a_larger_graph_and_on_a_retry(tmp_path, stage):
-    study = Study(**SMALL)
-    plan = RunPlan.of(study, study.graphs[0])
-    small, large = (Layout(tmp_path).graph(name) for name in "ab")
-    for folder, n in ((small, 100), (large, 10**6)):
-        write_receipt(folder, "fetch", Receipt(facts={"bytes": 100 * n}))
-        write_receipt(folder, "component", Receipt(facts={"n": n, "nnz": 8 * n}))
-    least, more, again = (
-        request(stage, small, plan),
-        request(stage, large, plan),
-        request(stage, large, plan, attempt=2),
-    )
+@pytest.mark.parametrize("rule", ["component", "spectrum", "solve"])
+def test_a_job_asks_for_more_on_a_larger_graph_and_on_a_retry(tmp_path, rule):
+    plan = plan_of(write_study(tmp_path), results=str(tmp_path))
+    small, large = (plan.jobs[f"{rule}/{name}"] for name in "ab")
+    for job, n in ((small, 100), (large, 10**6)):
+        write_receipt(job.folder, "read", Receipt(facts={"n": n, "nnz": 8 * n}))
+    least, more = (request(job, plan.study) for job in (small, large))
+    again = request(large, plan.study, attempt=2)
     assert least.mem_mb < more.mem_mb < again.mem_mb
     assert least.runtime < more.runtime < again.runtime
-    assert (least.threads, more.threads) == (1, 4 if stage == "solve" else 1)
+    assert (useful_threads(small, plan.study), useful_threads(large, plan.study)) == (1, 4)
+
+
+def test_a_task_declares_its_memory_by_its_graph_however_well_the_file_is_packed(tmp_path, monkeypatch):
+    matrix = sp.csr_array(np.ones((300, 300)) - np.eye(300))
+    declared = []
+    monkeypatch.setattr(Workers, "admission", lambda _, needed: declared.append(needed))
+    for name, compressed in (("loose", False), ("packed", True)):
+        sp.save_npz(tmp_path / f"{name}.npz", matrix, compressed=compressed)
+        graphs = [{"name": name, "path": f"{name}.npz"}]
+        run_here(write_study(tmp_path, graphs=graphs, compare=False, compute=["limit"]))
+    assert 50 * (tmp_path / "packed.npz").stat().st_size < (tmp_path / "loose.npz").stat().st_size
+    assert declared[:2] == declared[2:] and min(declared) > 100 * matrix.nnz

@@ -1,50 +1,57 @@
 """Which edits to the package change the hash that reruns a stage."""
 
+import ast
+import io
 import re
 import shutil
+import tokenize
 
 import pytest
 
-from fracpipe.study.runner.stage_keys import CODE
-from fracpipe.study.storage import code
+from fracpipe.study.code import PACKAGE, code_hash, essence
+from fracpipe.study.keys import CODE
 
 SOLVING = {"spectrum", "solve", "compute"}
 
 
-@pytest.fixture(scope="module")
-def package(tmp_path_factory):
-    copy = tmp_path_factory.mktemp("code") / "fracpipe"
-    return shutil.copytree(code._PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
-
-
 @pytest.fixture
-def rerun_after(package, monkeypatch):
+def rerun_after(tmp_path):
     """The rules whose hash an edit changes."""
-    parse, edited = code._parse, []
-    monkeypatch.setattr(code, "_PACKAGE", package)
-    monkeypatch.setattr(code, "_parse", lambda file: (parse.__wrapped__ if file in edited else parse)(file))
-
-    def hashes():
-        return {(rule, code.code_hash.__wrapped__(part)) for rule, part in CODE.items()}
 
     def rules(name, edit):
-        path, before = package / name, hashes()
-        text = path.read_text()
+        copy = shutil.copytree(
+            PACKAGE, tmp_path / "fracpipe", ignore=shutil.ignore_patterns("__pycache__", "*.so")
+        )
+        text = (copy / name).read_text()
         assert edit(text) != text
-        edited.append(path)
-        path.write_text(edit(text))
-        after = hashes()
-        path.write_text(text)
-        return {rule for rule, _ in after - before}
+        (copy / name).write_text(edit(text))
+        return {rule for rule, part in CODE.items() if code_hash(part, copy) != code_hash(part)}
 
     return rules
+
+
+def test_what_is_hashed_is_the_program_that_python_sees_without_its_docstrings():
+    for file in PACKAGE.rglob("*.py"):
+        tree = ast.parse(text := file.read_text(encoding="utf-8"))
+        statements = [node for node in ast.walk(tree) if isinstance(node, ast.Expr)]
+        docstrings = [node for node in statements if isinstance(node.value, ast.Constant)]
+        skipped = {
+            line
+            for node in docstrings
+            if node.value.value is not ...
+            for line in range(node.lineno, node.end_lineno + 1)
+        }
+        code = "".join(line for number, line in enumerate(text.splitlines(True), 1) if number not in skipped)
+        tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+        expected = "".join(token.string for token in tokens if token.type != tokenize.COMMENT)
+        assert "".join(essence(file).split()) == "".join(expected.split()), file
 
 
 @pytest.mark.parametrize(
     ("name", "edit"),
     [
         ("solver/solver.py", lambda text: re.sub(r'"""(?=\w)', '"""Another\n\nwording. ', text)),
-        ("study/config/model.py", lambda text: re.sub(r'(?s)""".*?"""', '"Short."', text)),
+        ("study/config/model.py", lambda text: re.sub(r'(?s)""".*?"""', '"""Short."""', text)),
         ("graph/graph.py", lambda text: "# A comment.\n\n" + text.replace("):\n", "):  # Why.\n")),
         (
             "linalg/kernels/factor.c",
@@ -64,8 +71,8 @@ def test_words_and_code_that_no_result_depends_on_rerun_nothing(rerun_after, nam
         ("linalg/kernels/factor.c", SOLVING, {"fetch", "component"}),
         ("krylov/poles.py", SOLVING, {"fetch", "component"}),
         ("experiment/reference.py", {"spectrum", "solve"}, {"fetch", "component"}),
-        ("readers/formats/gml.py", {"component", "compute"}, {"fetch", "spectrum"}),
-        ("graph/examples.py", {"fetch", "component", "compute"}, set()),
+        ("readers/formats/gml.py", {"read"}, {"fetch", "spectrum"}),
+        ("graph/examples.py", {"fetch", "read", "compute"}, set()),
         ("study/storage/hdf5.py", {"component", *SOLVING}, {"fetch"}),
         ("study/stages/starts.py", {"solve", "compute"}, {"component", "spectrum"}),
         ("study/report/templates/report.css", {"report"}, SOLVING),
@@ -79,4 +86,4 @@ def test_an_edit_reruns_the_stages_that_use_the_code(rerun_after, name, rerun, s
 
 def test_the_hash_of_code_that_is_not_there_is_an_error():
     with pytest.raises(FileNotFoundError, match="moved"):
-        code.code_hash("krylov", "study/moved.py")
+        code_hash("study/moved.py")

@@ -16,7 +16,7 @@ from fracpipe.study.archive.verifying import verify_archive
 from fracpipe.study.config.cohort import expand_stacks
 from fracpipe.study.config.model import Study
 from tests import exact
-from tests.study.harness import planned_jobs, run, write_study
+from tests.study.harness import planned_jobs, run, run_here, write_study
 
 REGIONS = ["'=2+2", "=seed", *(f"region {k}" for k in range(2, 40))]
 GRAPHS = [f"scan/{k}" for k in range(1, 9)]
@@ -44,7 +44,8 @@ def measurements():
 
 
 def write_measurements(folder, table):
-    table = table.drop("region 7").iloc[::-1, ::-1]
+    table = table.iloc[::-1, ::-1].copy()
+    table.loc["region 7"] = np.nan
     table.loc["cerebellum"] = 1.0
     table.assign(**{"scan/99": 1.5}).to_csv(folder / "pet.csv", index_label="region")
 
@@ -76,7 +77,7 @@ def test_each_subject_gets_its_alpha_its_group_and_its_source(finished, place):
 @pytest.mark.parametrize("place", ["printed", "results/report.html"])
 def test_whatever_has_no_match_is_named(finished, place):
     text = (finished / place).read_text()
-    assert all(name in text for name in ("scan/77", "scan/99", "cerebellum", "region 7"))
+    assert all(name in text for name in ("scan/77", "scan/99", "cerebellum"))
 
 
 def test_the_report_has_welchs_interval_the_winning_source_and_the_start(finished):
@@ -180,9 +181,9 @@ def test_new_names_of_nodes_reach_the_comparison_and_odd_file_names_are_archived
     (folder / "in/two\nlines.csv").write_text("0,1.5,1\n1.5,0,2\n1,2,0\n")
     (folder / "u0.csv ").write_text("node,mass\nx,1\n")
     (folder / "my\tnodes.txt").write_text("x\ny\nz\n")
-    run(folder, "tables")
+    run_here(folder)
     (folder / "my\tnodes.txt").write_text("w\nx\nz\n")
-    run(folder, "archive")
+    run_here(folder, "archive")
     results = fracpipe.load_results(folder / "results/study.zip")
     assert list(results.component("two_lines").labels) == ["w", "x", "z"]
     assert list(results.start("two_lines")) == [0, 1, 0]

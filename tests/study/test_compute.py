@@ -11,7 +11,7 @@ import fracpipe
 from fracpipe import FracpipeError
 from fracpipe.study.archive.agreement import compare
 from fracpipe.study.archive.verifying import verify_archive
-from tests.study.harness import planned_jobs, run, write_study
+from tests.study.harness import planned_jobs, run, run_here, write_study
 
 NODES = ["=n0", *(f"n{i}" for i in range(1, 12))]
 SUBJECTS = [f"sub-{k}" for k in range(1, 11)]
@@ -147,9 +147,9 @@ def test_a_second_command_computes_only_what_is_new_changed_or_damaged(folder):
     (computed / "sub-3/diffusion-0.h5").write_text("damaged")
     before, kept = stamps(), ("diffusion", "mean_return_probability")
     write_study(folder, **SETTINGS | {"compute": dict.fromkeys([*kept, "limit"])})
-    run(folder, "results/quantities.csv")
+    run_here(folder)
     after = stamps()
-    assert after.keys() == {f"{subject}/{name}-0.h5" for subject in SUBJECTS for name in (*kept, "limit")}
+    assert after.keys() == before.keys() | {f"{subject}/limit-0.h5" for subject in SUBJECTS}
     again = {name for name in after.keys() & before.keys() if after[name] != before[name]}
     assert again == {"sub-3/diffusion-0.h5", *(f"sub-2/{name}-0.h5" for name in kept)}
     results = fracpipe.load_results(folder / "results")

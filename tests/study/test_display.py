@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from rich.console import Console
 
-from fracpipe.study.runner.display import Display
+from fracpipe.study.display import Display
 
 
 def test_a_thousand_graphs_with_notices_fill_no_screen_and_steer_no_terminal():

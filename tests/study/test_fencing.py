@@ -3,19 +3,11 @@
 import pytest
 
 from fracpipe import FracpipeError, experiment
-from fracpipe.study.config.model import Reading, Study
-from fracpipe.study.config.plan import RunPlan
-from fracpipe.study.runner.recovery import clear_partial_files
 from fracpipe.study.stages import compute_tasks
-from fracpipe.study.stages.computing import compute
-from fracpipe.study.stages.fetching import fetch
-from fracpipe.study.stages.preparing import find_component
-from fracpipe.study.stages.solving import solve
-from fracpipe.study.stages.spectrum import find_spectrum
 from fracpipe.study.storage import files, hdf5
-from fracpipe.study.storage.fencing import LockLost, working_for
+from fracpipe.study.storage.fencing import LockLost, clear_partial_files, working_for
 from fracpipe.study.storage.layout import Layout
-from tests.study.harness import write_graph
+from tests.study.harness import SMALL, run_here, write_study
 
 
 @pytest.fixture
@@ -42,7 +34,7 @@ def test_a_takeover_just_after_the_last_check_still_stops_the_write(claim, resul
     layout = Layout(tmp_path)
     with pytest.raises(FracpipeError, match="cannot write"), files.storing(result) as partial:
         partial.write_text("the old run's")
-        monkeypatch.setattr(files, "check_claim", lambda: clear_partial_files(layout, [layout.graph("g")]))
+        monkeypatch.setattr(files, "check_claim", lambda: clear_partial_files(layout.root, layout.folders))
 
 
 def test_nothing_is_deleted_without_the_lock(claim, result):
@@ -51,32 +43,24 @@ def test_nothing_is_deleted_without_the_lock(claim, result):
         files.remove_others(result.parent, [])
 
 
-@pytest.fixture
-def study(tmp_path):
-    write_graph(tmp_path / "g.csv", seed=0)
-    graphs = [{"name": "g", "path": str(tmp_path / "g.csv")}]
-    return Study(
-        graphs=graphs, results=str(tmp_path), methods=["si-time"], compute=["diffusion"], compare=False
-    )
+@pytest.mark.parametrize(
+    ("module", "function", "settings", "folder"),
+    [
+        (experiment, "trace_run", {}, "iterates"),
+        (compute_tasks, "evaluate", {"compare": False, "compute": ["diffusion"]}, "computed"),
+    ],
+)
+def test_a_worker_stores_nothing_once_the_lock_has_gone(
+    claim, tmp_path, monkeypatch, module, function, settings, folder
+):
+    original = getattr(module, function)
 
+    def losing_the_lock(*arguments, **options):
+        claim.unlink(missing_ok=True)
+        return original(*arguments, **options)
 
-def losing(claim, function):
-    return lambda *arguments, **options: claim.unlink(missing_ok=True) or function(*arguments, **options)
-
-
-def test_a_worker_stores_no_run_once_the_lock_has_gone(claim, study, dask, tmp_path, monkeypatch):
-    folder, [graph] = Layout(tmp_path).graph("g"), study.graphs
-    fetch(folder, graph, mirror=None, settings=study.download)
-    find_component(folder, Reading())
-    find_spectrum(folder)
-    monkeypatch.setattr(experiment, "trace_run", losing(claim, experiment.trace_run))
+    monkeypatch.setattr(module, function, losing_the_lock)
     with pytest.raises(LockLost), working_for(claim):
-        solve(folder, RunPlan.of(study, graph), code="", dask=dask, cores=1, memory=0)
-    assert folder.references.exists() and not list(folder.iterates.glob("*"))
-
-
-def test_a_worker_stores_no_quantity_once_the_lock_has_gone(claim, study, dask, tmp_path, monkeypatch):
-    monkeypatch.setattr(compute_tasks, "evaluate", losing(claim, compute_tasks.evaluate))
-    with working_for(claim):
-        receipt = compute(study, code="", dask=dask, cores=1, memory=0)
-    assert "taken over" in receipt.facts["rows"][0]["reason"] and not list(tmp_path.glob("computed/*/*"))
+        run_here(write_study(tmp_path, graphs=SMALL["graphs"][:1], **settings))
+    assert (tmp_path / "results/graphs/a/graph.h5").exists()
+    assert not list(tmp_path.glob(f"results/{folder}/*/*.h5"))

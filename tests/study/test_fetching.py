@@ -6,6 +6,7 @@ import tarfile
 import threading
 import warnings
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,7 +62,7 @@ class Scripted(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("fracpipe.study.stages.download._FIRST_PAUSE", 0)
+    monkeypatch.setattr("fracpipe.study.stages.download.time", SimpleNamespace(sleep=lambda seconds: None))
     with ThreadingHTTPServer(("127.0.0.1", 0), Scripted) as server:
         server.script, server.paths, server.body, server.closing = [], [], EDGES, threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"

@@ -5,8 +5,6 @@ import os
 import random
 import shutil
 import signal
-import subprocess
-import sys
 import zipfile
 from contextlib import suppress
 
@@ -26,10 +24,13 @@ from tests.study.harness import (
     descendants,
     exact,
     freeze,
+    listed_jobs,
     planned_jobs,
     rows,
     run,
+    run_here,
     running,
+    snakemake,
     wait_until,
     write_graph,
     write_study,
@@ -42,7 +43,7 @@ TINY = {
     "desingularizations": ["implicit"],
     "start": {"file": "u0.csv"},
 }
-FROM_THE_FILE = dict.fromkeys(["fetch", "component", "spectrum", "solve", "tables", "report"], 1)
+FROM_THE_FILE = dict.fromkeys(["fetch", "read", "component", "spectrum", "solve", "tables", "report"], 1)
 # More of them, as in FRACPIPE_TEST_SEEDS="1 2 3", try other orders.
 SEEDS = os.environ.get("FRACPIPE_TEST_SEEDS", "0").split()
 
@@ -77,7 +78,9 @@ def test_results_are_kept_under_other_paths_and_times(folder):
     graph, start = (str((folder / name).rename(folder / "data" / name)) for name in ("a.csv", "u0.csv"))
     (folder / "results").rename(folder / "moved")
     write_study(
-        folder, **TINY | {"graphs": [{"name": "a", "path": graph}], "start": {"file": start}}, results="moved"
+        folder,
+        **TINY | {"graphs": [{"name": "a", "path": graph, "directed": True}], "start": {"file": start}},
+        results="moved",
     )
     shuffle_times(folder, random.Random(0))
     assert "the results are up to date" in run(folder)
@@ -87,7 +90,7 @@ def test_results_are_kept_under_other_paths_and_times(folder):
 
 def test_a_new_graph_file_is_noticed_without_snakemakes_memory(folder):
     write_graph(folder / "a.csv", seed=5)
-    assert planned_jobs(folder, "--rerun-triggers", "mtime") == FROM_THE_FILE
+    assert listed_jobs(folder, "--rerun-triggers", "mtime") == FROM_THE_FILE
 
 
 def test_receipts_without_keys_as_earlier_releases_left_them_vouch_for_nothing(folder):
@@ -101,15 +104,22 @@ def test_receipts_without_keys_as_earlier_releases_left_them_vouch_for_nothing(f
 @pytest.mark.parametrize("flags", [["--touch"], ["tables", "--allowed-rules", "tables"]])
 def test_no_flag_passes_old_numbers_off_as_the_studys(folder, flags):
     write_study(folder, **TINY, alphas=[0.7])
-    assert "does not hold this study's solve of a" in run(folder, *flags, status=1)
+    run(folder, *flags, status=1)
+    assert planned_jobs(folder) == {"solve": 1, "tables": 1, "report": 1}
     assert not any(b"[0.7]" in path.read_bytes() for path in folder.glob("results/config.yaml"))
+
+
+def test_an_old_table_whose_time_lies_ahead_does_not_pass_for_the_studys(folder):
+    os.utime(folder / "results/summary.csv", (0, 2**32))
+    write_study(folder, **TINY, alphas=[0.7])
+    assert "does not hold this study's solve/a" in run(folder, "results/summary.csv", status=1)
 
 
 def test_a_half_changed_folder_is_not_archived_and_its_new_arrays_come_with_a_warning(folder):
     opened_before = fracpipe.load_results(folder / "results")
     opened_before.start("a")
     write_start(folder, 7)
-    run(folder, "--until", "solve")
+    run_here(folder, "solve")
     for results in (opened_before, fracpipe.load_results(folder / "results")):
         assert len(results.component("a")) == 30
         with pytest.warns(FracpipeWarning, match=r"references\.h5 .* from a later run than the tables"):
@@ -117,7 +127,7 @@ def test_a_half_changed_folder_is_not_archived_and_its_new_arrays_come_with_a_wa
     with pytest.raises(FracpipeError, match="could mix two studies"):
         write_archive(folder / "results", folder / "study.zip")
     report = {path: path.read_bytes() for path in folder.glob("results/**/*report.[hj]*")}
-    run(folder, "tables")
+    run_here(folder)
     assert not (folder / "results/report.html").exists()
     for path, content in report.items():
         path.write_bytes(content)
@@ -125,28 +135,29 @@ def test_a_half_changed_folder_is_not_archived_and_its_new_arrays_come_with_a_wa
         write_archive(folder / "results", folder / "study.zip")
 
 
-def test_beside_a_rule_of_the_users_snakemake_keeps_its_memory_and_the_runs_are_kept(folder):
+def test_a_rule_of_the_users_follows_the_study_and_its_own_settings(folder, monkeypatch):
     (folder / "Snakefile").write_text(
         f"include: {str(workflow_root() / 'workflow/Snakefile')!r}\n"
         "rule mine:\n"
-        "    input: 'results/graphs/a/runs.csv'\n"
+        "    input: 'results/summary.csv'\n"
         "    output: 'mine.txt'\n"
         "    params: word=os.environ['WORD']\n"
-        "    shell: 'echo {params.word} > {output}'\n"
+        "    shell: 'echo {params.word} | cat - {input} > {output}'\n"
     )
-    before = {path: path.stat().st_ino for path in folder.glob("results/**/*.h5")}
-    os.utime(folder / "results/.receipts/a/spectrum.json", (0, 1))
-    snakemake = [sys.executable, "-m", "snakemake", "mine", "--cores", "1", "--configfile", "study.yaml"]
+    (folder / "mine.txt").write_text("from an earlier study")
+    write_study(folder, **TINY, alphas=[0.7])
     for word in ("one", "two"):
-        subprocess.run(snakemake, cwd=folder, env=os.environ | {"WORD": word}, check=True, timeout=200)
-        assert (folder / "mine.txt").read_text() == f"{word}\n"
-    assert {path: path.stat().st_ino for path in before} == before
+        monkeypatch.setenv("WORD", word)
+        done = snakemake(folder, "mine", "--configfile", "study.yaml", "--force-use-threads")
+        assert done.returncode == 0, done.stderr
+        assert (folder / "mine.txt").read_text() == f"{word}\n" + (folder / "results/summary.csv").read_text()
+        assert ("Solving on a" in done.stderr) == (word == "one") and rows(folder)[0]["alpha"] == "0.7"
 
 
 def test_a_run_that_has_lost_its_lock_changes_nothing_more(folder, finished):
     write_graph(folder / "a.csv", seed=5)
     with running(folder, command()) as old:
-        wait_until(lambda: descendants(old, ".spectrum.py"))
+        wait_until(lambda: descendants(old, "spawn_main"))
         freeze(old)
         # As if a run on another machine had taken the folder over, and had finished another study.
         shutil.rmtree(folder / "results")
@@ -268,14 +279,16 @@ def test_after_edits_moves_kills_and_runs_the_results_are_those_of_a_fresh_run(f
     history.run_all()
     folder, fresh = history.folder, tmp_path / "fresh"
     history.write(fresh)
-    run(fresh)
+    run_here(fresh, "report")
     assert_same_numbers(folder, fresh)
     ours, theirs = contents(folder), contents(fresh)
-    assert ours.keys() - theirs.keys() <= {path for path in ours if ".receipts" in path.parts}
+    assert ours.keys() - theirs.keys() <= {
+        path for path in ours if path.parts[1] in (".receipts", ".shelf", "iterates")
+    }
     # The others hold timings, or are made from them.
     for path in theirs:
         if path.parts[1] in ("config.yaml", "graphs.csv", "computations.csv") or "_diffusion" in path.name:
             assert ours[path] == theirs[path], path
     untimed = [[row | {"seconds": ""} for row in rows(side)] for side in (folder, fresh)]
     assert untimed[0] == untimed[1]
-    assert planned_jobs(folder) == {}
+    assert listed_jobs(folder) == {}

@@ -10,7 +10,7 @@ import fracpipe
 from fracpipe import FracpipeError
 from fracpipe.study.archive.verifying import verify_archive
 from fracpipe.study.config.loading import check_files, load_study
-from tests.study.harness import run, write_study
+from tests.study.harness import run_here, write_study
 
 CHAIN = np.array([[0.9, 0.1, 0], [0.05, 0.9, 0.05], [0, 0.5, 0.5]])
 NODES = ["file", "<b>", "=c"]
@@ -55,7 +55,7 @@ def finished(tmp_path_factory):
     edges = (f"{NODES[i]},{NODES[j]},{weight}\n" for (i, j), weight in np.ndenumerate(CHAIN))
     (folder / "chain.csv").write_text("from,to,weight\n" + "".join(edges))
     (folder / "inflow.csv").write_text("node,value\n=c,0.5\n")
-    run(folder, "archive")
+    run_here(folder, "archive")
     return folder
 
 
@@ -93,7 +93,7 @@ def test_an_edited_file_recomputes_its_own_quantity_alone(finished, tmp_path):
     other = folder / "results/computed/counted/power-0.h5"
     written = other.stat().st_mtime_ns
     (folder / "inflow.csv").write_text("node,value\n=c,3\n")
-    run(folder, "tables")
+    run_here(folder)
     found = fracpipe.load_results(folder / "results").vectors("counted", "evolve", alpha=0.5)
     np.testing.assert_allclose(found.u, exact_model(0.5, 3), atol=1e-5)
     assert other.stat().st_mtime_ns == written

@@ -17,7 +17,7 @@ from fracpipe import FracpipeError
 from fracpipe.plots import plot_convergence
 from fracpipe.plots.style import method_style
 from fracpipe.study.config.loading import check_files, load_study
-from tests.study.harness import adjacency, exact, rows, run, write_study
+from tests.study.harness import adjacency, exact, rows, run, run_here, write_study
 from tests.study.report.test_latex import typeset
 
 PAIR = "=pair_1 <b>$x$"
@@ -47,7 +47,7 @@ FAULTS = {
 }
 METHODS = ["eds-cauchy", {"name": PAIR, "poles": [-1, -8, math.inf]}, {"name": "t", "rule": "mine.py:ladder"}]
 SETTINGS = {
-    "graphs": [{"name": "a", "path": "a.csv"}],
+    "graphs": [{"name": "a", "path": "a.csv", "directed": True}],
     "desingularizations": ["implicit"],
     "methods": METHODS,
 }
@@ -57,7 +57,7 @@ SETTINGS = {
 def finished(tmp_path_factory):
     folder = write_study(tmp_path_factory.mktemp("own") / "study", **SETTINGS)
     (folder / "mine.py").write_text(RULES)
-    run(folder, "archive")
+    run_here(folder, "archive")
     return folder
 
 

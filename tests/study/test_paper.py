@@ -6,7 +6,7 @@ import yaml
 from fracpipe.study.config.loading import load_study
 from fracpipe.study.launch import workflow_root
 from tests.study.check_paper import TABLES, checks
-from tests.study.harness import run
+from tests.study.harness import run_here
 
 PAPER = workflow_root() / "config/paper.yaml"
 
@@ -25,7 +25,7 @@ def test_the_first_figure_agrees_with_the_reference(shared, tmp_path, start, lea
     study = yaml.safe_load(PAPER.read_text())
     study |= {"graphs": study["graphs"][:1], "start": start, "results": "results"}
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(study | {"mirror": str(shared / "suitesparse")}))
-    run(tmp_path, "tables")
+    run_here(tmp_path)
     outcomes = list(checks(tmp_path / "results", shared / "reference"))
     assert [what for what, agrees in outcomes if not agrees] == []
     assert len(outcomes) >= least

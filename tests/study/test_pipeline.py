@@ -2,8 +2,7 @@
 
 import os
 import shutil
-import subprocess
-import sys
+import zipfile
 
 import h5py
 import numpy as np
@@ -14,12 +13,25 @@ from fracpipe import FracpipeWarning
 from fracpipe.study.archive.writing import write_archive
 from fracpipe.study.config.loading import load_study
 from fracpipe.study.launch import workflow_root
-from tests.study.harness import SMALL, adjacency, exact, planned_jobs, rows, run, write_graph, write_study
+from tests.study.harness import (
+    SMALL,
+    adjacency,
+    exact,
+    listed_jobs,
+    planned_jobs,
+    rows,
+    run,
+    run_here,
+    snakemake,
+    write_graph,
+    write_study,
+    written,
+)
 
 TAIL = {"tables": 1, "report": 1}
-FROM_THE_FILE = {"fetch": 1, "component": 1, "spectrum": 1, "solve": 1, **TAIL}
+FROM_THE_FILE = {"fetch": 1, "read": 1, "component": 1, "spectrum": 1, "solve": 1, **TAIL}
 SETTINGS = {
-    "graphs": [SMALL["graphs"][0], {"name": "b/é $x {y}", "path": "b.csv", "start": {"file": "u0.csv"}}],
+    "graphs": [SMALL["graphs"][0], SMALL["graphs"][1] | {"name": "b/é $x {y}", "start": {"file": "u0.csv"}}],
     "keep_iterates": 4,
 }
 
@@ -29,9 +41,8 @@ def finished(tmp_path_factory):
     """A study that plain Snakemake has run."""
     folder = write_study(tmp_path_factory.mktemp("studies") / "mon étude", **SETTINGS)
     (folder / "u0.csv").write_text("node,mass\nn3,0.25\nn7,0.75\n")
-    snakefile = workflow_root() / "Snakefile"
-    snakemake = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, "--cores", "2"]
-    subprocess.run([*snakemake, "--configfile", "study.yaml"], cwd=folder, check=True, timeout=400)
+    done = snakemake(folder, "--snakefile", workflow_root() / "Snakefile", "--configfile", "study.yaml")
+    assert done.returncode == 0, done.stderr
     return folder
 
 
@@ -80,19 +91,15 @@ def test_a_second_command_does_nothing_whatever_the_cluster(folder):
 
 def test_a_new_graph_runs_only_that_graph_and_the_report(folder):
     write_study(folder, **SETTINGS | {"graphs": [*SETTINGS["graphs"], {"name": "c", "example": "ring"}]})
-    assert planned_jobs(folder) == FROM_THE_FILE
-
-
-def stored_runs(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("results/iterates/*/*.h5")}
+    assert listed_jobs(folder) == FROM_THE_FILE
 
 
 def test_a_new_alpha_runs_only_its_own_tasks_but_a_forced_rule_runs_all(folder):
-    before, old_rows = stored_runs(folder), rows(folder)
+    before, old_rows = written(folder), rows(folder)
     write_study(folder, **SETTINGS, alphas=[0.7, 0.5])
     assert planned_jobs(folder) == {"solve": 2, **TAIL}
-    run(folder, "tables")
-    after = stored_runs(folder)
+    run_here(folder)
+    after = written(folder)
     assert before.items() <= after.items() and len(after) == 2 * len(before)
     assert [row for row in rows(folder) if row["alpha"] == "0.5"] == old_rows
     results = fracpipe.load_results(folder / "results")
@@ -105,7 +112,8 @@ def test_a_new_alpha_runs_only_its_own_tasks_but_a_forced_rule_runs_all(folder):
         )
     write_study(folder, **SETTINGS)
     run(folder, "tables", "--forcerun", "solve")
-    assert stored_runs(folder).keys() == before.keys() and not stored_runs(folder).items() & before.items()
+    assert written(folder).items() & after.items() == after.items() - before.items()
+    assert [row["seconds"] for row in rows(folder)] != [row["seconds"] for row in old_rows]
 
 
 def test_the_picture_of_the_report_is_a_stored_diffusion_from_one_node(finished):
@@ -135,7 +143,7 @@ def test_an_edit_to_the_solver_reruns_what_depends_on_it(folder, tmp_path, monke
     with (tmp_path / "edited/fracpipe/krylov/__init__.py").open("a") as source:
         source.write("EDITED = True\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "edited"))
-    jobs = planned_jobs(folder)
+    jobs = listed_jobs(folder)
     assert (jobs["solve"], "component" in jobs) == (2, False)
 
 
@@ -150,7 +158,7 @@ def test_a_dry_run_plans_to_mend_a_damaged_file_and_changes_nothing(folder):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     (folder / "results/.partial-left").touch()
     before = snapshot(folder / "results")
-    assert planned_jobs(folder) == {"spectrum": 1, "solve": 1, **TAIL}
+    assert listed_jobs(folder) == {"spectrum": 1, "solve": 1, **TAIL}
     assert snapshot(folder / "results") == before
     with pytest.warns(FracpipeWarning, match=r"spectrum\.h5 is not as the study wrote it"):
         write_archive(folder / "results", folder / "study.zip")
@@ -164,7 +172,10 @@ def test_a_table_that_has_lost_rows_is_written_again(folder):
 
 def test_a_failed_graph_is_reported_spares_the_others_and_is_tried_again(folder):
     (folder / "c.csv").write_text("source,target,weight\nx,y,1\ny,x,-1\n")
-    write_study(folder, **SETTINGS | {"graphs": [*SETTINGS["graphs"], {"name": "c", "path": "c.csv"}]})
+    write_study(
+        folder,
+        **SETTINGS | {"graphs": [*SETTINGS["graphs"], {"name": "c", "path": "c.csv", "directed": True}]},
+    )
     printed = run(folder, status=1)
     assert "c failed" in printed and "Traceback" not in printed
     told = [line for line in printed.splitlines() if not line.startswith("[")]
@@ -174,9 +185,27 @@ def test_a_failed_graph_is_reported_spares_the_others_and_is_tried_again(folder)
     assert [(row["graph"], row["status"]) for row in failed] == [("c", "failed")] * 8
     assert "line 3" in failed[0]["reason"]
     assert "line 3" in (folder / "results/report.html").read_text()
-    again = {"component": 1, "spectrum": 1, "solve": 1, **TAIL}
-    assert planned_jobs(folder, "results/report.html") == planned_jobs(folder) == again
+    assert planned_jobs(folder) == {"read": 1, "component": 1, "spectrum": 1, "solve": 1, **TAIL}
     assert "Building DAG of jobs" in run(folder, "fetch_all", "--show-log")
+
+
+def test_a_figure_and_a_table_that_are_asked_for_by_name_are_the_studys(folder):
+    """Old files of these names exist, and Snakemake remembers nothing of them."""
+    shutil.rmtree(folder / ".snakemake")
+    figure = (folder / "results/figures/overview.png").read_bytes()
+    write_study(folder, **SETTINGS | {"graphs": SETTINGS["graphs"][:1]})
+    run(folder, "results/figures/overview.png", "results/tables/runs.csv")
+    assert {row["graph"] for row in rows(folder, "tables/runs.csv")} == {"a"}
+    assert (folder / "results/figures/overview.png").read_bytes() != figure
+
+
+def test_snakemakes_own_report_holds_the_figures_and_tables(folder):
+    arguments = "--snakefile", workflow_root() / "Snakefile", "--configfile", "study.yaml"
+    done = snakemake(folder, *arguments, "--report", "snakemake.zip")
+    assert done.returncode == 0, done.stderr
+    with zipfile.ZipFile(folder / "snakemake.zip") as report:
+        shown = {name.rpartition("/")[2] for name in report.namelist()}
+    assert {"overview.png", "a_alpha0.5_t1.png", "methods.csv", "report.html"} <= shown
 
 
 def test_a_mistake_in_the_configuration_stops_the_run_before_any_work(tmp_path):

@@ -9,35 +9,33 @@ import h5py
 import numpy as np
 import pytest
 import scipy.linalg
+import yaml
 
 import fracpipe
 from fracpipe.study.archive.agreement import compare
-from fracpipe.study.config.model import Study
 from fracpipe.study.config.quantities import solver_methods
-from fracpipe.study.stages import compute_tasks, computing
-from fracpipe.study.stages.tables import sum_up
-from fracpipe.study.storage.layout import Layout
-from fracpipe.study.storage.receipts import write_receipt
-from tests.study.harness import adjacency, write_graph
+from fracpipe.study.stages import compute_tasks
+from tests.study.harness import adjacency, run_here, write_graph
 
 N = 30
 
 
 @pytest.fixture
-def study(dask, tmp_path, monkeypatch):
+def study(tmp_path, monkeypatch):
     """Computes on a directed graph of 30 nodes, in shares of 8 starts and blocks of fewer."""
-    monkeypatch.setattr(compute_tasks, "_ENTRIES_PER_SHARE", 8 * N)
-    monkeypatch.setattr(compute_tasks, "_FEWEST_STARTS_PER_SHARE", 1)
+    monkeypatch.setattr(compute_tasks, "ENTRIES_PER_SHARE", 8 * N)
+    monkeypatch.setattr(compute_tasks, "FEWEST_STARTS_PER_SHARE", 1)
     monkeypatch.setattr(compute_tasks, "ENTRIES_IN_MEMORY", 12 * N)
     write_graph(tmp_path / "g.csv", seed=0)
 
     def computed(compute, results="results", **changes):
-        graphs, layout = [{"name": "g", "path": str(tmp_path / "g.csv")}], Layout(tmp_path / results)
+        graphs = [{"name": "g", "path": "g.csv", "directed": True}]
         given = {"graphs": graphs, "compare": False, "alphas": [0.5, 1], "times": [0.3, 2], **changes}
-        study = Study(results=str(layout.root), compute=compute, **given)
-        write_receipt(layout, "compute", computing.compute(study, code="", dask=dask, cores=1, memory=0))
-        write_receipt(layout, "tables", sum_up(study))
-        return fracpipe.load_results(layout.root)
+        (tmp_path / "study.yaml").write_text(
+            yaml.safe_dump(given | {"compute": compute, "results": results}, sort_keys=False)
+        )
+        run_here(tmp_path)
+        return fracpipe.load_results(tmp_path / results)
 
     return computed
 
@@ -108,6 +106,16 @@ def test_other_alphas_and_times_cost_only_the_cases_that_are_new(study, asked, k
         np.testing.assert_allclose(
             found.u.toarray() if keep else found.u, exact(found.nodes, alpha, t), atol=1e-10
         )
+
+
+def test_cases_that_have_left_are_not_in_the_file_and_come_back_for_nothing(study, asked):
+    compute = {"diffusion": {"sources": "all"}}
+    before = study(compute).diffusion("g").u
+    asked.clear()
+    assert study(compute, alphas=[1], times=[2]).diffusion("g").u.shape == (1, 1, N, N)
+    assert study(compute, alphas=[0.5], times=[2, 0.3]).diffusion("g").u.shape == (1, 2, N, N)
+    np.testing.assert_array_equal(study(compute).diffusion("g").u, before)
+    assert not asked
 
 
 def test_a_lost_share_is_the_only_one_computed_again_and_another_tolerance_repeats_all(study, asked):

@@ -1,118 +1,98 @@
-"""A run is stopped at a chosen moment, by a Snakefile that sends the signal from within."""
+"""A run is stopped at a chosen moment, by a line of its Snakefile or by the rule of one of its methods."""
 
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from fracpipe.study.launch import workflow_root
-from fracpipe.study.runner.signals import STOPPED_EARLY
-from tests.study.harness import SMALL, command, running, write_study
+from fracpipe.study.progress import STOPPED_EARLY
+from tests.study.harness import SMALL, command, running, wait_until, write_study
 
-PRELUDE = """
-import atexit, os, pathlib, pkgutil, signal, time
-from fracpipe.study.runner.signals import STOP_VARIABLE
+# Each command leads a process group of its own.
+BLOWS = """
+import atexit, os, pathlib, signal, time
 
-def kill(): os.kill(os.getpid(), signal.SIGTERM)
-def hang_up(): os.kill(os.getpid(), signal.SIGHUP)
+def kill(): os.kill(os.getpgrp(), signal.SIGTERM)
+def hang_up(): os.killpg(0, signal.SIGHUP)
 def ctrl_c(): os.killpg(0, signal.SIGINT)
 def take_lock():
     for claim in pathlib.Path("results/.locks").iterdir(): claim.unlink()
-def until_noticed():
-    while STOP_VARIABLE not in os.environ: time.sleep(0.01)
-
-def before(place, name, *blows):
-    owner = pkgutil.resolve_name(place)
-    original = getattr(owner, name)
-    def struck(*arguments, **options):
-        for blow in blows: blow()
-        return original(*arguments, **options)
-    setattr(owner, name, struck)
 """
-RUNNER, CLUSTER = "fracpipe.study.runner", "fracpipe.study.cluster"
-CLEARING_UP = f"before('{CLUSTER}.leftovers', '_clear', {{}})"
-# The target, whether the graph gets fetched, and the Snakefile's line.
+PLAIN = [
+    sys.executable,
+    "-m",
+    "snakemake",
+    "--configfile",
+    "study.yaml",
+    "--cores",
+    "2",
+    "--force-use-threads",
+]
+# A line before the rules, a line for `onstart`, and one for a task, which then hangs.
 MOMENTS = {
-    "reading the rules": ("fetch_all", False, "ctrl_c()"),
-    "taking the lock": ("fetch_all", False, f"before('{RUNNER}.lock', '_watched', hang_up)"),
-    "planning": ("fetch_all", False, f"before('{RUNNER}.planning:Planner', 'inputs', ctrl_c)"),
-    "starting the cluster, and again while clearing up": (
-        "tables",
-        False,
-        f"before('{CLUSTER}.keys', '_key_and_certificate', kill); {CLEARING_UP.format('hang_up, ctrl_c')}",
+    "reading the rules": ("ctrl_c(); time.sleep(100)", "pass", "pass"),
+    "starting, and again while clearing up": (
+        "atexit.register(ctrl_c)",
+        "kill(); kill(); time.sleep(100)",
+        "pass",
     ),
-    "starting a job": (
-        "fetch_all",
-        False,
-        "before('snakemake.script:PythonScript', 'execute_script', kill, until_noticed)",
-    ),
-    "planning, so that Snakemake cannot tidy up": (
-        "fetch_all",
-        False,
-        f"before('{RUNNER}.planning:Planner', 'inputs', kill); "
-        "before('snakemake.workflow:Workflow', 'tear_down', lambda: 1 / 0)",
-    ),
-    "losing the lock just before a job": (
-        "fetch_all",
-        False,
-        "before('snakemake.scheduling.job_scheduler:JobScheduler', 'job_selector', take_lock)",
-    ),
-    "summing up": ("fetch_all", True, f"before('{RUNNER}.session', 'sum_up_run', hang_up)"),
-    "losing the lock while clearing up": ("tables", True, CLEARING_UP.format("take_lock, until_noticed")),
+    "a task runs": ("pass", "pass", "hang_up()"),
+    "losing the lock": ("pass", "pass", "take_lock()"),
 }
 
 
-def struck(folder, target, line):
-    """The arguments that run a small study with this line in its Snakefile."""
-    write_study(folder, graphs=SMALL["graphs"][:1], compare=target != "tables", compute=["diffusion"])
-    (folder / "blows.py").write_text(f"{PRELUDE}\n{line}\n")
-    (folder / "Snakefile").write_text(
-        f"import blows\ninclude: {str(workflow_root() / 'workflow/Snakefile')!r}\n"
+def struck(folder, first="pass", on_start="pass", in_a_task="pass"):
+    """The arguments that run a small study with these lines in it."""
+    write_study(
+        folder, graphs=SMALL["graphs"][:1], times=[1], methods=[{"name": "mine", "rule": "mine.py:rule"}]
     )
-    return [target, "--snakefile", "Snakefile"]
+    (folder / "blows.py").write_text(BLOWS)
+    (folder / "mine.py").write_text(f"{BLOWS}\ndef rule(context):\n    {in_a_task}\n    time.sleep(100)\n")
+    workflow = str(workflow_root() / "workflow/Snakefile")
+    (folder / "Snakefile").write_text(
+        f"from blows import *\n{first}\ninclude: {workflow!r}\nonstart:\n    {on_start}\n"
+    )
+    return ["tables", "--snakefile", "Snakefile"]
 
 
 def assert_stops_plainly(folder, arguments):
     with running(folder, ["env", f"TMPDIR={folder}", *arguments]) as process:
-        status, printed = process.wait(200), (folder / "running.log").read_text()
-    assert (status, printed.count(STOPPED_EARLY)) == (1, 1) and "Traceback" not in printed, printed
-    assert not [*folder.rglob(".key-*"), *folder.rglob(".held-*"), *folder.glob(".snakemake/locks/*")]
-    assert not list(folder.glob(f"results/.locks/{process.pid}@*"))
+        status = process.wait(60)
+        wait_until(lambda: not members_of(process.pid), seconds=30)
+    printed = (folder / "running.log").read_text()
+    assert (status, printed.count(STOPPED_EARLY)) == (1, 1), printed
+    assert not [*folder.rglob(".key-*"), *folder.rglob(".held-*"), *folder.glob("results/.locks/*")]
     return printed
+
+
+def members_of(group):
+    found = []
+    for process in psutil.process_iter(["status"]):
+        with suppress(ProcessLookupError):
+            if os.getpgid(process.pid) == group and process.info["status"] != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
 
 
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_a_run_ends_plainly_and_clears_up_if_stopped_while(tmp_path, moment):
-    target, fetches, line = MOMENTS[moment]
-    printed = assert_stops_plainly(tmp_path, command(*struck(tmp_path, target, line)))
-    assert (tmp_path / "results/graphs/a/source.json").exists() == fetches
+    printed = assert_stops_plainly(tmp_path, command(*struck(tmp_path, *MOMENTS[moment])))
     assert ("taken over by another run" in printed) == moment.startswith("losing")
-    assert "failed" not in printed
+    assert "Traceback" not in printed and ("failed" not in printed or moment.startswith("losing")), printed
 
 
-def test_plain_snakemake_stops_waiting_for_a_lock(tmp_path):
-    flags = struck(tmp_path, "fetch_all", f"before('{RUNNER}.lock', '_is_alive', ctrl_c)")
-    (tmp_path / "results/.locks").mkdir(parents=True)
-    (claim := tmp_path / "results/.locks/77@login2@1").touch()
-    # Ahead of every clock, so that the wait lasts its full minute however slowly the run starts.
-    os.utime(claim, (0, 2**32))
-    snakemake = [sys.executable, "-m", "snakemake", "--configfile", "study.yaml", "--cores", "1"]
-    assert_stops_plainly(tmp_path, [*snakemake, *flags])
-    assert claim.exists()
-
-
-def test_a_signal_after_the_end_changes_nothing(tmp_path):
-    flags = struck(tmp_path, "fetch_all", "atexit.register(kill); atexit.register(ctrl_c)")
-    with running(tmp_path, command(*flags)) as process:
-        assert process.wait(200) == 0
-    assert "Traceback" not in (tmp_path / "running.log").read_text()
+def test_ctrl_c_stops_plain_snakemake_in_the_middle_of_a_task(tmp_path):
+    assert_stops_plainly(tmp_path, [*PLAIN, *struck(tmp_path, in_a_task="ctrl_c()")])
 
 
 def test_the_status_is_1_with_nobody_left_to_tell(tmp_path):
     reader, writer = os.pipe()
-    line = f"before('{RUNNER}.planning:Planner', 'inputs', lambda: os.dup2({writer}, 2), hang_up)"
     os.close(reader)
-    arguments = command(*struck(tmp_path, "fetch_all", line), "--show-log")
+    arguments = command(*struck(tmp_path, on_start="hang_up(); time.sleep(100)"))
     with os.fdopen(writer):
-        assert subprocess.run(arguments, cwd=tmp_path, pass_fds=[writer], timeout=200).returncode == 1
+        done = subprocess.run(arguments, cwd=tmp_path, stderr=writer, start_new_session=True, timeout=60)
+    assert done.returncode == 1 and not list(tmp_path.glob("results/.locks/*"))

@@ -1,84 +1,85 @@
 import h5py
 import numpy as np
 import pytest
+import yaml
 
-from fracpipe import FracpipeError, FracpipeWarning, experiment, read_graph
-from fracpipe.study.config.model import Download, Reading, Source, Study
-from fracpipe.study.config.plan import RunPlan
-from fracpipe.study.stages import tasks
+from fracpipe import experiment, load_results, read_graph
+from fracpipe.study.config.model import Download, Reading, Source
 from fracpipe.study.stages.fetching import fetch
-from fracpipe.study.stages.preparing import fetched_graph, find_component
-from fracpipe.study.stages.spectrum import find_spectrum
+from fracpipe.study.stages.reading import fetched_graph
 from fracpipe.study.storage.layout import Layout
+from tests.study.harness import SMALL, assert_exact, rows, run_here, write_study
 
 # The node "leaf" cannot reach the others.
 EDGES = "source,target\n007,b\nb,c\nc,d\nd,007\nb,007\nc,leaf\n"
 
 
 @pytest.fixture
-def problem_with(tmp_path):
-    def problem(edges=EDGES, **settings):
-        folder = Layout(tmp_path).graph("g")
+def compared(tmp_path):
+    def results(edges=EDGES, **settings):
         (tmp_path / "g.csv").write_text(edges)
-        source = Source(path=str(tmp_path / "g.csv"))
-        fetch(folder, source, mirror=None, settings=Download())
-        find_component(folder, Reading(directed=True))
-        find_spectrum(folder)
-        study = Study(graphs=[{"name": "g", "path": "g.csv"}], **settings)
-        plan = RunPlan.of(study, study.graphs[0])
-        return tasks.add_references(tasks.load_problem(tasks.Comparison(folder, plan, repr(plan), {})))
+        graphs = [{"name": "g", "path": "g.csv", "directed": True}]
+        (tmp_path / "study.yaml").write_text(
+            yaml.safe_dump({"graphs": graphs, "methods": ["eds-cauchy"], **settings})
+        )
+        return load_results(run_here(tmp_path) / "results")
 
-    return problem
+    return results
 
 
-def test_each_kind_of_start_gives_its_vector_on_the_component(problem_with, tmp_path):
+def test_each_kind_of_start_gives_its_vector_on_the_component(compared, tmp_path, capsys):
     random = np.random.default_rng(3).random(4)
-    assert problem_with(start={"random": 3}).u0 == pytest.approx(random / random.sum())
-    assert problem_with(start="uniform").u0.tolist() == [0.25] * 4
-    assert problem_with(start={"node": "007"}).u0.tolist() == [1, 0, 0, 0]
-    Layout(tmp_path).graph("g").start.mkdir()
-    (Layout(tmp_path).graph("g").start / "u0.csv").write_text("node,mass\nc,2\nleaf,1\n")
-    with pytest.warns(FracpipeWarning, match="outside the component"):
-        assert problem_with(start={"file": "data/u0.csv"}).u0.tolist() == [0, 0, 2, 0]
+    assert compared(start={"random": 3}).start("g") == pytest.approx(random / random.sum())
+    assert compared(start="uniform").start("g").tolist() == [0.25] * 4
+    assert compared(start={"node": "007"}).start("g").tolist() == [1, 0, 0, 0]
+    (tmp_path / "u0.csv").write_text("node,mass\nc,2\nleaf,1\n")
+    assert compared(start={"file": "u0.csv"}).start("g").tolist() == [0, 0, 2, 0]
+    assert "outside the component" in capsys.readouterr().err
 
 
-def test_a_start_outside_the_component_is_refused(problem_with):
-    with pytest.raises(FracpipeError, match="start: 'leaf' is outside the largest strong component"):
-        problem_with(start={"node": "leaf"})
-    with pytest.raises(FracpipeError, match=r"start: .*no node 'Leaf'.*'leaf'"):
-        problem_with(start={"node": "Leaf"})
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"start": {"node": "leaf"}}, "start: 'leaf' is outside the largest strong component"),
+        ({"start": {"node": "Leaf"}}, "start: .*no node 'Leaf'.*'leaf'"),
+        ({"edges": "source,target\na,b\nb,c\n"}, "directed: false"),
+    ],
+)
+def test_a_graph_that_cannot_be_compared_fails_with_its_reason(compared, change, reason):
+    summary = compared(**change).summary
+    assert set(summary.status) == {"failed"} and summary.reason.str.contains(reason).all()
 
 
-def test_a_graph_with_no_cycle_is_refused_with_a_hint(problem_with):
-    with pytest.raises(FracpipeError, match="directed: false"):
-        problem_with("source,target\na,b\nb,c\n")
-
-
-def test_a_run_that_fails_leaves_its_reason_and_spares_its_neighbour(problem_with, monkeypatch, tmp_path):
-    problem = problem_with()
-    bases = tasks.build_bases(problem, "eds-cauchy", problem.plan.cases)
+def test_a_run_that_fails_leaves_its_reason_and_spares_its_neighbour(compared, monkeypatch):
     trace_run = experiment.trace_run
+    faults = [np.linalg.LinAlgError("no\nconvergence")]
 
-    def failing(basis, **options):
-        if basis is bases.by_desingularization["corrected"]:
-            raise np.linalg.LinAlgError("no\nconvergence")
+    def failing_once(basis, **options):
+        if faults:
+            raise faults.pop()
         return trace_run(basis, **options)
 
-    monkeypatch.setattr(experiment, "trace_run", failing)
-    failed, spared = tasks.run_case(
-        problem.plan.cases[0], problem=problem, method="eds-cauchy", bases=bases
-    ).facts["rows"]
-    assert (failed["status"], failed["reason"]) == ("failed", "LinAlgError: no convergence")
-    with h5py.File(tmp_path / spared["file"]) as file:
-        assert (set(file), spared["status"]) == ({"nodes", "u0", "implicit"}, "converged")
+    monkeypatch.setattr(experiment, "trace_run", failing_once)
+    results = compared()
+    failed, spared = results.summary.itertuples()
+    assert (failed.status, failed.reason) == ("failed", "LinAlgError: no convergence")
+    with h5py.File(results.path / spared.file) as file:
+        assert (set(file), spared.status) == ({"nodes", "u0", "implicit"}, "converged")
 
 
-def test_a_run_that_reaches_the_step_limit_has_not_converged(problem_with):
-    problem = problem_with(max_steps=1)
-    rows = tasks.run_case(problem.plan.cases[0], problem=problem, method="si-time", bases=None).facts["rows"]
-    assert {(row["status"], row["steps"], row["steps_to_tolerance"]) for row in rows} == {
-        ("not-converged", 1, None)
-    }
+def test_a_run_that_reaches_the_step_limit_has_not_converged(compared):
+    summary = compared(max_steps=1).summary
+    assert set(zip(summary.status, summary.steps, strict=True)) == {("not-converged", 1)}
+    assert summary.steps_to_tolerance.isna().all()
+
+
+def test_cases_in_several_groups_all_reach_the_dense_solution(tmp_path):
+    times = np.geomspace(0.1, 3, 40).tolist()
+    run_here(write_study(tmp_path, graphs=SMALL["graphs"][:1], times=times, methods=["eds-cauchy"]))
+    assert [float(row["t"]) for row in rows(tmp_path)[::2]] == times
+    assert_exact(tmp_path)
+    with h5py.File(tmp_path / "results/graphs/a/default.h5") as file:
+        assert file["t"][()].tolist() == times and file["error"][()].max() < 1e-9
 
 
 @pytest.mark.parametrize("directed", [None, True, False])

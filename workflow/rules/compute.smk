@@ -1,28 +1,23 @@
 rule compute:
+    """Computes the quantities on all graphs, into computed/ (stages/computing.py)."""
     input:
-        earlier_receipts("compute"),
+        session.inputs("compute"),
     output:
-        receipt=layout.receipt("compute"),
-    params:
-        study=study_settings,
-        stage=job_stage("compute"),
+        done=session.flag("compute") if study.compute else [],
     log:
-        layout.logs / "compute.log",
-    benchmark:
-        layout.logs / "compute.tsv"
+        layout.log("compute"),
     message:
         "Computing on each whole graph"
-    threads: lambda wildcards: 1 if session.shares_workers else 8
+    threads: own_threads("compute")
     resources:
-        mem_mb=compute_needs("mem_mb"),
-        runtime=compute_needs("runtime"),
-    conda:
-        ENVIRONMENT
-    script:
-        "../scripts/compute.py"
+        mem_mb=needs("compute", "mem_mb"),
+        runtime=needs("compute", "runtime"),
+    run:
+        session.run("compute", wildcards, output, log, threads, resources)
 
 
 if study.dask.is_remote:
 
+    # The work is done elsewhere, so a batch job would only wait.
     localrules:
         compute,

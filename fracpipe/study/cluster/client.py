@@ -3,8 +3,9 @@
 import asyncio
 import queue
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, Security, Worker, WorkerPlugin
@@ -14,14 +15,19 @@ from fracpipe.errors import FracpipeError
 from fracpipe.study.config.model import Dask
 from fracpipe.study.failures import ClusterError
 from fracpipe.study.progress import Progress
+from fracpipe.study.storage.fencing import Fenced, check_claim
 
 MEMORY = "fracpipe-memory"
 NEWS = "fracpipe-news"
 """The scheduler's metadata that says what its batch jobs are `waiting` for, or their `failure`."""
 
 _NEGLIGIBLE = 0.25
+# A worker's imports alone take several times as much.
+_NEGLIGIBLE_BYTES = 2**24
 _LOST = "the connection to the Dask scheduler was lost"
 _SECONDS_BETWEEN_HEADCOUNTS = 2
+# A run that is stopped ends within about this time.
+_SECONDS_BETWEEN_CHECKS = 0.2
 
 
 class WorkerSetup(WorkerPlugin):
@@ -41,42 +47,61 @@ class WorkerSetup(WorkerPlugin):
         self.limits.restore_original_limits()
 
 
+@dataclass(frozen=True)
+class Workers:
+    """Takes a stage's tasks. It gives up once it has had no worker for `patience` seconds."""
+
+    client: Client
+    patience: float
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Future:
+        """As `Client.submit`. The task stores nothing once its run has lost the results folder."""
+        return self.client.submit(Fenced(function), *arguments, pure=False, **options)
+
+    def map(self, function: Callable[..., Any], items: Iterable[Any], **options: Any) -> list[Future]:
+        return self.client.map(Fenced(function), list(items), pure=False, **options)
+
+    def call(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        return self.result(self.submit(function, *arguments, **options))
+
+    def result(self, future: Future) -> Any:
+        [(_, result)] = _results(self.client, [future], self.patience)
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+    def completed(self, futures: Iterable[Future]) -> Iterator[tuple[Future, Any]]:
+        """Each future as it ends, with its result or the exception that its task raised.
+
+        It is then released, since Dask would run a finished task again if the worker with its result died.
+        """
+        for future, result in _results(self.client, list(futures), self.patience):
+            future.release()
+            yield future, result
+
+    def admission(self, needed: float) -> dict[str, float] | None:
+        """The resources of a task that needs so many bytes. One that fits nowhere gets the largest worker."""
+        if needed < _NEGLIGIBLE_BYTES:
+            return None
+        while not (workers := self.client.scheduler_info(n_workers=-1)["workers"].values()):
+            # Only a task brings batch workers.
+            self.call(int)
+        memories = [(worker["resources"].get(MEMORY, 0), worker["nthreads"]) for worker in workers]
+        largest = max(memory for memory, _ in memories)
+        # Dask balances tasks better when they ask for nothing.
+        if not largest or all(needed <= _NEGLIGIBLE * memory / threads for memory, threads in memories):
+            return None
+        return {MEMORY: min(needed, largest)}
+
+
 @contextmanager
-def connect(settings: Dask) -> Iterator[Client]:
+def connect(settings: Dask) -> Iterator[Workers]:
     try:
         client = Client(settings.address, security=_security(settings), set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ClusterError(f"cannot reach the Dask scheduler at {settings.address}: {error}") from None
     with client:
-        yield client
-
-
-def admission(client: Client, needed: float) -> dict[str, float] | None:
-    """The resources of a task that needs so many bytes. One that fits nowhere gets the largest worker."""
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    memories = [(worker["resources"].get(MEMORY, 0), worker["nthreads"]) for worker in workers]
-    largest = max((memory for memory, _ in memories), default=0)
-    # Dask balances tasks better when they ask for nothing.
-    if not largest or all(needed <= _NEGLIGIBLE * memory / threads for memory, threads in memories):
-        return None
-    return {MEMORY: min(needed, largest)}
-
-
-def completed(client: Client, futures: Iterable[Future], *, patience: float) -> Iterator[tuple[Future, Any]]:
-    """Each future as it ends, with its result or the exception that its task raised.
-
-    It is then released, since Dask would run a finished task again if the worker with its result died.
-    """
-    for future, result in _results(client, list(futures), patience):
-        future.release()
-        yield future, result
-
-
-def result_of(client: Client, future: Future, *, patience: float) -> Any:
-    [(_, result)] = _results(client, [future], patience)
-    if isinstance(result, BaseException):
-        raise result
-    return result
+        yield Workers(client, settings.wait)
 
 
 def _results(client: Client, futures: list[Future], patience: float) -> Iterator[tuple[Future, Any]]:
@@ -98,9 +123,10 @@ def _results(client: Client, futures: list[Future], patience: float) -> Iterator
         client.loop.add_callback(fetch, future)  # type: ignore[union-attr]
     watch, remaining = _WorkerWatch(client, patience), len(futures)
     while remaining:
+        check_claim()
         watch.check()
         with suppress(queue.Empty):
-            future, result = arrived.get(timeout=_SECONDS_BETWEEN_HEADCOUNTS)
+            future, result = arrived.get(timeout=_SECONDS_BETWEEN_CHECKS)
             if result is _LOST:
                 raise ClusterError(_LOST)
             remaining -= 1

@@ -106,7 +106,8 @@ class JobScripts:
             # Importing Python's packages from a busy shared disk can take longer than the usual minute.
             death_timeout=site.get("death_timeout", 300),
             log_directory=str(self.logs),
-            python=site.get("python", shlex.quote(sys.executable)),
+            # With -P, no file in the study's folder is taken for one of Python's modules.
+            python=site.get("python", f"{shlex.quote(sys.executable)} -P"),
             job_extra_directives=[*self._omitted_directives(), *self._directives],
             job_script_prologue=[
                 *prologue,

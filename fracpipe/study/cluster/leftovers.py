@@ -5,12 +5,10 @@ next run that holds the folder's lock.
 """
 
 import json
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from fracpipe.output import replacing
 from fracpipe.study.cluster.listings import MarkedJobs, new_mark
@@ -19,8 +17,6 @@ from fracpipe.study.progress import say
 
 KEY_FILES = ".key-*.pem"
 _RECORDS = ".held-*.json"
-# The Slurm plugin refuses a longer prefix.
-_LONGEST_PREFIX = 50
 
 
 @contextmanager
@@ -37,24 +33,14 @@ def recorded(held: MarkedJobs | Path, logs: Path) -> Iterator[None]:
         _clear(held, record)
 
 
-@contextmanager
-def leaving_nothing(logs: Path, executor_settings: Any, *, waits_for_jobs: bool) -> Iterator[None]:
-    """Clears what earlier runs left, and marks the jobs that Snakemake's Slurm plugin will submit."""
+def clear_leftovers(logs: Path) -> None:
+    """Cancels the jobs and deletes the keys that earlier runs have left."""
     for record in sorted(logs.rglob(_RECORDS)):
         if count := _clear(_read(record), record):
             say(f"notice: cancelled {count} job{'s' * (count > 1)} that an earlier run had left")
     # These keys were moved or copied with the folder, or left by a release that kept no records.
     for key in logs.rglob(KEY_FILES):
         key.unlink(missing_ok=True)
-    on_slurm = type(executor_settings).__module__ == "snakemake_executor_plugin_slurm"
-    if on_slurm and waits_for_jobs and shutil.which("sbatch"):
-        jobs = MarkedJobs("slurm", new_mark())
-        prefix = executor_settings.jobname_prefix or "fracpipe"
-        executor_settings.jobname_prefix = f"{prefix[: _LONGEST_PREFIX - len(jobs.mark) - 1]}-{jobs.mark}"
-        with recorded(jobs, logs):
-            yield
-    else:
-        yield
 
 
 def _read(record: Path) -> MarkedJobs | Path | None:

@@ -17,6 +17,9 @@ import psutil
 
 from fracpipe.study.failures import ClusterError
 
+MARK_VARIABLE = "FRACPIPE_MARK"
+"""The mark that `fracpipe run` has had put into the names of the rules' Slurm jobs."""
+
 # With this many letters, two runs of a user never draw the same mark, and a name still fits PBS.
 _MARK_LENGTH = 8
 _SECONDS_FOR_A_COMMAND = 120

@@ -141,7 +141,7 @@ class JobPool:
 
 
 @contextmanager
-def supervised(pool: JobPool, cluster: SpecCluster, on_failure: Callable[[], None]) -> Iterator[None]:
+def supervised(pool: JobPool, cluster: SpecCluster) -> Iterator[None]:
     """Adjusts the pool in a thread. Clients learn of its waiting or failure from the scheduler's metadata."""
     stop = threading.Event()
 
@@ -155,10 +155,10 @@ def supervised(pool: JobPool, cluster: SpecCluster, on_failure: Callable[[], Non
                 tell(waiting=pool.adjust(tasks, needed, time.monotonic()))
         # Whatever ends this thread must reach the clients, or they would wait for nothing.
         except Exception as error:
-            on_failure()
             tell(failure=str(error))
 
-    thread = threading.Thread(target=supervise)
+    # Python would wait for any other kind of thread before the run could clear up.
+    thread = threading.Thread(target=supervise, daemon=True)
     thread.start()
     try:
         yield

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import dask
@@ -29,6 +29,7 @@ _TUNING = {
 # Dask's HTTP servers cannot be turned off, and ask for no key.
 _NO_PAGES: dict[str, Any] = {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
 _BLAME_WITHOUT_A_WITNESS = 0.25
+_SECONDS_TO_CLOSE = 3
 
 
 class StudyScheduler(Scheduler):
@@ -58,5 +59,9 @@ def scheduler(key: str, options: dict[str, Any]) -> Iterator[SpecCluster]:
             cluster = SpecCluster(scheduler=specification, security=security, silence_logs=logging.CRITICAL)
         except RuntimeError as error:
             raise ClusterError(f"cannot start the Dask scheduler: {error.__cause__ or error}") from None
-        with cluster:
+        try:
             yield cluster
+        finally:
+            # Dask would wait without end for a worker that a signal has ended while it started.
+            with suppress(TimeoutError):
+                cluster.close(timeout=_SECONDS_TO_CLOSE)

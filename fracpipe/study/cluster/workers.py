@@ -1,7 +1,7 @@
 """Starts and stops Dask's workers: on this machine, as batch jobs, or not at all where they already run."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -20,24 +20,17 @@ _SECONDS_OF_GRACE = 300
 
 
 @contextmanager
-def workers(
-    settings: Dask,
-    *,
-    cores: int,
-    logs: Path,
-    memory: float | None = None,
-    on_failure: Callable[[], None] = lambda: None,
-) -> Iterator[Dask]:
+def workers(settings: Dask, *, cores: int, logs: Path, memory: float | None = None) -> Iterator[Dask]:
     """Settings with the address of a scheduler, whose workers are released when the block ends.
 
-    `cores` and `memory`, in bytes, size a local cluster. `on_failure` is called if no batch job works.
+    `cores` and `memory`, in bytes, size a local cluster.
     """
     if settings.address:
         cluster = _running_cluster(settings)
     elif settings.cluster == "local":
         cluster = _local_cluster(settings, cores, memory or MEMORY_LIMIT, logs)
     else:
-        cluster = _batch_cluster(settings, logs, on_failure)
+        cluster = _batch_cluster(settings, logs)
     with cluster as reachable:
         yield reachable
 
@@ -49,12 +42,12 @@ def memory_shares(count: int, total: float) -> list[float]:
 
 @contextmanager
 def _running_cluster(settings: Dask) -> Iterator[Dask]:
-    with connect(settings) as client:
-        client.register_plugin(WorkerSetup())
+    with connect(settings) as running:
+        running.client.register_plugin(WorkerSetup())
         try:
             yield settings
         finally:
-            client.unregister_worker_plugin(WorkerSetup.name)
+            running.client.unregister_worker_plugin(WorkerSetup.name)
 
 
 @contextmanager
@@ -64,7 +57,7 @@ def _local_cluster(settings: Dask, cores: int, memory: float, logs: Path) -> Ite
             "nthreads": 1,
             "memory_limit": 0,
             "env": ONE_THREAD,
-            "preload": ["fracpipe.study.stages.tasks"],
+            "preload": ["fracpipe.study.stages.preload"],
             "silence_logs": logging.CRITICAL,
             "host": LOOPBACK,
             "protocol": "tls",
@@ -79,7 +72,7 @@ def _local_cluster(settings: Dask, cores: int, memory: float, logs: Path) -> Ite
 
 
 @contextmanager
-def _batch_cluster(settings: Dask, logs: Path, on_failure: Callable[[], None]) -> Iterator[Dask]:
+def _batch_cluster(settings: Dask, logs: Path) -> Iterator[Dask]:
     # Importing dask-jobqueue writes a jobqueue.yaml into the user's home, which a local study has no use for.
     from fracpipe.study.cluster.batch_system import BatchSystem
     from fracpipe.study.cluster.job_script import JobScripts
@@ -95,7 +88,7 @@ def _batch_cluster(settings: Dask, logs: Path, on_failure: Callable[[], None]) -
         pool = JobPool(
             system, lambda name: scripts.script(address, name=name, key=key), settings, cores=scripts.cores
         )
-        with supervised(pool, cluster, on_failure):
+        with supervised(pool, cluster):
             yield _reachable(cluster.scheduler_address, key, wait=settings.wait + _SECONDS_OF_GRACE)
 
 

@@ -13,7 +13,7 @@ from fracpipe.errors import FracpipeError
 from fracpipe.spelling import unknown
 from fracpipe.study.config.model import StartAt, Study
 from fracpipe.study.config.types import Settings, is_web_address
-from fracpipe.study.config.yaml_text import BeyondLimit, TextLoader
+from fracpipe.study.config.yaml_text import read_settings
 from fracpipe.study.storage.layout import Layout
 
 _MOST_MISTAKES_LISTED = 50
@@ -92,29 +92,6 @@ def dump_study(study: Study) -> str:
     """YAML that `load_study` reads back as the same study."""
     settings = study.model_dump(exclude_none=True, exclude={"dask", "download"})
     return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
-
-
-def read_settings(path: Path) -> Mapping[str, Any]:
-    try:
-        settings = yaml.load(path.read_text(encoding="utf-8-sig"), TextLoader)
-    except OSError as error:
-        raise FracpipeError(f"cannot read the configuration {path}: {error.strerror}") from None
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        cause = ", ".join(filter(None, [error.context, error.problem]))
-        hint = "; indent with spaces, not tabs" if "'\\t'" in cause else ""
-        verdict = "" if isinstance(error, BeyondLimit) else "not valid YAML: "
-        raise FracpipeError(f"{path}{line}: {verdict}{cause}{hint}") from None
-    except (yaml.YAMLError, UnicodeDecodeError):
-        raise FracpipeError(f"{path} is not UTF-8 text; save it in that encoding") from None
-    except (ValueError, OverflowError):
-        raise FracpipeError(f"{path}: not valid YAML: an escape or a version is out of range") from None
-    if not isinstance(settings, dict):
-        raise FracpipeError(f"{path} must hold keys and their values, with at least `graphs:`")
-    if "__use_yte__" in settings:
-        # Snakemake would run the file's Python expressions before the unknown key could be refused.
-        raise FracpipeError(f"{path}: a study file is plain YAML, and takes no __use_yte__")
-    return settings
 
 
 def _merged(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
 
 
 def is_fetched_alone(study: Study, graph: GraphEntry) -> bool:
-    """Whether the graph has a `fetch` job. If not, `compute` copies its file."""
+    """Whether the graph has a `fetch` job. If not, `read` copies its file."""
     return study.compare or bool(graph.url or graph.suitesparse)
 
 
@@ -101,5 +101,6 @@ def stages_of(study: Study, layout: Layout) -> Iterator[tuple[GraphFolder | Layo
         stages = STAGES if study.compare else STAGES[: is_fetched_alone(study, graph)]
         yield from ((layout.graph(graph.name), stage) for stage in stages)
     if study.compute:
+        yield layout, "read"
         yield layout, "compute"
     yield layout, "tables"

@@ -14,11 +14,17 @@ from fracpipe.spelling import unknown
 
 Item = TypeVar("Item", bound=Hashable)
 
+_USUAL_METHODS = "polynomial si-spectral si-time eds-laplace eds-cauchy auto"
+_USUAL_DESINGULARIZATIONS = "none corrected shift projection implicit"
+_USUAL_EXAMPLES = "minnesota random-directed ring grid"
 
-def _one_of(kind: str, module: str, table: str) -> Any:
-    """Checks a name against a table that is imported late, so that a download need not wait for SciPy."""
+
+def _one_of(kind: str, module: str, table: str, usual: str = "") -> Any:
+    """Checks a name against a table. For the `usual` ones, a run with nothing to do need not import SciPy."""
 
     def check(name: str) -> str:
+        if name in usual.split():
+            return name
         known = getattr(import_module(module), table)
         if name not in known:
             raise ValueError(unknown(kind, name, known))
@@ -56,12 +62,13 @@ Line = Annotated[Text, AfterValidator(_on_one_line)]
 Location = Annotated[Text, AfterValidator(located)]
 Alpha = Annotated[float, Field(gt=0, le=1)]
 Time = Annotated[float, Field(ge=0)]
-MethodName = Annotated[str, _one_of("method", "fracpipe.solver.solver", "METHODS")]
+MethodName = Annotated[str, _one_of("method", "fracpipe.solver.solver", "METHODS", _USUAL_METHODS)]
 DesingularizationName = Annotated[
-    str, _one_of("desingularization", "fracpipe.experiment.runs", "DESINGULARIZATIONS")
+    str,
+    _one_of("desingularization", "fracpipe.experiment.runs", "DESINGULARIZATIONS", _USUAL_DESINGULARIZATIONS),
 ]
 FormatName = Annotated[str, _one_of("format", "fracpipe.readers.formats", "FORMATS")]
-ExampleName = Annotated[str, _one_of("example", "fracpipe.graph.examples", "EXAMPLES")]
+ExampleName = Annotated[str, _one_of("example", "fracpipe.graph.examples", "EXAMPLES", _USUAL_EXAMPLES)]
 
 
 class Settings(pydantic.BaseModel):

@@ -1,8 +1,12 @@
 """The YAML of a study file: scalars stay text, and a small file cannot stand for a huge one."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
+
+from fracpipe.errors import FracpipeError
 
 # A study needs 6 levels. Far more would overflow Python's stack.
 MOST_LEVELS = 32
@@ -86,3 +90,26 @@ class TextLoader(yaml.SafeLoader):
         if depth > MOST_LEVELS:
             problem = f"it is nested deeper than the limit of {MOST_LEVELS} levels"
             raise BeyondLimit(problem=problem, problem_mark=event.start_mark)
+
+
+def read_settings(path: Path) -> Mapping[str, Any]:
+    try:
+        settings = yaml.load(path.read_text(encoding="utf-8-sig"), TextLoader)
+    except OSError as error:
+        raise FracpipeError(f"cannot read the configuration {path}: {error.strerror}") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        cause = ", ".join(filter(None, [error.context, error.problem]))
+        hint = "; indent with spaces, not tabs" if "'\\t'" in cause else ""
+        verdict = "" if isinstance(error, BeyondLimit) else "not valid YAML: "
+        raise FracpipeError(f"{path}{line}: {verdict}{cause}{hint}") from None
+    except (yaml.YAMLError, UnicodeDecodeError):
+        raise FracpipeError(f"{path} is not UTF-8 text; save it in that encoding") from None
+    except (ValueError, OverflowError):
+        raise FracpipeError(f"{path}: not valid YAML: an escape or a version is out of range") from None
+    if not isinstance(settings, dict):
+        raise FracpipeError(f"{path} must hold keys and their values, with at least `graphs:`")
+    if "__use_yte__" in settings:
+        # Snakemake would run the file's Python expressions before the unknown key could be refused.
+        raise FracpipeError(f"{path}: a study file is plain YAML, and takes no __use_yte__")
+    return settings

@@ -2,38 +2,37 @@
 
 import io
 import json
-import multiprocessing
-import sys
 import warnings
-from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 
 from matplotlib import style
 from threadpoolctl import threadpool_limits
 
 from fracpipe.study.failures import reason_for
+from fracpipe.study.keys import figure_key
 from fracpipe.study.report.cohort_figure import CohortFigure
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
 from fracpipe.study.report.fit_figure import FitFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.paper import at_page_width, paper_style
-from fracpipe.study.storage.code import code_hash
 from fracpipe.study.storage.described import DescribedFiles
-from fracpipe.study.storage.fencing import Fenced
 from fracpipe.study.storage.files import remove_file, write_file
 from fracpipe.study.storage.layout import Layout
-from fracpipe.study.storage.receipts import fingerprint
+from fracpipe.study.storage.receipts import metadata
 from fracpipe.study.storage.results import Results
 
 ReportFigure = OverviewFigure | ConvergenceFigure | DiffusionFigure | CohortFigure | FitFigure
+Mapper = Callable[[Callable[[ReportFigure], str | None], list[ReportFigure]], Iterable[str | None]]
+"""Works as `map` does, and may do so in other processes."""
+
 _PNG_DPI = 170
 # Only the nodes of maps are pixels in a PDF.
 _PDF_DPI = 300
 
 
-def update_figures(layout: Layout, pictures: Sequence[ReportFigure], *, processes: int) -> dict[str, str]:
+def update_figures(layout: Layout, pictures: Sequence[ReportFigure], *, mapper: Mapper) -> dict[str, str]:
     """Returns, by name, why each figure that is still missing could not be drawn."""
     before, files = _drawn_before(layout), DescribedFiles(layout)
     wanted = {picture.name: _key(picture, layout, files) for picture in pictures}
@@ -51,7 +50,7 @@ def update_figures(layout: Layout, pictures: Sequence[ReportFigure], *, processe
     stale = sorted(
         (p for p in pictures if p.name not in kept), key=lambda p: not isinstance(p, DiffusionFigure)
     )
-    outcomes = zip(stale, _draw_all(layout, stale, processes), strict=True)
+    outcomes = zip(stale, mapper(partial(_draw, Layout(layout.root.absolute())), stale), strict=True)
     failures = {picture.name: reason for picture, reason in outcomes if reason}
     write_file(_record(layout), json.dumps(wanted | dict.fromkeys(failures, "")))
     return failures
@@ -70,32 +69,21 @@ def _drawn_before(layout: Layout) -> dict[str, str]:
 
 def _key(picture: ReportFigure, layout: Layout, files: DescribedFiles) -> str:
     content = [files.checksum(path) for path in picture.inputs(layout) if path.exists()]
-    return fingerprint(picture, content, paper_style(), code_hash("study/report"))
+    return figure_key(picture, content, paper_style())
 
 
-def _draw_all(layout: Layout, pictures: list[ReportFigure], processes: int) -> list[str | None]:
-    draw = partial(Fenced(_draw), layout)
-    processes = min(processes, len(pictures))
-    try:
-        if processes <= 1:
-            return list(map(draw, pictures))
-        # A forked process need not import SciPy and Matplotlib again, but only Linux forks safely.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        with ProcessPoolExecutor(processes, mp_context=context) as pool:
-            return list(pool.map(draw, pictures))
-    finally:
-        _results.cache_clear()
-
-
-@cache
-def _results(root: Path) -> Results:
+@lru_cache(maxsize=1)
+def _results(root: Path, _version: str) -> Results:
+    """A process reads the tables once for all the figures that it draws from them."""
     return Results(root)
 
 
 def _draw(layout: Layout, picture: ReportFigure) -> str | None:
     """Write one figure, or say why it cannot be drawn: the rest of the report is still worth having."""
     try:
-        contents = _render(picture, _results(layout.root))
+        contents = _render(
+            picture, _results(layout.root, metadata(layout.provenance) + metadata(layout.summary))
+        )
     except Exception as error:
         return reason_for(error, layout.root)
     for path, content in zip(figure_files(layout, picture.name), contents, strict=True):

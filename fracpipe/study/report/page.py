@@ -19,7 +19,7 @@ from fracpipe.study.config.methods import name_of
 from fracpipe.study.config.model import Study
 from fracpipe.study.report import comparison, tables
 from fracpipe.study.report.cohort import cohort_section
-from fracpipe.study.report.drawing import update_figures
+from fracpipe.study.report.drawing import Mapper, update_figures
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.selection import MOST_CASES_ALL_DRAWN, chosen_figures, eds_rates
@@ -35,7 +35,7 @@ _MOST_FAILURES_LISTED = 200
 _OF_A_SOURCE = ("kind", "source", "credit")
 
 
-def write_report(layout: Layout, *, processes: int = 1, is_extract: bool = False) -> Receipt:
+def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = False) -> Receipt:
     """Bring the figures up to date, and write the page that holds them and the comparisons.
 
     The extract for an archive keeps the figures that it has, and gives no notices about the inputs.
@@ -52,7 +52,7 @@ def write_report(layout: Layout, *, processes: int = 1, is_extract: bool = False
         }
         cohort["notices"] = []
     else:
-        undrawn = update_figures(layout, [*overviews, *pictures], processes=processes)
+        undrawn = update_figures(layout, [*overviews, *pictures], mapper=mapper)
         cohort["notices"] = list(dict.fromkeys(cohort_notices(study, results.path)))
     defaults, sources = _default_runs(layout, results), _sources(layout, study)
     page = _templates(layout, study).get_template("report.html.jinja")
@@ -86,8 +86,9 @@ def write_report(layout: Layout, *, processes: int = 1, is_extract: bool = False
         shown |= tables.of_comparison(results, defaults, study.tolerance)
     written = tables.write_tables(layout, shown)
     write_file(layout.report, printable(text))
+    drawn = [path for picture in [*overviews, *pictures] for path in figure_files(layout, picture.name)]
     return Receipt(
-        stamp(layout, [layout.report, *written]),
+        stamp(layout, [layout.report, *written, *filter(Path.is_file, drawn)]),
         {"tables": (read_receipt(layout, "tables") or Receipt()).digest()},
     )
 

@@ -1,1 +1,1 @@
-"""All that touches Snakemake: the session, its jobs, recovery and resources."""
+"""What the Snakefile calls: the plan of a command, its lock, its jobs and its end."""

@@ -5,8 +5,8 @@ from typing import Any
 from snakemake.settings.types import DeploymentMethod
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.keys import CODE
 from fracpipe.study.progress import say
-from fracpipe.study.runner.stage_keys import CODE
 
 _SAME_FRACPIPE = "the Snakefile and every job need the same fracpipe"
 
@@ -23,15 +23,8 @@ def check_deployment(workflow: Any) -> None:
             "--default-storage-provider is not supported, since the stages read and write the results folder "
             "directly; set `results` to a folder that all nodes share, and run without the flag"
         )
-    # Stages find each other's files by the rules' names and the results folder.
-    for module in workflow.modifier_stack[1:]:
-        renamed = module.modify_rulename("solve") != "solve"
-        moved = module.path_modifier.prefix or module.path_modifier._prefix_replacements
-        if renamed or moved or module.rule_whitelist or module.rule_exclude_list:
-            raise FracpipeError(
-                "as a module, fracpipe needs all its rules under their own names and paths: write "
-                "`use rule * from NAME` with no `as` or `exclude`, and set `results` in place of `prefix`"
-            )
+    if workflow.storage_settings.all_temp and not workflow.storage_settings.notemp:
+        raise FracpipeError("--all-temp would delete the report; run without the flag")
 
 
 def check_environments(workflow: Any) -> None:
@@ -47,6 +40,3 @@ def check_environments(workflow: Any) -> None:
         say("warning: --sdm apptainer: fracpipe's rules name no container, so they run on the host")
     if DeploymentMethod.ENV_MODULES in methods and not any(rule.env_modules for rule in ours):
         say("warning: --sdm env-modules: fracpipe's rules load no modules, so load them before the command")
-    if workflow.storage_settings.all_temp and not workflow.storage_settings.notemp:
-        say("warning: --all-temp is ignored, since the receipts that it would delete vouch for the results")
-        workflow.storage_settings.notemp = True

@@ -4,21 +4,22 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from fracpipe.experiment import MOST_NODES_FOR_DENSE
 from fracpipe.study.config.model import GraphEntry, Study
-from fracpipe.study.config.plan import RunPlan
-from fracpipe.study.storage.layout import GraphFolder, Layout
+from fracpipe.study.keys import Job
+from fracpipe.study.stages.memory import graph_bytes, reading_bytes
+from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.receipts import facts_of
 
-_PROCESS_MB = 400
-_LEAST_MINUTES = 10
 _MOST_THREADS = 8
-_COMPUTE_WORKER_MB = 1000
-_COMPUTE_MINUTES = 60
+_DRAWING_THREADS = 4
+_PROCESS_BYTES = 400e6
+_LEAST_MINUTES = 10
 # Generous: a batch system kills a job that asked for too little.
-_MEMORY_PER_FILE_BYTE = 60
 _BYTES_PER_ENTRY = 1500
 _BYTES_PER_DENSE_ENTRY = 80
+_COMPUTE_WORKER_BYTES = 600e6
+_COMPUTE_MINUTES = 50
+_BYTES_READ_PER_MINUTE = 1e9
 _ENTRIES_PER_MINUTE = 200_000
 _ENTRY_STEPS_PER_MINUTE = 300_000_000
 _ENTRY_STEPS_PER_THREAD = 100_000_000
@@ -28,47 +29,66 @@ _ENTRY_STEPS_PER_THREAD = 100_000_000
 class JobResources:
     mem_mb: int
     runtime: int
-    threads: int = 1
 
 
-def request(stage: str, folder: GraphFolder, plan: RunPlan, *, attempt: int = 1) -> JobResources:
+def request(job: Job, study: Study, *, threads: int = 1, attempt: int = 1) -> JobResources:
     """Sizes come from earlier stages' receipts. Until those exist, the answer is the least request."""
-    component = facts_of(folder, "component")
-    entries = component.get("n", 0) + component.get("nnz", 0)
-    threads = 1
-    if stage == "component":
-        size = facts_of(folder, "fetch").get("bytes", 0)
-        memory, minutes = size * _MEMORY_PER_FILE_BYTE, size / _ENTRIES_PER_MINUTE / 100
-    elif stage == "spectrum":
-        memory, minutes = entries * _BYTES_PER_ENTRY, entries / _ENTRIES_PER_MINUTE
-    else:
-        tasks = len(plan.cases) * len(plan.methods)
-        # The small matrices cost as much as a graph of max_steps² entries.
-        work = tasks * len(plan.desingularizations) * plan.max_steps * (entries + plan.max_steps**2)
-        threads = min(_MOST_THREADS, tasks, math.ceil(work / _ENTRY_STEPS_PER_THREAD))
-        # A worker holds a basis and the iterates of each desingularization, and the file that it builds.
-        vectors = 4 * len(plan.desingularizations) * plan.max_steps + len(plan.cases)
-        each = _PROCESS_MB * 1e6 + entries * _BYTES_PER_ENTRY + 8 * component.get("n", 0) * vectors
-        dense_reference = _BYTES_PER_DENSE_ENTRY * min(component.get("n", 0), MOST_NODES_FOR_DENSE) ** 2
-        memory, minutes = threads * each + dense_reference, work / _ENTRY_STEPS_PER_MINUTE
+    graphs = [job.graph] if job.graph else study.graphs
+    needs = [_needs(job.rule, study, graph) for graph in graphs]
+    # Each thread is a worker process, which may have the largest graph.
+    memory = _PROCESS_BYTES + threads * (_PROCESS_BYTES + max(memory for memory, _ in needs))
+    minutes = _LEAST_MINUTES + sum(minutes for _, minutes in needs) / threads
+    if job.rule == "compute":
+        # A guess. A job that runs out of time keeps its finished tasks, and its retry goes on.
+        minutes += _COMPUTE_MINUTES
     growth = 2 ** (attempt - 1)
-    return JobResources(
-        mem_mb=math.ceil(growth * (2 * _PROCESS_MB + memory / 1e6)),
-        runtime=math.ceil(growth * (_LEAST_MINUTES + minutes)),
-        threads=threads,
-    )
+    return JobResources(mem_mb=math.ceil(growth * memory / 1e6), runtime=math.ceil(growth * minutes))
 
 
-def compute_request(study: Study, layout: Layout, *, threads: int, attempt: int) -> JobResources:
-    """The time is a guess. A job that runs out of it keeps its finished tasks, and its retry goes on."""
-    sizes = [_file_size(graph, layout) for graph in study.graphs]
-    memory = threads * (_COMPUTE_WORKER_MB + max(sizes) * _MEMORY_PER_FILE_BYTE / 1e6)
-    minutes = _COMPUTE_MINUTES + sum(sizes) / _ENTRIES_PER_MINUTE / 10 / threads
-    growth = 2 ** (attempt - 1)
-    return JobResources(math.ceil(growth * (_PROCESS_MB + memory)), math.ceil(growth * minutes), threads)
+def useful_threads(job: Job, study: Study) -> int:
+    """For a job that starts workers of its own."""
+    if job.graph:
+        tasks = len(study.cases_of(job.graph)) * len(study.methods)
+        return min(_MOST_THREADS, tasks, math.ceil(_entry_steps(study, job.graph) / _ENTRY_STEPS_PER_THREAD))
+    if job.rule == "read":
+        return min(_MOST_THREADS, len(study.graphs))
+    return _DRAWING_THREADS if job.rule == "report" else _MOST_THREADS
 
 
-def _file_size(graph: GraphEntry, layout: Layout) -> int:
-    if graph.path and not graph.matrix and Path(graph.path).is_file():
-        return Path(graph.path).stat().st_size
-    return facts_of(layout.graph(graph.name), "fetch").get("bytes", 0)
+def _needs(rule: str, study: Study, graph: GraphEntry) -> tuple[float, float]:
+    """One worker's bytes and minutes for a graph."""
+    if rule == "read":
+        folder = Layout(Path(study.results)).graph(graph.name)
+        fetched = folder.input / facts_of(folder, "fetch").get("file", "")
+        file = Path(graph.path) if graph.path and not graph.matrix else fetched
+        memory = reading_bytes(file) if file.is_file() else 0
+        return memory, memory / _BYTES_READ_PER_MINUTE
+    n, nnz = _size(study, graph)
+    minutes = (n + nnz) / _ENTRIES_PER_MINUTE
+    if rule in ("component", "report"):
+        return graph_bytes(n, nnz), minutes
+    if rule == "compute":
+        return _COMPUTE_WORKER_BYTES + graph_bytes(n, nnz), minutes
+    factors = (n + nnz) * _BYTES_PER_ENTRY
+    if rule == "spectrum":
+        return factors, minutes
+    from fracpipe.experiment import MOST_NODES_FOR_DENSE
+
+    # A worker holds a basis and the iterates of each desingularization, and the file that it builds.
+    vectors = 4 * len(study.desingularizations) * study.max_steps + len(study.cases_of(graph))
+    dense_reference = _BYTES_PER_DENSE_ENTRY * min(n, MOST_NODES_FOR_DENSE) ** 2
+    return max(factors + 8 * n * vectors, dense_reference), _entry_steps(
+        study, graph
+    ) / _ENTRY_STEPS_PER_MINUTE
+
+
+def _size(study: Study, graph: GraphEntry) -> tuple[int, int]:
+    """The nodes and entries of the whole graph, which bound those of its component."""
+    facts = facts_of(Layout(Path(study.results)).graph(graph.name), "read")
+    return facts.get("n", 0), facts.get("nnz", 0)
+
+
+def _entry_steps(study: Study, graph: GraphEntry) -> int:
+    runs = len(study.cases_of(graph)) * len(study.methods) * len(study.desingularizations)
+    # The small matrices cost as much as a graph of max_steps² entries.
+    return runs * study.max_steps * (sum(_size(study, graph)) + study.max_steps**2)

@@ -1,250 +1,241 @@
-"""One Snakemake command's life: checks before any work, the shared cluster, and the verdict at the end."""
+"""What the Snakefile calls: the names of each job's inputs and output, and its body.
 
+A module's hooks are skipped, and those of a Snakefile that includes ours replace ours. So a run takes its
+folder when Snakemake first asks for a job's inputs, and releases it when the process ends.
+"""
+
+import gc
 import os
-import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 from snakemake.exceptions import WorkflowError
-from snakemake.scheduling.job_scheduler import JobScheduler
+from snakemake.io import ancient
+from snakemake.logging import logger
 
-from fracpipe.errors import FracpipeError
+from fracpipe.errors import AmbiguousInputError, FracpipeError
 from fracpipe.output import printable
-from fracpipe.study.cluster.leftovers import leaving_nothing
-from fracpipe.study.config.cohort import cohort_notices, expand_stacks
-from fracpipe.study.config.globs import expand_globs
-from fracpipe.study.config.loading import check_files, load_study
-from fracpipe.study.launch import DISPLAY_VARIABLE, default_config, refuse_windows
-from fracpipe.study.progress import say
-from fracpipe.study.runner import display, recovery, signals
+from fracpipe.study.cluster.leftovers import clear_leftovers, recorded
+from fracpipe.study.cluster.listings import MARK_VARIABLE, MarkedJobs
+from fracpipe.study.config.cohort import cohort_notices
+from fracpipe.study.failures import BAD_INPUT, FAILED
+from fracpipe.study.keys import Job
+from fracpipe.study.launch import default_config, refuse_windows
+from fracpipe.study.progress import say, tell
 from fracpipe.study.runner.deployment import check_deployment, check_environments
-from fracpipe.study.runner.lock import CLAIM_VARIABLE, inherited_claim, locked
-from fracpipe.study.runner.planning import Planner
-from fracpipe.study.runner.stage_keys import CODE, StoredStages, stages_of_study
-from fracpipe.study.runner.summary import sum_up_run
-from fracpipe.study.storage.fencing import LockLost, is_gone, working_for
-from fracpipe.study.storage.layout import TASK_STAGES, GraphFolder, Layout
+from fracpipe.study.runner.events import SnakemakeEvents
+from fracpipe.study.runner.lifetime import Lifetime, follow_supervisor
+from fracpipe.study.runner.lock import locked, new_claim
+from fracpipe.study.runner.ownership import check_owner, take_ownership
+from fracpipe.study.runner.planning import Plan, study_in
+from fracpipe.study.runner.sharing import WorkerSource
+from fracpipe.study.runner.summary import judge_run
+from fracpipe.study.storage.fencing import clear_partial_files, working_for
+from fracpipe.study.storage.files import write_file
 
-_FAILED, _BAD_INPUT = 1, 2
+_CLAIM_VARIABLE = "FRACPIPE_CLAIM"
+_NUMERICS = ("component", "spectrum", "solve")
 
 
 class Session:
-    """Made by the Snakefile from Snakemake's `workflow` object.
-
-    It wraps that object's `execute`. Hooks in our Snakefile would be skipped in a module, and replaced
-    by those of a Snakefile that includes ours.
-    """
+    """It reads the command's settings from Snakemake's `workflow`, and changes nothing there."""
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow, self._began = workflow, time.monotonic()
-        self._has_started = False
-        self._has_display = _wants_display(workflow.output_settings)
-        if self._has_display:
-            # Snakemake says this before a display can begin.
-            display.silence("Assuming unrestricted")
-        _allow_spaces_in_python_path()
-        with _refusing():
+        self._workflow = workflow
+        self._began = time.monotonic()
+        self._asked: set[Job] = set()
+        self._events = SnakemakeEvents()
+        self._begin_once = cache(self._begin)
+        follow_supervisor()
+        # The collector would go through all of Snakemake's imports again and again, and once more at exit.
+        gc.freeze()
+        with _refusing_plainly():
             refuse_windows()
             check_deployment(workflow)
-            files, overrides = _configuration(workflow)
-            self.study, notices = expand_stacks(expand_globs(load_study(*files, overrides=overrides)))
-            self.layout = Layout(Path(self.study.results))
-            self._folders = [self.layout.graph(graph.name) for graph in self.study.graphs]
-            if workflow.is_main_process:
-                check_files(self.study, read_from=files)
-                for notice in (*notices, *cohort_notices(self.study)):
-                    say(f"notice: {printable(notice)}")
-        execute = self._execute if workflow.is_main_process else self._execute_batch_job
-        workflow.execute = partial(execute, workflow.execute)
-        self.stages, self.planner = stages_of_study(self.study, self.layout), Planner(workflow)
-        # Jobs get these through `config` and not `params`, as a change in them should rerun nothing.
-        self._job_config = workflow.config
-        if workflow.modifier.is_main_snakefile():
-            self._job_config.clear()
-        # A default must stay unset, or it would override jobqueue.yaml.
-        self._job_config["dask"] = self.study.dask.model_dump(exclude_unset=True)
-        self._job_config["download"] = self.study.download.model_dump()
+            self._claim = Path(unquote(os.environ.get(_CLAIM_VARIABLE, "")))
+            if not workflow.is_main_process and self._claim.is_file():
+                self.plan = Plan.from_json(self._claim.read_text(encoding="utf-8"))
+            else:
+                self.plan = self._new_plan()
+        self.study = self.plan.study
+        self.layout = self.plan.layout
+        self.workers = WorkerSource(workflow, self.study)
+        self._lifetime = Lifetime(self._claim, self._verdict)
+
+    def flag(self, rule: str) -> str:
+        """The output of a rule that covers all graphs."""
+        return str(self.plan.flag(self.plan.jobs[rule]))
+
+    def job(self, rule: str, wildcards: Any) -> Job:
+        graph = wildcards.get("graph")
+        return self.plan.jobs[f"{rule}/{graph}" if graph else rule]
+
+    def inputs(self, rule: str) -> Callable[[Any], list[str]]:
+        """A rule's input function: the flags of the jobs that must end first."""
+
+        def flags(wildcards: Any) -> list[str]:
+            job = self.job(rule, wildcards)
+            self._prepare_for(job)
+            found = [str(self.plan.flag(earlier)) for earlier in job.before]
+            if rule in _NUMERICS:
+                found.append(self._reading_flag(job))
+            return self._unless_current([job], found)
+
+        return flags
+
+    def results_of(self, rule: str) -> list[str]:
+        """The inputs of a rule that only stands for what the jobs of this one write."""
+        self._begin_once()
+        jobs = [job for job in self.plan.jobs.values() if job.rule == rule]
+        # Snakemake takes a file that is asked for by name as current, unless one of its inputs is newer.
+        # The folder of the locks is, since this run's claim has just been put there.
+        newest = [str(self.layout.locks)] if self.layout.locks.is_dir() else []
+        return self._unless_current(jobs, [str(self.plan.flag(job)) for job in jobs] + newest)
+
+    def run(self, rule: str, wildcards: Any, output: Any, log: Any, threads: int, resources: Any) -> None:
+        """A rule's body. It runs in a thread of Snakemake's, or in a process of its own."""
+        from fracpipe.study.runner.jobs import run_job
+
+        job = self.job(rule, wildcards)
+        try:
+            with working_for(self._claim):
+                run_job(self.plan, job, self.workers.workers_for(rule, threads, resources), Path(log[0]))
+                waited_for = Path(self._reading_flag(job)).name if rule in _NUMERICS else ""
+                write_file(Path(output.done), waited_for)
+        except (FracpipeError, OSError, MemoryError) as error:
+            # Open questions are in the receipt, and the main process lists them at its end.
+            if not (self._lifetime.is_stopping or isinstance(error, AmbiguousInputError)):
+                say(f"error: {str(error) or 'out of memory'}")
+            raise WorkflowError(f"the {rule} job has failed") from None
+
+    def check_paths(self, report: str) -> None:
+        """`report` is where Snakemake expects the page."""
+        with _refusing_plainly():
+            if Path(report) != self.layout.report:
+                raise FracpipeError(
+                    "as a module, fracpipe needs its own paths: set `results`, and no `prefix`"
+                )
+
+    def _new_plan(self) -> Plan:
+        workflow = self._workflow
+        if workflow.modifier.skip_configfile:
+            # A module is handed its settings.
+            study, notices = study_in([], workflow.config)
+            self._study_file = Path([*workflow.configfiles, workflow.main_snakefile][0])
+        else:
+            # The files are read again, since Snakemake would merge them into the default study.
+            files = workflow.overwrite_configfiles or [default_config()]
+            study, notices = study_in(files, workflow.config_settings.config)
+            self._study_file = Path(files[0])
+        plan = Plan.of(study)
+        if workflow.is_main_process:
+            check_owner(study, self._study_file)
+            for notice in (*notices, *cohort_notices(study)):
+                say(f"notice: {printable(notice)}")
+            self._claim = new_claim(plan.layout)
+            # An executor pastes this into a shell script.
+            os.environ[_CLAIM_VARIABLE] = quote(str(self._claim))
+        return plan
+
+    def _unless_current(self, jobs: list[Job], inputs: list[str]) -> list[str]:
+        """Times mean nothing after a copy, so those of a finished job's inputs must not count."""
+        return inputs if any(map(self.plan.will_run, jobs)) else list(map(ancient, inputs))
+
+    def _reading_flag(self, job: Job) -> str:
+        """No graph's numerics start until all are read.
+
+        A finished job keeps the input that its flag names, or Snakemake would start it for each new graph.
+        """
+        with suppress(OSError):
+            earlier = self.layout.receipts / self.plan.flag(job).read_text(encoding="utf-8")
+            if not self.plan.will_run(job) and earlier.is_file():
+                return str(earlier)
+        return self.flag("read")
 
     @property
-    def shares_workers(self) -> bool:
-        """Whether all graphs use one cluster. If not, each is a batch job with workers of its own."""
-        here = self._workflow.is_main_process and self._workflow.local_exec
-        return here or self.study.dask.is_remote
+    def _executes(self) -> bool:
+        """Not so for --dry-run, --dag or --report, of which nothing tells while the Snakefile is read."""
+        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
 
-    def _execute(self, execute: Callable[..., Any], **options: Any) -> Any:
-        workflow = self._workflow
-        with _refusing():
-            check_environments(workflow)
-        if options["executor_plugin"].common_settings.dryrun_exec:
-            return execute(**options)
-        with _refusing(), signals.stoppable(), ExitStack() as held:
-            # Snakemake's scheduler makes this method the handler of SIGTERM, and would wait for every job.
-            held.callback(setattr, JobScheduler, "exit_gracefully", JobScheduler.exit_gracefully)
-            JobScheduler.exit_gracefully = staticmethod(signals.on_signal)
-            claim = held.enter_context(locked(self.layout, on_loss=self._stop_without_lock))
-            if self._has_display:
-                held.enter_context(display.displayed(self.layout.logs / "run.log"))
-            waits = not workflow.remote_execution_settings.immediate_submit
-            held.enter_context(
-                leaving_nothing(self.layout.logs, options["executor_settings"], waits_for_jobs=waits)
-            )
-            recovery.clear_stale_locks(self.layout)
-            recovery.clear_partial_files(self.layout, self._folders)
-            if self.planner.has_only_our_rules:
-                self._keep_outputs_of_failed_jobs()
-            with signals.interruptions(allowed=True):
-                if not waits:
-                    # The jobs outlive the command and its lock, so there is no claim and no verdict.
-                    return execute(**options)
-                return self._execute_and_judge(partial(execute, **options), claim, held)
-
-    def _execute_and_judge(self, execute: Callable[[], Any], claim: Path, held: ExitStack) -> Any:
-        os.environ[CLAIM_VARIABLE] = claim.name
-        self._workflow.register_envvars(CLAIM_VARIABLE)
-        hooks = self._take_over_hooks(claim, held)
-        try:
-            outcome = execute()
-        except WorkflowError as error:
-            if signals.is_stopping() or not self._has_display or "did not complete" not in str(error):
-                raise
-            say(f"done: {signals.STOPPED_EARLY}")
-            sys.exit(_FAILED)
-        self._finish(claim, hooks)
-        return outcome
-
-    def _execute_batch_job(self, execute: Callable[..., Any], **options: Any) -> Any:
-        if any(job.rulename in CODE for job in self._workflow.dag_settings.target_jobs):
-            # A job of an earlier run must end here, before Snakemake clears its outputs.
-            with _refusing(), working_for(inherited_claim(self.layout.root)):
-                self._keep_outputs_of_failed_jobs()
-        return execute(**options)
-
-    def _take_over_hooks(self, claim: Path, held: ExitStack) -> dict[str, Callable[[], None]]:
-        """Returns the user's. `--no-hooks` skips those, but not the start of the cluster or the verdict."""
-        workflow, settings = self._workflow, self._workflow.execution_settings
-        users = {} if settings.no_hooks else workflow.globals
-        hooks = {name: users.get(name, lambda: None) for name in ("onstart", "onsuccess", "onerror")}
-        settings.no_hooks = False
-        workflow.onstart(lambda log: self._start(claim, held, hooks["onstart"]))
-        workflow.onsuccess(lambda log: None)
-        workflow.onerror(lambda log: hooks["onerror"]())
-        return hooks
-
-    def _start(self, claim: Path, held: ExitStack, users_hook: Callable[[], None]) -> None:
-        users_hook()
-        self._has_started = True
-        scheduler = self._workflow.scheduler
-        scheduler.run = partial(self._run_jobs, scheduler.run, claim)
-        jobs = [] if self._workflow.touch else list(self._workflow.dag.needrun_jobs())
-        for job in jobs:
-            stage = self.stages.get((job.rule.name, job.wildcards_dict.get("graph")))
-            if stage and self.planner.is_forced(stage):
-                folders = [stage.folder] if isinstance(stage.folder, GraphFolder) else self._folders
-                recovery.forget_tasks(folders, stage.name)
-        solving = any(job.rule.name in TASK_STAGES for job in jobs)
-        if solving and self.shares_workers:
-            with signals.interruptions(allowed=False):
-                self._start_workers(held)
-
-    def _start_workers(self, held: ExitStack) -> None:
-        from fracpipe.study.cluster.workers import workers
-
-        study = self.study
-        tasks = len(study.methods) * sum(len(study.cases_of(graph)) for graph in study.graphs)
-        tasks = self._workflow.cores if study.compute else tasks
-        cores = 1 if study.dask.is_remote else min(self._workflow.cores, tasks)
-        cluster = workers(
-            study.dask, cores=cores, logs=self.layout.logs / "workers", on_failure=self._give_up
-        )
-        self._job_config["dask"] = held.enter_context(cluster).model_dump()
-
-    def _run_jobs(self, run: Callable[..., None], claim: Path, *jobs: Any, **options: Any) -> None:
-        """Snakemake first deletes their outputs, so this cannot wait for the lock's next heartbeat."""
-        if is_gone(claim):
-            say(f"error: {LockLost(claim)}")
-            self._stop_without_lock()
-        # Python drops an interrupt that lands in a finalizer.
-        if signals.is_stopping():
-            raise KeyboardInterrupt
-        try:
-            # A pool that is interrupted while it starts a thread never joins or ends that thread.
-            with signals.interruptions(allowed=False):
-                run(*jobs, **options)
-        except KeyboardInterrupt:
-            signals.interrupt_children()
-            raise
-
-    def _give_up(self) -> None:
-        """With no workers to be had, --keep-going would only fail on each graph in turn."""
-        self._workflow.scheduler.keepgoing = False
-
-    def _stop_without_lock(self) -> None:
-        """Snakemake would delete another run's files, as the outputs of jobs that fail."""
-        self._keep_outputs_of_failed_jobs()
-        signals.stop()
-
-    def _keep_outputs_of_failed_jobs(self) -> None:
-        """Ours are whole or absent, and those of a job that has lost the lock are another run's."""
-        self._workflow.execution_settings.keep_incomplete = True
-        display.silence("--keep-incomplete mode")
-
-    def _finish(self, claim: Path, hooks: dict[str, Callable[[], None]]) -> None:
-        """Ends with the status 1, unless all that was asked for is this study's and has not failed."""
-        jobs = list(self._workflow.dag.jobs)
-        outputs = {str(path) for job in jobs for path in job.output}
-        asked_for = outputs | {str(path) for job in jobs for path in job.input}
-        stages = [stage for stage in self.stages.values() if stage.receipt in asked_for]
-        try:
-            with working_for(claim):
-                StoredStages(self.planner.checksum).require(stages)
-        except FracpipeError as error:
-            say(f"error: {error}")
-        else:
-            if not self._has_started:
-                if self._has_display:
-                    say("done: Nothing to be done: the results are up to date.")
+    def _prepare_for(self, job: Job) -> None:
+        """Snakemake has taken the job into its graph."""
+        if not self._workflow.is_main_process:
+            # A job of an earlier run ends here.
+            with self._lifetime.refusing(FAILED), working_for(self._claim):
                 return
-            if sum_up_run(self.study, self.layout, outputs, seconds=time.monotonic() - self._began):
-                return hooks["onsuccess"]()
-        hooks["onerror"]()
-        sys.exit(_FAILED)
+        self._begin_once()
+        if job not in self._asked and job.name in self.plan.damaged:
+            say(f"notice: {self.plan.damaged[job.name]} is damaged or missing, and must be made again")
+        self._asked.add(job)
+        if not (self._executes and self.plan.will_run(job)):
+            return
+        with self._lifetime.refusing(FAILED):
+            if self._workflow.touch:
+                raise FracpipeError(f"{self.layout.root} is not up to date, which --touch cannot change")
+        if self.workers.is_shared_by(job.rule) and not self.workers.are_started:
+            with self._lifetime.refusing():
+                self.workers.share(self._lifetime.held)
+            self._lifetime.end_at_exit()
+        # Imported here, while the workers start, since imports in several threads at once can deadlock.
+        import_module("fracpipe.study.runner.jobs")
+        gc.freeze()
 
+    def _begin(self) -> None:
+        workflow = self._workflow
+        if not workflow.is_main_process:
+            return
+        settings = workflow.dag_settings
+        named = {*settings.forcerun, *(settings.targets if settings.forcetargets else ())}
+        rules = {job.rule for job in self.plan.jobs.values()}
+        self.plan.forced = rules if settings.forceall else rules & named
+        with self._lifetime.refusing():
+            check_environments(workflow)
+            if self._executes:
+                self._take_the_folder()
 
-def _configuration(workflow: Any) -> tuple[list[Path], dict[str, Any]]:
-    """The study's files, and the settings that override them."""
-    if workflow.modifier.skip_configfile:
-        return [], workflow.config
-    # The files are read again, since Snakemake would merge them into the default study.
-    return workflow.overwrite_configfiles or [default_config()], workflow.config_settings.config
+    def _take_the_folder(self) -> None:
+        workflow, layout, held = self._workflow, self.layout, self._lifetime.held
+        output = workflow.output_settings
+        wants_all = output.verbose or output.quiet or output.printshellcmds or output.show_failed_logs
+        tell(log=None if wants_all else str(layout.logs.absolute() / "run.log"))
+        # Such jobs outlive the command, so there is no verdict, and the claim stays until the next run.
+        waits = not workflow.remote_execution_settings.immediate_submit
+        if waits:
+            logger.addHandler(self._events)
+            self._lifetime.begin()
+        held.enter_context(locked(self._claim, on_loss=self._lifetime.lose_lock, stays=not waits))
+        self.plan.check_unchanged()
+        self._claim.write_text(self.plan.to_json(), encoding="utf-8")
+        take_ownership(self.study, self._study_file)
+        clear_leftovers(layout.logs)
+        clear_partial_files(layout.root, layout.folders)
+        mark = os.environ.pop(MARK_VARIABLE, None)
+        if waits and mark and mark in (getattr(workflow.executor_settings, "jobname_prefix", None) or ""):
+            held.enter_context(recorded(MarkedJobs("slurm", mark), layout.logs))
 
-
-def _wants_display(output: Any) -> bool:
-    """Under `fracpipe run`, unless a flag asks for Snakemake's own output."""
-    own = output.dryrun or output.verbose or output.quiet or output.printshellcmds or output.show_failed_logs
-    return bool(os.environ.pop(DISPLAY_VARIABLE, None)) and not own
+    def _verdict(self) -> int:
+        settings = self._workflow.dag_settings
+        return judge_run(
+            self.plan,
+            [job for job in self.plan.jobs.values() if job in self._asked],
+            has_errors=self._events.has_errors,
+            is_cut_short=bool(settings.until or settings.omit_from),
+            seconds=time.monotonic() - self._began,
+        )
 
 
 @contextmanager
-def _refusing() -> Iterator[None]:
-    """Snakemake would bury the message in a traceback."""
+def _refusing_plainly() -> Iterator[None]:
+    """While the Snakefile is read, Snakemake would bury the message in a traceback."""
     try:
         yield
-    except FracpipeError as error:
+    except (FracpipeError, OSError) as error:
         say(f"error: {error}")
-        sys.exit(_BAD_INPUT)
-
-
-class _QuotedInCommands(str):
-    def __format__(self, specification: str) -> str:
-        return shlex.quote(str.__str__(self))
-
-
-def _allow_spaces_in_python_path() -> None:
-    """Snakemake formats the interpreter's path into each script's shell command without quotes."""
-    if shlex.quote(sys.executable) != sys.executable:
-        sys.executable = _QuotedInCommands(sys.executable)
+        sys.exit(BAD_INPUT)

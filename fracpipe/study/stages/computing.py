@@ -4,50 +4,28 @@ It is one Snakemake job, since a job for each graph would cost a hundred times w
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 
-from distributed import Client, Future
+from distributed import Future
 
-from fracpipe.errors import FracpipeError
-from fracpipe.readers.subjects import GraphNames, Observed, read_cohort
-from fracpipe.study.cluster.client import admission, completed, connect, result_of
-from fracpipe.study.cluster.workers import workers
-from fracpipe.study.config.model import Dask, Download, GraphEntry, Reading, Source, Study
-from fracpipe.study.config.plan import TableRow, calls_of, is_fetched_alone
-from fracpipe.study.failures import ClusterError, reason_for
+from fracpipe.readers.subjects import GraphNames, read_cohort
+from fracpipe.study import keys
+from fracpipe.study.cluster.client import Workers
+from fracpipe.study.config.model import Start, Study
+from fracpipe.study.config.plan import TableRow, calls_of
+from fracpipe.study.failures import reason_for
 from fracpipe.study.progress import Progress
-from fracpipe.study.stages.compute_tasks import (
-    ENTRIES_IN_MEMORY,
-    GraphProgress,
-    GraphWork,
-    Share,
-    run_batch,
-    run_share,
-)
-from fracpipe.study.stages.fetching import fetch
-from fracpipe.study.stages.starts import keep_argument_files, keep_start_file, start_key
-from fracpipe.study.storage.fencing import Fenced
-from fracpipe.study.storage.files import remove_others, sha256_if_readable
+from fracpipe.study.stages.batches import in_batches, or_failure
+from fracpipe.study.stages.compute_tasks import ENTRIES_IN_MEMORY, GraphWork, Share, run_graph, run_share
+from fracpipe.study.stages.memory import graph_bytes
+from fracpipe.study.stages.starts import keep_argument_files, keep_start_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
-from fracpipe.study.storage.receipts import (
-    Receipt,
-    Stamps,
-    StoredTask,
-    checksums,
-    fingerprint,
-    portable,
-    read_receipt,
-)
+from fracpipe.study.storage.receipts import Receipt, Stamps, read_receipt
 
-_MOST_GRAPHS_PER_BATCH = 32
-_FEWEST_BATCHES = 64
-_MOST_BYTES_PER_BATCH = 2**22
-_MEMORY_PER_FILE_BYTE = 60
+_TWO_BLOCKS_OF_RESULTS = 2 * 8 * ENTRIES_IN_MEMORY
 
 
-def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -> Receipt:
+def compute(study: Study, workers: Workers, *, repeat: bool = False) -> Receipt:
     """All of `study.compute` that is not stored yet. Its receipt has a row for each graph and quantity."""
     # Workers have working folders of their own.
     layout = Layout(Path(study.results).absolute())
@@ -59,149 +37,75 @@ def compute(study: Study, *, code: str, dask: Dask, cores: int, memory: float) -
         for quantity, own in study.compute.items()
         if own.observed
     }
-    works, sizes, outcomes = {}, {}, {}
+    graphs, works, needs = {}, {}, {}
     for entry in study.graphs:
         folder = layout.graph(entry.name)
-        try:
-            fetched = _fetched(study, entry, folder, code)
-            start = keep_start_file(folder, study.start_of(entry))
-        except (FracpipeError, OSError) as error:
-            outcomes[folder] = GraphProgress(Receipt(failure=reason_for(error, layout.root)))
+        start = study.start_of(entry)
+        graph = read_receipt(folder, "read") or Receipt(failure="read: it left no receipt")
+        copied = graph if graph.failure else or_failure(folder, "compute", _copy_start, folder, start)
+        graphs[folder] = copied if copied.failure else graph
+        if copied.failure:
             continue
-        files |= fetched.files | start
-        sizes[folder] = fetched.facts["bytes"]
-        inputs = [code, *map(fetched.facts.get, ("file", "kind", "sha256", "nodes_sha256"))]
+        files |= copied.files
+        calls = calls_of(study, entry)
         own = {quantity: by_graph.get(entry.name) for quantity, by_graph in observed.items()}
-        works[folder] = _work(study, entry, folder, inputs, start, arguments, own)
-    own_workers = workers(dask, cores=cores, memory=memory, logs=layout.logs)
-    with nullcontext(dask) if dask.address else own_workers as settings, connect(settings) as client:
-        if not result_of(client, client.submit(layout.root.is_dir, pure=False), patience=settings.wait):
-            raise ClusterError("a Dask worker cannot see the results folder, which must be on a shared disk")
-        outcomes |= _run_batches(client, list(works.values()), sizes, patience=settings.wait)
-        _run_shares(client, outcomes, sizes, patience=settings.wait)
+        task_keys = {
+            call.quantity: keys.quantity_key(
+                graph, call, start, copied.files, arguments[call.quantity], own.get(call.quantity)
+            )
+            for call in calls
+        }
+        works[folder] = GraphWork(
+            folder, graph.facts["n"], start, study.laplacian, calls, task_keys, own, repeat
+        )
+        needs[folder] = graph_bytes(graph.facts["n"], graph.facts["nnz"])
+    shares = _run_all(workers, works, needs)
     rows = []
     for entry in study.graphs:
         folder = layout.graph(entry.name)
-        outcome = outcomes[folder]
-        for receipt in (
-            outcome.graph,
-            *(receipt for shares in outcome.shares.values() for receipt in shares),
-        ):
-            files |= receipt.files
-        rows += [{"graph": entry.name, **_row(quantity, outcome)} for quantity in study.compute]
-        if not outcome.graph.failure:
-            wanted = [(name, k) for name, shares in outcome.shares.items() for k in range(len(shares))]
-            remove_others(folder.computed, (folder.computed_file(*share) for share in wanted))
+        for quantity in study.compute:
+            receipts = shares.get(folder, {}).get(quantity, [])
+            rows.append({"graph": entry.name, **_row(quantity, graphs[folder], receipts)})
+            for receipt in receipts:
+                files |= receipt.files
     failed = {row["graph"] for row in rows if row["status"] == "failed"}
-    return Receipt(files, {"rows": rows}, f"{len(failed)} of {len(study.graphs)} graphs" if failed else None)
+    failure = f"{len(failed)} of {len(study.graphs)} graphs" if failed else None
+    # The shares end in any order.
+    return Receipt(dict(sorted(files.items())), {"rows": rows}, failure)
 
 
-def memory_needed(file_bytes: int) -> int:
-    """For one task: a generous allowance for its graph and factors, and two blocks of results."""
-    return file_bytes * _MEMORY_PER_FILE_BYTE + 2 * 8 * ENTRIES_IN_MEMORY
+def _copy_start(folder: GraphFolder, start: Start) -> Receipt:
+    return Receipt(keep_start_file(folder, start))
 
 
-def _fetched(study: Study, entry: GraphEntry, folder: GraphFolder, code: str) -> Receipt:
-    if is_fetched_alone(study, entry):
-        receipt = read_receipt(folder, "fetch") or Receipt(failure="fetch: it left no receipt")
-        if receipt.failure:
-            raise FracpipeError(receipt.failure)
-        return receipt
-    source = Source(**entry.model_dump(include=set(Source.model_fields)))
-    task = StoredTask(folder, "compute", folder.source, fingerprint(code, portable(source)))
-    finished = task.finished()
-    # The key has the checksum of a stack's matrix.
-    originals = {"nodes_sha256": entry.nodes} | (
-        {} if entry.example or entry.matrix else {"sha256": entry.path}
-    )
-    if finished and all(
-        finished.facts.get(fact) == sha256_if_readable(path) for fact, path in originals.items()
-    ):
-        return finished
-    receipt = fetch(folder, source, mirror=None, settings=Download())
-    return task.finish(*(folder.root / name for name in receipt.files), **receipt.facts)
-
-
-def _work(
-    study: Study,
-    entry: GraphEntry,
-    folder: GraphFolder,
-    inputs: list[str | None],
-    copied: Stamps,
-    arguments: dict[str, Stamps],
-    observed: dict[str, Observed | None],
-) -> GraphWork:
-    reading, start = Reading(**entry.model_dump(include=set(Reading.model_fields))), study.start_of(entry)
-    # The notice about dropped loops is kept with the graph, and depends on the Laplacian.
-    graph_key = fingerprint(inputs, reading, study.laplacian)
-    file_keys = {
-        quantity: fingerprint(list(stamps), checksums(stamps)) for quantity, stamps in arguments.items()
-    }
-    # A fit depends on its own subject's part of the table alone.
-    file_keys |= {quantity: fingerprint(own) for quantity, own in observed.items()}
-    keys = graph_key, start_key(start, copied), file_keys
-    return GraphWork(folder, reading, start, study.laplacian, calls_of(study, entry), *keys, observed)
-
-
-def _run_batches(
-    client: Client, works: list[GraphWork], sizes: dict[GraphFolder, int], *, patience: float
-) -> dict[GraphFolder, GraphProgress]:
-    outcomes: dict[GraphFolder, GraphProgress] = {}
-    batches, progress = list(_batches(works, sizes)), Progress()
-    while batches:
-        pending = {}
-        for batch in batches:
-            resources = admission(client, memory_needed(sizes[batch[0].folder]))
-            pending[client.submit(Fenced(run_batch), batch, pure=False, resources=resources)] = batch
-        batches = []
-        for future, result in completed(client, pending, patience=patience):
-            batch = pending[future]
-            if not isinstance(result, BaseException):
-                outcomes.update(zip((work.folder for work in batch), result, strict=True))
-            elif len(batch) > 1:
-                # One of them killed its workers. Alone, each of the others is spared.
-                batches += [[work] for work in batch]
-            else:
-                folder = batch[0].folder
-                outcomes[folder] = GraphProgress(Receipt(failure=reason_for(result, folder.root)))
-            progress.update(f"compute: {len(outcomes)} of {len(works)} graphs done")
-    return outcomes
-
-
-def _batches(works: Sequence[GraphWork], sizes: dict[GraphFolder, int]) -> Iterator[list[GraphWork]]:
-    """The largest first, so that the workers finish together."""
-    ordered = sorted(works, key=lambda work: -sizes[work.folder])
-    most = min(_MOST_GRAPHS_PER_BATCH, math.ceil(len(works) / _FEWEST_BATCHES))
-    while ordered:
-        count = max(1, min(most, _MOST_BYTES_PER_BATCH // (sizes[ordered[0].folder] + 1)))
-        yield ordered[:count]
-        ordered = ordered[count:]
-
-
-def _run_shares(
-    client: Client,
-    outcomes: dict[GraphFolder, GraphProgress],
-    sizes: dict[GraphFolder, int],
-    *,
-    patience: float,
-) -> None:
+def _run_all(
+    workers: Workers, works: dict[GraphFolder, GraphWork], needs: dict[GraphFolder, int]
+) -> dict[GraphFolder, dict[str, list[Receipt]]]:
+    """For each graph and quantity, the receipts of its shares."""
+    receipts: dict[GraphFolder, dict[str, list[Receipt]]] = {}
     pending: dict[Future, Share] = {}
-    progress = Progress()
-    for folder, outcome in outcomes.items():
+    graphs = in_batches(workers, run_graph, works, needs, stage="compute", extra_bytes=_TWO_BLOCKS_OF_RESULTS)
+    for folder, outcome in graphs:
+        if isinstance(outcome, BaseException):
+            failed = Receipt(failure=reason_for(outcome, folder.root))
+            receipts[folder] = {call.quantity: [failed] for call in works[folder].calls}
+            continue
+        receipts[folder] = outcome.shares
         if outcome.remaining:
-            resources = admission(client, memory_needed(sizes[folder]))
-            futures = client.map(Fenced(run_share), outcome.remaining, pure=False, resources=resources)
+            resources = workers.admission(needs[folder] + _TWO_BLOCKS_OF_RESULTS)
+            futures = workers.map(run_share, outcome.remaining, resources=resources)
             pending.update(zip(futures, outcome.remaining, strict=True))
-    for done, (future, result) in enumerate(completed(client, pending, patience=patience), start=1):
+    progress = Progress()
+    for done, (future, result) in enumerate(workers.completed(pending), start=1):
         share = pending[future]
         if isinstance(result, BaseException):
             result = Receipt(failure=reason_for(result, share.work.folder.root))
-        outcomes[share.work.folder].shares.setdefault(share.call.quantity, []).append(result)
+        receipts[share.work.folder].setdefault(share.call.quantity, []).append(result)
         progress.update(f"compute: {done} of {len(pending)} shares of starts done")
+    return receipts
 
 
-def _row(quantity: str, outcome: GraphProgress) -> TableRow:
-    graph, shares = outcome.graph, outcome.shares.get(quantity, [])
+def _row(quantity: str, graph: Receipt, shares: list[Receipt]) -> TableRow:
     row = {"quantity": quantity, "n": graph.facts.get("n"), "nnz": graph.facts.get("nnz")}
     row["notices"] = "\n".join(
         [

@@ -1,67 +1,61 @@
-"""Hands one graph's runs to Dask, and gathers their rows."""
+"""Hands one graph's runs to Dask, and gathers their rows.
 
+The cases go in groups. Each group has a task for its references and one for each method's bases, so that no
+chain of tasks holds much of the work.
+"""
+
+import math
 import re
 import uuid
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
+from pathlib import Path
 
-from distributed import Client, Future
+from distributed import Future
 
-from fracpipe.experiment import depends_on_case
-from fracpipe.study.cluster.client import admission, completed, connect, result_of
-from fracpipe.study.cluster.workers import workers
-from fracpipe.study.config.model import Dask, StudyCase
+from fracpipe.experiment import MOST_NODES_FOR_DENSE, depends_on_case
+from fracpipe.study import keys
+from fracpipe.study.cluster.client import Workers
+from fracpipe.study.config.model import StudyCase
 from fracpipe.study.config.plan import RunPlan
-from fracpipe.study.failures import reason_for
+from fracpipe.study.failures import reason_for, relative_to
 from fracpipe.study.progress import Progress, say
 from fracpipe.study.stages import tasks
 from fracpipe.study.stages.own_methods import keep_rule_file
-from fracpipe.study.stages.starts import keep_start_file, start_key
+from fracpipe.study.stages.starts import keep_start_file
 from fracpipe.study.stages.tables import write_runs
-from fracpipe.study.storage.fencing import Fenced
-from fracpipe.study.storage.files import remove_others
-from fracpipe.study.storage.layout import GraphFolder, Layout
-from fracpipe.study.storage.receipts import Receipt, checksums, fingerprint, read_receipt, stamp
+from fracpipe.study.storage.files import remove_file
+from fracpipe.study.storage.layout import GraphFolder
+from fracpipe.study.storage.receipts import Receipt, facts_of, read_receipt, stamp
+from fracpipe.study.storage.stored_task import StoredTask
 
 CaseAndMethod = tuple[StudyCase, str]
 
 # Runs go before new bases, so that a basis is freed soon after it is built.
 _FIRST, _RUN, _BASIS = 2, 1, 0
+# Each group factors for itself. On Oregon-1, tracing this many cases costs about as much as that does.
+_MOST_CASES_PER_GROUP = 25
+_MOST_CASES_PER_TIMING = 5
 
 
-def solve(folder: GraphFolder, plan: RunPlan, *, code: str, dask: Dask, cores: int, memory: float) -> Receipt:
-    """The runs of `plan` that are not stored yet.
-
-    Without an address, it starts workers of its own with `cores` and `memory`.
-    """
+def solve(folder: GraphFolder, plan: RunPlan, workers: Workers, *, repeat: bool = False) -> Receipt:
+    """The runs of `plan` that are not stored yet."""
     files = keep_start_file(folder, plan.start)
     prepared = (read_receipt(folder, stage) or Receipt() for stage in ("component", "spectrum"))
-    inputs = [checksums(receipt.files) for receipt in prepared]
+    key = keys.problem_key(prepared, plan.start, files)
+    rule_files = {method.name: keep_rule_file(folder, method) for method in plan.own_methods}
+    runs_keys = {name: keys.runs_key(key, plan, name, rule_files.get(name, {})) for name in plan.methods}
     # Workers have working folders of their own.
     shared = GraphFolder(folder.root.absolute(), folder.name)
-    key, rules = fingerprint(code, inputs, start_key(plan.start, files)), {}
-    for method in plan.own_methods:
-        files |= (copied := keep_rule_file(folder, method))
-        rules[method.name] = checksums(copied)
-    comparison = tasks.Comparison(shared, plan, key, rules)
-    wanted = {run: comparison.runs(*run) for run in product(plan.cases, plan.methods)}
-    remove_others(shared.iterates, (task.path for task in wanted.values()))
-    runs = {run: receipt for run, task in wanted.items() if (receipt := task.finished())}
-    own_workers = workers(dask, cores=cores, memory=memory, logs=Layout(folder.root).logs)
-    with nullcontext(dask) if dask.address else own_workers as settings, connect(settings) as client:
-        others = _run_missing(client, comparison, runs, patience=settings.wait)
-    rows = [row for run in wanted for row in runs[run].facts["rows"]]
+    runs, others = _Submission(workers, tasks.Comparison(shared, plan, key, runs_keys, repeat)).gather()
+    rows = [row for receipt in runs for row in receipt.facts["rows"]]
     write_runs(folder.table, rows)
-    files |= stamp(folder, [folder.table])
-    seconds = 0.0
-    for receipt in (*others, *runs.values()):
-        files |= receipt.files
-        seconds += receipt.facts.get("solver_seconds", 0)
+    for stamps in (*rule_files.values(), *(receipt.files for receipt in (*others, *runs))):
+        files |= stamps
     reasons = [f"({row['method']}) because: {row['reason']}" for row in rows if row["status"] == "failed"]
     failure = f"{len(reasons)} of {len(rows)} runs, the first {reasons[0]}" if reasons else None
-    return Receipt(files, {"solver_seconds": seconds}, failure)
+    return Receipt(files | stamp(folder, [folder.table]), failure=failure)
 
 
 def fail_all(folder: GraphFolder, plan: RunPlan, reason: str) -> None:
@@ -70,66 +64,114 @@ def fail_all(folder: GraphFolder, plan: RunPlan, reason: str) -> None:
     write_runs(folder.table, [row for case, method in runs for row in plan.failed_rows(case, method, reason)])
 
 
-def _run_missing(
-    client: Client, comparison: tasks.Comparison, runs: dict[CaseAndMethod, Receipt], *, patience: float
-) -> list[Receipt]:
-    """Completes `runs`, and returns the receipts of the graph's other tasks."""
-    plan, root = comparison.plan, comparison.folder.root
-    submit = partial(client.submit, pure=False, priority=_FIRST)
-    problem = submit(tasks.load_problem, comparison)
-    resources = admission(client, result_of(client, submit(tasks.memory_needed, problem), patience=patience))
-    problem = submit(Fenced(tasks.add_references), problem, resources=resources)
-    pending: dict[Future, CaseAndMethod] = {}
-    for method in plan.methods:
-        if cases := [case for case in plan.cases if (case, method) not in runs]:
-            pending.update(_submit_runs(client, problem, plan, method, cases, resources))
-    extras = {
-        submit(Fenced(task), problem, resources=resources, priority=_BASIS): what
-        for task, what in (
-            (tasks.store_point_source, "its picture"),
-            (tasks.store_default_runs, "the default solver"),
+class _Submission:
+    """The tasks of one graph whose files are missing."""
+
+    def __init__(self, workers: Workers, comparison: tasks.Comparison) -> None:
+        self._workers = workers
+        self._comparison = comparison
+        self._plan = comparison.plan
+        self._problem = workers.submit(tasks.load_problem, comparison, priority=_FIRST)
+        memory, notices = workers.call(tasks.describe, self._problem, priority=_FIRST)
+        for notice in notices:
+            say(f"notice: {self._plan.graph}: {relative_to(comparison.folder.root, notice)}")
+        self._resources = workers.admission(memory)
+        self._submit = partial(workers.submit, resources=self._resources, priority=_BASIS)
+
+    def gather(self) -> tuple[list[Receipt], list[Receipt]]:
+        """The receipts of the runs in the order of the table, and those of the graph's other files."""
+        comparison, plan = self._comparison, self._plan
+        runs = {run: comparison.runs(*run).finished() for run in product(plan.cases, plan.methods)}
+        stored = comparison.references.finished()
+        groups = self._submit_references(
+            comparison.references.path if stored else _nearest(comparison.references)
         )
-    }
-    others = [result_of(client, submit(tasks.references_receipt, problem), patience=patience) or Receipt()]
-    progress, count = Progress(), len(plan.cases) * len(plan.methods)
-    for future, result in completed(client, [*pending, *extras], patience=patience):
-        if future in extras and isinstance(result, BaseException):
-            say(f"notice: {plan.graph}: the report will lack {extras[future]}: {reason_for(result, root)}")
-        elif future in extras:
-            others.append(result)
-        else:
+        pending: dict[Future, CaseAndMethod] = {}
+        for (group, references), method in product(groups, plan.methods):
+            if cases := [case for case in group if not runs[case, method]]:
+                pending.update(self._submit_runs(method, cases, references))
+        default = comparison.default_runs.finished() or self._submit_default_runs(groups)
+        picture = comparison.point_source.finished() or self._submit(tasks.store_point_source, self._problem)
+        if not stored:
+            parts = dict.fromkeys(references for _, references in groups)
+            stored = self._workers.call(tasks.store_references, self._problem, *parts, priority=_FIRST)
+        progress = Progress()
+        for left, (future, result) in enumerate(self._workers.completed(pending), start=1 - len(pending)):
             if isinstance(result, BaseException):
-                result = Receipt(facts={"rows": plan.failed_rows(*pending[future], reason_for(result, root))})
+                reason = reason_for(result, comparison.folder.root)
+                result = Receipt(facts={"rows": plan.failed_rows(*pending[future], reason)})
             runs[pending[future]] = result
-            progress.update(f"{plan.graph}: {len(runs)} of {count} tasks done")
-    return others
+            progress.update(f"{plan.graph}: {len(runs) + left} of {len(runs)} tasks done")
+        return list(filter(None, runs.values())), [
+            stored,
+            self._optional(default, comparison.default_runs, "the default solver"),
+            self._optional(picture, comparison.point_source, "its picture"),
+        ]
 
+    def _submit_references(self, stored: Path | None) -> list[tuple[Sequence[StudyCase], Future]]:
+        """Each group of cases with its references."""
+        find = partial(self._submit, tasks.find_references, self._problem, priority=_FIRST)
+        groups = _split(self._plan.cases, _MOST_CASES_PER_GROUP)
+        if facts_of(self._comparison.folder, "component")["n"] > MOST_NODES_FOR_DENSE:
+            return [(group, find(group, stored)) for group in groups]
+        # One dense decomposition serves all cases.
+        references = find(self._plan.cases, stored)
+        return [(group, references) for group in groups]
 
-def _submit_runs(
-    client: Client,
-    problem: Future,
-    plan: RunPlan,
-    method: str,
-    cases: list[StudyCase],
-    resources: dict[str, float] | None,
-) -> Iterator[tuple[Future, CaseAndMethod]]:
-    # Dask learns how long tasks take by the first word of their keys.
-    word, token = re.sub(r"\W", "_", method, flags=re.ASCII), uuid.uuid4().hex
-    bases, own = None, plan.own_method(method)
-    # A rule is told alpha and t, and so needs a basis for each case.
-    if not (own.rule if own else depends_on_case(method)):
-        key = f"bases_{word}-{token}"
-        bases = client.submit(
-            Fenced(tasks.build_bases), problem, method, cases, key=key, resources=resources, priority=_BASIS
+    def _submit_runs(
+        self, method: str, cases: list[StudyCase], references: Future
+    ) -> Iterator[tuple[Future, CaseAndMethod]]:
+        # Dask learns how long tasks take by the first word of their keys.
+        word = re.sub(r"\W", "_", method, flags=re.ASCII)
+        token = uuid.uuid4().hex
+        own = self._plan.own_method(method)
+        bases = None
+        # A rule is told alpha and t, and so needs a basis for each case.
+        if len(cases) > 1 and not (own.rule if own else depends_on_case(method)):
+            key = f"bases_{word}-{token}"
+            bases = self._submit(tasks.build_bases, self._problem, method, cases, references, key=key)
+        futures = self._workers.map(
+            tasks.run_case,
+            cases,
+            key=[f"run_{word}-{token}-{index}" for index in range(len(cases))],
+            resources=self._resources,
+            priority=_RUN if bases else _BASIS,
+            problem=self._problem,
+            method=method,
+            references=references,
+            bases=bases,
         )
-    futures = client.map(
-        Fenced(tasks.run_case),
-        cases,
-        key=[f"run_{word}-{token}-{index}" for index in range(len(cases))],
-        resources=resources,
-        priority=_RUN if bases else _BASIS,
-        problem=problem,
-        method=method,
-        bases=bases,
-    )
-    yield from ((future, (case, method)) for future, case in zip(futures, cases, strict=True))
+        yield from ((future, (case, method)) for future, case in zip(futures, cases, strict=True))
+
+    def _submit_default_runs(self, groups: list[tuple[Sequence[StudyCase], Future]]) -> Future:
+        task = self._comparison.default_runs
+        stored = _nearest(task)
+        parts = [
+            self._submit(tasks.time_default, self._problem, cases, references, stored)
+            for group, references in groups
+            for cases in _split(group, _MOST_CASES_PER_TIMING)
+        ]
+        return self._workers.submit(tasks.store_default_runs, task, *parts)
+
+    def _optional(self, outcome: Receipt | Future, task: StoredTask, what: str) -> Receipt:
+        """The runs are worth having without it."""
+        if isinstance(outcome, Receipt):
+            return outcome
+        [(_, result)] = self._workers.completed([outcome])
+        if isinstance(result, Receipt):
+            return result
+        say(
+            f"notice: {self._plan.graph}: the report will lack {what}: {reason_for(result, task.folder.root)}"
+        )
+        remove_file(task.path)
+        return Receipt()
+
+
+def _nearest(task: StoredTask) -> Path | None:
+    receipt = task.nearest()
+    return task.file_of(receipt) if receipt else None
+
+
+def _split(cases: Sequence[StudyCase], most: int) -> list[Sequence[StudyCase]]:
+    size = math.ceil(len(cases) / math.ceil(len(cases) / most))
+    return [cases[first : first + size] for first in range(0, len(cases), size)]

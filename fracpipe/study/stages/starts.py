@@ -9,7 +9,7 @@ from fracpipe.readers.start import read_start
 from fracpipe.study.config.model import Start, Study
 from fracpipe.study.storage.files import copy_file, remove_others
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
-from fracpipe.study.storage.receipts import Stamps, checksums, fingerprint, portable, stamp
+from fracpipe.study.storage.receipts import Stamps, stamp
 
 
 def keep_start_file(folder: GraphFolder, start: Start) -> Stamps:
@@ -31,10 +31,6 @@ def keep_argument_files(layout: Layout, study: Study) -> dict[str, Stamps]:
         remove_others(copy.parent, [copy])
         stamps[quantity] |= stamp(layout, [copy])
     return stamps
-
-
-def start_key(start: Start, copied: Stamps) -> str:
-    return fingerprint(start if isinstance(start, str) else portable(start), checksums(copied))
 
 
 def start_vector(folder: GraphFolder, start: Start, graph: Graph, *, whole: Graph) -> NDArray[np.float64]:

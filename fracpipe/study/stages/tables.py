@@ -118,7 +118,8 @@ def _graph_rows(graphs: Iterable[GraphEntry], layout: Layout) -> Iterator[TableR
     for graph in graphs:
         folder = layout.graph(graph.name)
         if spectrum := facts_of(folder, "spectrum"):
-            yield {"graph": graph.name, **facts_of(folder, "component"), **spectrum}
+            facts = {"graph": graph.name, **facts_of(folder, "component"), **spectrum}
+            yield {column: facts[column] for column in columns.GRAPHS}
 
 
 def _resolved(study: Study, layout: Layout) -> Study:

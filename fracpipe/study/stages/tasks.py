@@ -1,192 +1,197 @@
 """The comparison on Dask's workers. Bases and iterates stay with them; only receipts travel back."""
 
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from fracpipe import experiment
-from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph
 from fracpipe.linalg.arrays import Nodes
+from fracpipe.study import keys
 from fracpipe.study.config.model import StudyCase
 from fracpipe.study.config.plan import RunPlan, TableRow
 from fracpipe.study.failures import reason_for
 from fracpipe.study.stages.default_solver import default_runs
+from fracpipe.study.stages.notices import collected_notices
 from fracpipe.study.stages.own_methods import rule_of
 from fracpipe.study.stages.point_source import diffuse_from_one_node, pictured_cases
 from fracpipe.study.stages.starts import start_vector
 from fracpipe.study.storage import comparison_store, graph_store, hdf5, run_store
-from fracpipe.study.storage.files import remove_file
-from fracpipe.study.storage.layout import GraphFolder
-from fracpipe.study.storage.receipts import Receipt, StoredTask, fingerprint, portable, stamp
+from fracpipe.study.storage.comparison_store import DefaultRun, References
+from fracpipe.study.storage.layout import GraphFolder, case_label
+from fracpipe.study.storage.receipts import Receipt, stamp
+from fracpipe.study.storage.stored_task import Grid, StoredTask
+
+Bases = Mapping[str, experiment.TracedBasis]
+"""One method's Krylov bases, by desingularization."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The tasks of one graph. `inputs` is a fingerprint of the code, component, spectrum and start."""
+    """The files of one graph's comparison. `key` is the problem's, and `runs_keys` has each method's."""
 
     folder: GraphFolder
     plan: RunPlan
-    inputs: str
-    rules: dict[str, list[str]]
-    """By method, the checksum of any file with its rule."""
+    key: str
+    runs_keys: dict[str, str]
+    repeat: bool
 
     @property
     def references(self) -> StoredTask:
-        return StoredTask(self.folder, "solve", self.folder.references, self.inputs)
-
-    @property
-    def point_source(self) -> StoredTask:
-        key = fingerprint(self.inputs, pictured_cases(self.plan))
-        return StoredTask(self.folder, "solve", self.folder.point_source, key)
+        return self._task(self.folder.references, self.key, self._cases)
 
     @property
     def default_runs(self) -> StoredTask:
-        key = fingerprint(self.inputs, self.plan.cases, self.plan.tolerance)
-        return StoredTask(self.folder, "solve", self.folder.default_runs, key)
+        return self._task(self.folder.default_runs, keys.default_runs_key(self.key, self.plan), self._cases)
+
+    @property
+    def point_source(self) -> StoredTask:
+        alphas, times = pictured_cases(self.plan)
+        return self._task(self.folder.point_source, self.key, {"alpha": alphas, "t": times})
 
     def runs(self, case: StudyCase, method: str) -> StoredTask:
-        own, shared = self.plan.own_method(method), {"cases", "methods", "own_methods", "start"}
-        key = fingerprint(
-            self.inputs, self.plan.model_dump(exclude=shared), own and portable(own), self.rules.get(method)
-        )
-        return StoredTask(self.folder, "solve", self.folder.runs(case.alpha, case.t, method), key)
+        return self._task(self.folder.runs(case.alpha, case.t, method), self.runs_keys[method], {})
+
+    @property
+    def _cases(self) -> Grid:
+        return {"case": [case_label(case.alpha, case.t) for case in self.plan.cases]}
+
+    def _task(self, path: Path, key: str, grid: Grid) -> StoredTask:
+        return StoredTask(self.folder, "solve", path, key, grid, self.repeat)
 
 
 @dataclass(frozen=True)
-class LoadedComparison(Comparison):
+class Problem(Comparison):
     """All that a graph's tasks have in common. It is one Dask value, which reaches each worker once."""
 
     graph: Graph
     spectrum: experiment.Spectrum
     order: Nodes
     u0: NDArray[np.float64]
-    solutions: comparison_store.References = field(default_factory=dict)
+    notices: list[str]
 
 
-@dataclass(frozen=True)
-class Bases:
-    """One method's Krylov bases, and each case's share of the time that they took."""
-
-    by_desingularization: Mapping[str, experiment.TracedBasis]
-    solver_seconds: float
-
-
-def load_problem(comparison: Comparison) -> LoadedComparison:
-    folder, plan = comparison.folder, comparison.plan
-    if not folder.path.is_dir():
-        raise FracpipeError("a Dask worker cannot see the results folder, which must be on a shared disk")
+def load_problem(comparison: Comparison) -> Problem:
+    folder = comparison.folder
     graph = graph_store.read_graph(folder.component)
     spectrum = comparison_store.read_spectrum(folder.spectrum)
     order = comparison_store.read_elimination_order(folder.spectrum)
     labels = graph_store.read_labels(folder.component, "nodes_in_file")
-    u0 = start_vector(folder, plan.start, graph, whole=Graph(sp.csr_array((len(labels),) * 2), labels))
-    return LoadedComparison(folder, plan, comparison.inputs, comparison.rules, graph, spectrum, order, u0)
+    whole = Graph(sp.csr_array((len(labels),) * 2), labels)
+    with collected_notices() as notices:
+        u0 = start_vector(folder, comparison.plan.start, graph, whole=whole)
+    return Problem(**vars(comparison), graph=graph, spectrum=spectrum, order=order, u0=u0, notices=notices)
 
 
-def memory_needed(problem: LoadedComparison) -> float:
-    return experiment.memory_needed(problem.graph, problem.order, problem.plan.max_steps)
+def describe(problem: Problem) -> tuple[float, list[str]]:
+    """The bytes that a task needs, and any notices about the start."""
+    return experiment.memory_needed(problem.graph, problem.order, problem.plan.max_steps), problem.notices
 
 
-def add_references(problem: LoadedComparison) -> LoadedComparison:
-    """Finds the reference of each case that has none stored."""
-    task, began = problem.references, time.perf_counter()
-    stored = comparison_store.read_references(task.path)[1] if task.finished() else {}
-    cases, known = [(case.alpha, case.t) for case in problem.plan.cases], dict(stored)
-    if missing := [case for case in cases if case not in stored]:
+def find_references(problem: Problem, cases: Sequence[StudyCase], stored: Path | None) -> References:
+    """Those that the file `stored` lacks are computed."""
+    pairs = [(case.alpha, case.t) for case in cases]
+    # After a worker's death the task runs again, and by then a newer file may have superseded that one.
+    known = dict(comparison_store.read_references(stored)[1]) if stored and stored.exists() else {}
+    if missing := [pair for pair in pairs if pair not in known]:
         found = experiment.reference_solutions(
             problem.graph, problem.spectrum, problem.u0, missing, order=problem.order
         )
         known.update(zip(missing, found, strict=True))
-    solutions, seconds = {case: known[case] for case in cases}, time.perf_counter() - began
-    if list(stored) != cases:
-        comparison_store.write_references(task.path, problem.u0, solutions)
-        task.finish(solver_seconds=seconds)
-    return replace(problem, solutions=solutions)
+    return {pair: known[pair] for pair in pairs}
 
 
-def references_receipt(problem: LoadedComparison) -> Receipt | None:
-    return problem.references.finished()
+def store_references(problem: Problem, *parts: References) -> Receipt:
+    references = {pair: reference for part in parts for pair, reference in part.items()}
+    comparison_store.write_references(problem.references.path, problem.u0, references)
+    return problem.references.finish()
 
 
-def store_point_source(problem: LoadedComparison) -> Receipt:
+def time_default(
+    problem: Problem, cases: Sequence[StudyCase], references: References, stored: Path | None
+) -> list[DefaultRun]:
+    """The default `diffuse` on those cases that the file `stored` lacks."""
+    pairs = [(case.alpha, case.t) for case in cases]
+    runs = comparison_store.read_default_runs(stored) if stored else []
+    known = {(run.alpha, run.t): run for run in runs}
+    missing = {pair: references[pair] for pair in pairs if pair not in known}
+    known.update(
+        zip(missing, default_runs(problem.graph, problem.u0, missing, problem.plan.tolerance), strict=True)
+    )
+    return [known[pair] for pair in pairs]
+
+
+def store_default_runs(task: StoredTask, *parts: list[DefaultRun]) -> Receipt:
+    comparison_store.write_default_runs(task.path, [run for part in parts for run in part])
+    return task.finish()
+
+
+def store_point_source(problem: Problem) -> Receipt:
     task = problem.point_source
-    if receipt := task.finished():
-        return receipt
-    remove_file(task.path)
-    began = time.perf_counter()
     comparison_store.write_point_source(task.path, diffuse_from_one_node(problem.graph, problem.plan))
-    return task.finish(solver_seconds=time.perf_counter() - began)
+    return task.finish()
 
 
-def store_default_runs(problem: LoadedComparison) -> Receipt:
-    task = problem.default_runs
-    if receipt := task.finished():
-        return receipt
-    remove_file(task.path)
-    runs = default_runs(problem.graph, problem.u0, problem.solutions, problem.plan.tolerance)
-    comparison_store.write_default_runs(task.path, runs)
-    return task.finish(solver_seconds=sum(run.seconds for run in runs))
-
-
-def build_bases(problem: LoadedComparison, method: str, cases: Sequence[StudyCase]) -> Bases:
+def build_bases(problem: Problem, method: str, cases: Sequence[StudyCase], references: References) -> Bases:
     """The bases that serve all these cases."""
-    plan, pairs = problem.plan, [(case.alpha, case.t) for case in cases]
-    began = time.perf_counter()
-    bases = experiment.build_bases(
+    plan = problem.plan
+    own = plan.own_method(method)
+    pairs = [(case.alpha, case.t) for case in cases]
+    return experiment.build_bases(
         problem.graph,
         problem.spectrum,
         problem.u0,
-        method=rule_of(problem.folder, own) if (own := plan.own_method(method)) else method,
+        method=rule_of(problem.folder, own) if own else method,
         desingularizations=plan.desingularizations,
         cases=pairs,
-        references=[problem.solutions[pair] for pair in pairs],
+        references=[references[pair] for pair in pairs],
         tolerance=plan.tolerance,
         max_steps=plan.max_steps,
         order=problem.order,
     )
-    return Bases(bases, (time.perf_counter() - began) / len(cases))
 
 
-def run_case(case: StudyCase, *, problem: LoadedComparison, method: str, bases: Bases | None) -> Receipt:
+def run_case(
+    case: StudyCase, *, problem: Problem, method: str, references: References, bases: Bases | None
+) -> Receipt:
     """The task for one (graph, alpha, t, method): it traces and stores a run for each desingularization."""
     plan, folder = problem.plan, problem.folder
-    bases = bases or build_bases(problem, method, [case])
-    reference = problem.solutions[case.alpha, case.t]
+    bases = bases or build_bases(problem, method, [case], references)
+    reference = references[case.alpha, case.t]
     quality = {"reference_kind": reference.kind, "reference_error": reference.error}
     task = problem.runs(case, method)
     place = task.path.relative_to(folder.root).as_posix()
-    rows, seconds = [], bases.solver_seconds
+    rows = []
     with hdf5.writing(task.path) as file:
         hdf5.write_nodes(file, problem.graph.labels)
         hdf5.write_array(file, "u0", problem.u0)
-        for name, basis in bases.by_desingularization.items():
-            row, began = plan.row(case, method, name), time.perf_counter()
+        for name, basis in bases.items():
+            row = plan.row(case, method, name)
             try:
-                run = experiment.trace_run(basis, alpha=case.alpha, t=case.t, max_steps=plan.max_steps)
+                run = experiment.trace_run(
+                    basis, alpha=case.alpha, t=case.t, max_steps=plan.max_steps, keep=plan.keep_iterates
+                )
             except Exception as error:
                 rows.append(row | {"status": "failed", "reason": reason_for(error, folder.root)})
                 continue
-            seconds += time.perf_counter() - began
             row |= quality | {"status": "converged" if run.steps_to_tolerance else "not-converged"}
             run_store.write_run(file, name, _stored(run, plan, row))
             rows.append(row | _measures(run) | {"file": place, "group": name})
     if any(row["status"] == "failed" for row in rows):
         return Receipt(stamp(folder, [task.path]), {"rows": rows})
-    return task.finish(rows=rows, solver_seconds=seconds)
+    return task.finish(rows=rows)
 
 
 def _stored(run: experiment.Run, plan: RunPlan, row: TableRow) -> run_store.StoredRun:
-    steps = run_store.kept_steps(len(run.errors), plan.keep_iterates)
     return run_store.StoredRun(
         parameters=row | {"tolerance": plan.tolerance, "max_steps": plan.max_steps},
         u=run.iterates[-1],
-        iterates=run.iterates if plan.keep_iterates == 1 else run.iterates[steps - 1],
-        steps=steps,
+        iterates=run.iterates,
+        steps=run.kept_steps,
         error=run.errors,
         seconds=run.seconds,
         mass_drift=run.mass_drift,

@@ -5,9 +5,11 @@ is still there before it deletes a file, and between writing a file and naming i
 the claim and then every file that has no name yet, so a write cannot slip through between check and naming.
 """
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import chain
 from pathlib import Path
 from typing import Generic, ParamSpec, TypeVar
 
@@ -15,6 +17,8 @@ from fracpipe.errors import FracpipeError
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+
+_PARTIAL = ".partial-"
 
 _claim: ContextVar[Path | None] = ContextVar("claim", default=None)
 
@@ -50,13 +54,23 @@ def is_gone(claim: Path) -> bool:
     return False
 
 
+def clear_partial_files(root: Path, folders: Iterable[Path]) -> None:
+    """Those in `root` itself, and anywhere within `folders`. A job that is writing one cannot name it."""
+    partials = list(root.glob(f"{_PARTIAL}*"))
+    # With thousands of graphs, `Path.rglob` would take a tenth of an up-to-date run.
+    for place, _, names in chain.from_iterable(map(os.walk, folders)):
+        partials += [Path(place, name) for name in names if name.startswith(_PARTIAL)]
+    for path in partials:
+        path.unlink(missing_ok=True)
+
+
 class Fenced(Generic[_Arguments, _Result]):
     """A function that takes its caller's claim along to a worker, which may serve many runs."""
 
     def __init__(self, function: Callable[_Arguments, _Result]) -> None:
         self._function, self._claim = function, _claim.get()
         # Dask names a task after its function.
-        self.__name__ = function.__name__
+        self.__name__ = getattr(function, "func", function).__name__
 
     def __call__(self, *arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
         with working_for(self._claim):

@@ -39,6 +39,15 @@ def copy_file(original: Path | str, copy: Path) -> None:
         shutil.copyfileobj(source, target)
 
 
+def link_file(original: Path, copy: Path) -> None:
+    """As `copy_file`, but at no cost where the file system has hard links."""
+    with storing(copy) as partial:
+        try:
+            partial.hardlink_to(original)
+        except OSError:
+            shutil.copy(original, partial)
+
+
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 STAGES = ("fetch", "component", "spectrum", "solve")
-TASK_STAGES = ("solve", "compute")
 
 _LONGEST_FOLDER_NAME = 60
 
@@ -106,17 +105,19 @@ class GraphFolder:
         return self.computed / f"{quantity}-{share}.h5"
 
     def receipt(self, stage: str) -> Path:
-        return self.root / ".receipts" / self.name / f"{stage}.json"
+        return Layout(self.root).receipts / self.name / f"{stage}.json"
 
-    def task_receipts(self, stage: str) -> Path:
-        """The folder with a receipt for each finished task of the stage."""
-        return self.receipt(stage).with_suffix("")
+    @property
+    def shelf(self) -> Path:
+        """The folder with the results whose place one of other settings has taken."""
+        return Layout(self.root).shelf / self.name
+
+    def flag(self, stage: str, key: str) -> Path:
+        """The output of the stage's Snakemake job."""
+        return self.receipt(stage).with_name(f"{stage}-{key}.done")
 
     def log(self, stage: str) -> Path:
         return self.root / ".logs" / self.name / f"{stage}.log"
-
-    def benchmark(self, stage: str) -> Path:
-        return self.log(stage).with_suffix(".tsv")
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,45 @@ class Layout:
 
     def receipt(self, stage: str) -> Path:
         """That of a stage which covers all graphs. No graph's folder begins with a dot."""
-        return self.root / ".receipts" / f".{stage}.json"
+        return self.receipts / f".{stage}.json"
+
+    def flag(self, stage: str, key: str) -> Path:
+        return self.receipts / f".{stage}-{key}.done"
+
+    def log(self, stage: str) -> Path:
+        return self.logs / f"{stage}.log"
+
+    @property
+    def folders(self) -> list[Path]:
+        """Those in which a run stores files."""
+        of_graphs = [self.root / name for name in ("graphs", "iterates", "computed")]
+        return [
+            *of_graphs,
+            self.arguments,
+            self.figures,
+            self.tables,
+            self.receipts,
+            self.shelf,
+            self.downloads,
+        ]
+
+    @property
+    def table_files(self) -> list[Path]:
+        """All that the stage `tables` may write."""
+        tables = [self.summary, self.graphs, self.quantities, self.computations, self.fits]
+        return [*tables, self.config, self.provenance]
+
+    @property
+    def receipts(self) -> Path:
+        return self.root / ".receipts"
+
+    @property
+    def shelf(self) -> Path:
+        return self.root / ".shelf"
+
+    @property
+    def owner(self) -> Path:
+        return self.root / ".owner.json"
 
     @property
     def arguments(self) -> Path:

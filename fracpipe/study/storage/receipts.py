@@ -1,9 +1,7 @@
 """A receipt says how one stage ended, and vouches for the files that it wrote.
 
-Receipts are the rules' outputs. A stage that fails still leaves one, so that the other graphs and the
-report go on. The next command discards it, as it does one with another key, or whose files are damaged.
-
-Each task of a stage leaves a receipt too, so that a stage that runs again does only what is missing.
+A stage that fails still leaves one, so that the other graphs and the report go on. The next command does that
+stage again, as it does one with another key, or whose files are damaged.
 """
 
 import hashlib
@@ -11,13 +9,10 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fracpipe.study.storage.files import sha256_of, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
-
-if TYPE_CHECKING:
-    from pydantic import BaseModel
 
 Folder = GraphFolder | Layout
 Stamps = dict[str, tuple[str, str]]
@@ -25,12 +20,13 @@ Stamps = dict[str, tuple[str, str]]
 
 @dataclass(frozen=True)
 class Receipt:
-    """`key` is a fingerprint of all that the files depend on."""
+    """`key` is a fingerprint of all that the files depend on. `flag` is the key in its job's output."""
 
     files: Stamps = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None
     key: str | None = None
+    flag: str | None = None
 
     def digest(self) -> str:
         """A fingerprint of all that a later stage can see."""
@@ -39,51 +35,9 @@ class Receipt:
         )
 
 
-@dataclass(frozen=True)
-class StoredTask:
-    """The work that makes one file."""
-
-    folder: GraphFolder
-    stage: str
-    path: Path
-    key: str
-
-    @property
-    def receipt(self) -> Path:
-        return self.folder.receipt(self._name)
-
-    def finished(self) -> Receipt | None:
-        """Its receipt, if the same work was done before and the file is sound."""
-        return kept_receipt(self.folder, self._name, self.key)
-
-    def finish(self, *other_files: Path, **facts: Any) -> Receipt:
-        receipt = Receipt(stamp(self.folder, [self.path, *other_files]), facts, key=self.key)
-        write_receipt(self.folder, self._name, receipt)
-        return receipt
-
-    @property
-    def _name(self) -> str:
-        return f"{self.stage}/{self.path.stem}"
-
-
 def fingerprint(*values: Any) -> str:
     """Of values that JSON can hold, or that have an exact `repr`."""
     return hashlib.sha256(json.dumps(values, sort_keys=True, default=repr).encode()).hexdigest()[:32]
-
-
-def portable(settings: "BaseModel", **selection: Any) -> dict[str, Any]:
-    """Settings for a key. A user's file counts by its name, since its folder differs between machines."""
-
-    def shortened(value: Any, key: str = "") -> Any:
-        if isinstance(value, dict):
-            return {name: shortened(item, name) for name, item in value.items()}
-        if isinstance(value, list):
-            return list(map(shortened, value))
-        return (
-            Path(value).name if key in ("path", "file", "nodes", "rule") and isinstance(value, str) else value
-        )
-
-    return shortened(settings.model_dump(exclude_none=True, **selection))
 
 
 def checksums(files: Stamps) -> list[str]:

@@ -32,11 +32,6 @@ class StoredRun:
 _DATASETS = [field.name for field in fields(StoredRun) if field.name != "parameters"]
 
 
-def kept_steps(count: int, every: int) -> NDArray[np.int64]:
-    """Every `every`-th of the steps 1 to `count`, and the last."""
-    return np.append(np.arange(every, count, every), count)
-
-
 def write_run(file: h5py.File, group: str, run: StoredRun) -> None:
     stored = file.create_group(group)
     hdf5.write_attributes(stored, run.parameters)

@@ -56,7 +56,7 @@ def drawn(tmp_path_factory):
     graph = fracpipe.load_results(layout.root).component(AWKWARD)
     picture = diffuse_from_one_node(graph, RunPlan.of(study, study.graphs[0]))
     write_point_source(layout.graph(AWKWARD).point_source, picture)
-    write_report(layout, processes=2)
+    write_report(layout)
     return layout
 
 
