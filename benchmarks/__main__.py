@@ -4,6 +4,7 @@ import sys
 PARTS = (
     "everyday",
     "models",
+    "estimates",
     "fits",
     "workloads",
     "prices",

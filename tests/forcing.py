@@ -9,6 +9,7 @@ import numpy as np
 from fracpipe import FracpipeWarning
 from fracpipe.routes import contest, costs, schedule
 from fracpipe.routes.series import PolynomialRoute
+from fracpipe.solver import misses
 
 # Those that serve a diffusion. The route for a resolvent serves nothing else.
 ROUTES = [name for name in contest.ROUTES if name != "resolvent"]
@@ -32,10 +33,11 @@ def suitable(alpha, mean_steps):
 
 @contextmanager
 def only(route, *, iterating=False, factoring=False, most_products=3000):
-    """A forced route may miss its tolerance. With None, no route is forced."""
+    """A forced route may miss its tolerance, by any margin. With None, no route is forced."""
     with ExitStack() as stack:
         if route:
             stack.enter_context(warnings.catch_warnings(action="ignore", category=FracpipeWarning))
+            stack.enter_context(patch.object(misses, "has_no_correct_digit", lambda *_: False))
             stack.enter_context(patch.object(PolynomialRoute, "most_steps", most_products))
             stack.enter_context(patch.object(contest, "ROUTES", {route: contest.ROUTES[route]}))
         if iterating or factoring:

@@ -5,7 +5,7 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from fracpipe.output import printable
 
@@ -55,6 +55,12 @@ def working(task: str) -> Iterator[Callable[[str], None]]:
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as display:
+    display = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    # Under a cap on memory, the thread that redraws it may not start. The work can do without.
+    with suppress(RuntimeError):
+        display.start()
+    try:
         shown = display.add_task(task, total=None)
         yield lambda state: display.update(shown, description=f"{task}: {state}")
+    finally:
+        display.stop()

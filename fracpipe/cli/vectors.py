@@ -109,6 +109,7 @@ def evolve(
     fixed: Annotated[list[str] | None, _by_node("--fixed", "Hold these nodes at these values.")] = None,
     diffusivity: Annotated[float, typer.Option(metavar="NUMBER", help="The factor on (L^T)^alpha.")] = 1,
     laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
+    backward: flags.Backward = False,
     output: flags.Output = None,
     tol: flags.RelativeTolerance = 1e-6,
 ) -> None:
@@ -142,10 +143,12 @@ def evolve(
     }
     with solving(graph, laplacian) as work:
         each = [
-            work.solver.evolve(u0, alpha=one, t=times, diffusivity=diffusivity, tol=tol, **model)
+            work.solver.evolve(
+                u0, alpha=one, t=times, diffusivity=diffusivity, backward=backward, tol=tol, **model
+            )
             for one in alphas
         ]
-    reports = [report_accuracy(solution) for solution in each]
+    reports = [report_accuracy(solution, backward) for solution in each]
     extras = {name: [report[name] for report in reports] for name in reports[0]} | {"u0": u0}
     u = np.array([solution.u for solution in each])
     write_result(Result({"alpha": alphas, "t": times}, graph.labels, {"u": u}, extras), output)

@@ -4,59 +4,32 @@ In this package a state has a row for each species and a column for each node.
 """
 
 import math
-from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg.blas import dasum
 
-from fracpipe.errors import FracpipeError
-from fracpipe.linalg.arrays import EPSILON, Array
+from fracpipe.evolution.reaction import Reaction
+from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.routes.engine import Engine
 
 _DIFFERENCE = EPSILON**0.5  # The relative step of a forward difference, which balances its two errors.
 
 
-class Reaction:
-    """The user's function, which takes and gives arrays with the `shape` of u0.
+class Limits(NamedTuple):
+    """On one step. It goes no further than `end`, and is no longer than `longest`.
 
-    A trial step may leave the function's domain, so a value that is not finite is only noted, as the `fault`.
+    Its errors are relative to the species' `sizes`. A species of size 0 is empty, and need not be followed.
+    The `losses` are those at its start, for an implicit step.
     """
 
-    def __init__(
-        self,
-        function: Callable[[float, Array], ArrayLike],
-        shape: tuple[int, ...],
-        labels: Sequence[Hashable],
-    ) -> None:
-        self._function, self._shape, self._labels = function, shape, labels
-        self.fault = ""
-
-    def __call__(self, t: float, u: Array) -> Array:
-        returned = self._function(float(t), u.T.reshape(self._shape).copy())
-        try:
-            values = np.asarray(returned).astype(np.float64, casting="same_kind", copy=False)
-        except (TypeError, ValueError):
-            raise FracpipeError(
-                f"at t = {t:g} the reaction returned {returned!r:.80}, but it must return real numbers"
-            ) from None
-        if values.shape != self._shape:
-            raise FracpipeError(
-                f"at t = {t:g} the reaction returned the shape {values.shape}, but u has {self._shape}"
-            )
-        values = values.reshape(u.shape[::-1]).T
-        if math.isfinite(dasum(values.ravel(order="K"))):
-            self.fault = ""
-        elif np.isfinite(u).all() and not np.isfinite(values).all():
-            species, node = np.argwhere(~np.isfinite(values))[0]
-            column = f" in column {species}" if len(u) > 1 else ""
-            self.fault = (
-                f"at t = {t:g} the reaction returned {values[species, node]} at the node "
-                f"{self._labels[node]!r}{column}, where u is {u[species, node]:g}"
-            )
-        return values
+    end: float
+    longest: float
+    sizes: Array
+    tolerance: float
+    residual_tolerance: float
+    losses: Array
 
 
 @dataclass(frozen=True)
@@ -85,6 +58,10 @@ class Model:
     def _linear_terms(self) -> bool:
         return bool(self.decay.any() or self.source.any())
 
+    def norms(self, states: Array) -> Array:
+        """Along the last axis: the 1-norm, or the maximum norm if the model runs backward."""
+        return abs(states).max(axis=-1) if self.engine.laplacian.norm.maximum else abs(states).sum(axis=-1)
+
     def slope(self, t: float, u: Array, outflow: Array, out: Array | None = None) -> Array:
         """u', given what the diffusion takes from each node."""
         slope = np.subtract(self.reaction(t, u) if self.reaction else 0.0, outflow, out=out)
@@ -104,7 +81,7 @@ class Model:
             base = self.reaction(t, u).copy()
             for species, row in enumerate(u):
                 varied = u.copy()
-                varied[species] += (step := _DIFFERENCE * (abs(row).max() or abs(u).max() or 1))
+                varied[species] += (step := _DIFFERENCE * (abs(row).max() or abs(u).max() or 1) + TINY)
                 losses[:, species] -= (self.reaction(t, varied) - base) / step
         losses[..., self.held] = 0
         return losses if math.isfinite(losses.sum()) else np.nan_to_num(losses, posinf=0, neginf=0)

@@ -9,8 +9,8 @@ from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg.blas import dasum
 
+from fracpipe.evolution.model import Limits
 from fracpipe.evolution.spread import Linear
 from fracpipe.evolution.subspace import Subspace, principal_directions
 from fracpipe.linalg.arrays import TINY, Array
@@ -39,6 +39,9 @@ _POLES, _TYPICAL_POLE = _POLES[_UPPER], float(abs(_POLES).mean())
 # The rest are margins and limits, which affect the speed. The error is judged by comparing whole runs.
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.85, 0.2, 4
 _FIRST_STEP = 1  # of the time in which u would change by its own size
+# At a tolerance of 1, a step would resolve a mode that grows by so many e-folds. At 1e-6 they are 3, which
+# the stability function, a Pade approximant of exp, misses by 5e-8.
+_E_FOLDS = 8
 _MOST_ITERATIONS, _SLOWEST_CONTRACTION = 100, 0.8
 _SHARE_OF_THE_RESIDUAL = 0.3  # of the error that a step may make
 _SHARE_WITHIN = 0.5  # The basis grows once no more than this share of the residual lies within it.
@@ -52,59 +55,107 @@ _GUESSED_FROM = [1, 3, 4, 6]
 
 
 class Radau:
-    """Steps from `u` at the time `t` up to `end`. States are flattened here.
+    """Steps from the state `u` at the time `t`. Within a step, states are flat and in the subspace's units.
 
     Within a step, the error may be `slack` times the tolerance. At its end it is far smaller.
     """
 
-    def __init__(self, subspace: Subspace, t: float, u: Array, end: float, slack: float) -> None:
-        self._subspace, self._model, self._shape = subspace, subspace.spread.model, u.shape
-        self.t, self.u, self._end, self._slack = t, u.ravel(), end, slack
-        self._travelled, self._next = math.inf, 0.0
-        # The last step's length, and the coefficients of its stages less its start.
-        self._last, self._stages = math.inf, np.zeros((_STAGES, subspace.size))
+    name = "Radau collocation in a subspace"
 
-    def step(self, tolerance: float, floor: float) -> bool:
-        """With an error of about `tolerance` times the norm of u, or of `floor`. False if none succeeds."""
-        u, size = self.u.reshape(self._shape), float(abs(self.u).sum())
-        if self._model.alpha == 1 or self._travelled > _FARTHEST_TRAVEL * size:
-            self._outflow, self._travelled = self._subspace.spread(u).ravel(), 0.0
-        self._subspace.linearize(losses := self._model.losses(self.t, u))
-        slope, size = self._slope(self.t, self.u, self._outflow), max(size, floor)
-        h = self._next or _FIRST_STEP * size / (abs(slope).sum() + TINY)
-        while (h := min(h, self._end - self.t)) >= min(8 * np.spacing(self.t), self._end - self.t):
-            unit = tolerance * size
+    def __init__(self, subspace: Subspace, t: float, u: Array, slack: float) -> None:
+        self.t = t
+        self.u = u
+        self._subspace = subspace
+        self._model = subspace.spread.model
+        self._shape = u.shape
+        self._slack = slack
+        self._per_length = 1 if self._model.engine.laplacian.norm.maximum else math.sqrt(u.size)
+        self._travelled = np.full(len(u), math.inf)
+        self._next = self._end = 0.0
+        # The last step's length, and the coefficients of its stages less its start.
+        self._last = math.inf
+        self._stages = np.zeros((_STAGES, subspace.size))
+
+    @staticmethod
+    def e_folds(tolerance: float) -> float:
+        """The most growth that a step can follow. A longer one would damp the mode."""
+        return float(_E_FOLDS * tolerance ** (1 / (2 * _STAGES)))
+
+    def step(self, limits: Limits) -> bool:
+        """Returns False if no step succeeds."""
+        size = self._prepare(limits)
+        losses = self._subspace.linearize(limits.losses)
+        slope = self._slope(self.t, self._start, self._start_outflow)
+        unit = _SHARE_OF_THE_RESIDUAL * limits.residual_tolerance * size
+        h = self._next or _FIRST_STEP * size / (self._largest(slope) + TINY)
+        left = limits.end - self.t
+        shortest = 8 * math.ulp(self.t)
+        h = max(h, shortest)
+        while (h := min(h, limits.longest, left)) >= min(shortest, left):
             inverse = cache(partial(self._subspace.spread.inverse, losses, _TYPICAL_POLE / h))
-            stages = self._collocate(h, _SHARE_OF_THE_RESIDUAL * unit, inverse)
-            error = math.inf if stages is None else self._error(h, stages, slope) / unit / self._slack
-            factor = min(max(_SAFETY / (error + TINY) ** (1 / (_STAGES + 1)), _MOST_SHRINKING), _MOST_GROWTH)
-            if stages is not None and error <= 1:
+            stages = self._collocate(h, unit, inverse)
+            if stages is None:
+                h *= _MOST_SHRINKING
+                continue
+            error = self._largest(self._error(h, stages, slope)) / (limits.tolerance * size * self._slack)
+            factor = min(max(_MOST_SHRINKING, _SAFETY / (error + TINY) ** (1 / (_STAGES + 1))), _MOST_GROWTH)
+            if error <= 1:
+                self._next = max(h * factor, self._next) if h == left else h * factor
+                self.t = limits.end if h == left else self.t + h
                 self._accept(h, stages)
-                self._next = h * factor
                 return True
-            h *= factor if error < math.inf else _MOST_SHRINKING
+            h *= factor
         return False
 
-    def between(self, times: Array) -> Array:
-        """A row for each of these times within the last step."""
-        weights = _lagrange(1 + (times - self.t) / self._last)
-        return self.u + (weights @ self._stages - self._stages[-1]) @ self._subspace.vectors
+    def outflow(self) -> Array:
+        """What the diffusion takes from each node, after the last step."""
+        return self._outflow
 
-    def _slope(self, t: float, u: Array, outflow: Array) -> Array:
-        return self._model.slope(t, u.reshape(self._shape), outflow.reshape(self._shape)).ravel()
+    def between(self, times: Array) -> Array:
+        """A state for each of these times within the last step."""
+        weights = _lagrange(1 + (times - self.t) / self._last)
+        moves = self._subspace.combined(weights @ self._stages - self._stages[-1])
+        return self.u + self._subspace.states(moves)
+
+    def _prepare(self, limits: Limits) -> float:
+        """Brings the step's start into units in which all species have the same size, and returns that."""
+        subspace = self._subspace
+        size = float(limits.sizes.max()) or 1.0
+        self._stages *= subspace.change_units(limits.sizes / size)
+        if limits.end != self._end:
+            # After a break, the last step is no guide to the next.
+            self._stages[:] = 0
+            self._end = limits.end
+        if self._model.alpha == 1 or (self._travelled > _FARTHEST_TRAVEL * limits.sizes).any():
+            self._outflow = subspace.spread(self.u)
+            self._travelled[:] = 0
+        self._start = subspace.rows(self.u)
+        self._start_outflow = subspace.rows(self._outflow)
+        return size
+
+    def _largest(self, row: Array) -> float:
+        """Of its species' norms."""
+        return float(self._model.norms(row.reshape(self._shape)).max())
+
+    def _slope(self, t: float, row: Array, outflow: Array) -> Array:
+        subspace = self._subspace
+        return subspace.rows(self._model.slope(t, subspace.states(row), subspace.states(outflow)))
 
     def _accept(self, h: float, stages: Array) -> None:
-        change = stages[-1] @ self._subspace.vectors
-        self.u, self._outflow = self.u + change, self._outflow + stages[-1] @ self._subspace.images
-        self.t = self._end if h == self._end - self.t else self.t + h
-        self._last, self._stages, self._travelled = h, stages, self._travelled + abs(change).sum()
+        subspace = self._subspace
+        change = subspace.states(subspace.combined(stages[-1]))
+        self.u = self.u + change
+        self._outflow = self._outflow + subspace.states(subspace.combined(stages[-1], images=True))
+        self._travelled += self._model.norms(change)
+        self._last = h
+        self._stages = stages
 
-    def _error(self, h: float, stages: Array, slope: Array) -> float:
+    def _error(self, h: float, stages: Array, slope: Array) -> Array:
         """From the polynomial's defect at the start, where it does not collocate. Stiff modes damp that."""
-        vectors, projected = self._subspace.vectors, self._subspace.projected
-        defect = _FIRST_SLOPE @ stages / h - vectors @ slope
-        error = np.linalg.solve(projected + _STAGES**2 / h * np.eye(len(defect)), defect)
-        return float(abs(error @ vectors).sum())
+        subspace = self._subspace
+        defect = _FIRST_SLOPE @ stages / h - subspace.coefficients(slope)
+        damping = subspace.projected + _STAGES**2 / h * np.eye(len(defect))
+        return subspace.combined(np.linalg.solve(damping, defect))
 
     def _collocate(self, h: float, unit: float, inverse: Callable[[], Linear]) -> Array | None:
         """The stages' coefficients, to within an error of `unit`. None if the iteration does not converge."""
@@ -112,23 +163,22 @@ class Radau:
         weights = _lagrange(1 + _NODES * h / self._last, _NODES[_GUESSED_FROM])
         stages = weights @ self._stages[_GUESSED_FROM] - self._stages[-1]
         for _ in range(_MOST_ITERATIONS):
-            if subspace.size + 2 * _STAGES > subspace.capacity:
-                rotation = subspace.shrink(np.vstack([stages, self._stages]))
-                stages, self._stages = stages @ rotation, self._stages @ rotation
+            both = subspace.make_room(2 * _STAGES, np.vstack([stages, self._stages]))
+            stages, self._stages = both[:_STAGES], both[_STAGES:]
             residual = self._residual(h, stages, unit)
             if not math.isfinite(length := np.vdot(residual, residual)):
                 return None
-            if _WEIGHTS @ list(map(dasum, residual)) <= 1:
+            if _WEIGHTS @ self._model.norms(residual) <= 1:
                 return stages
-            within = residual @ subspace.vectors.T
+            within = subspace.coefficients(residual)
             change = self._newton(h, within)
-            # Its 2-norm is at hand, and bounds the 1-norm.
-            size = math.sqrt(len(self.u) * np.square(change).sum(axis=1).max())
+            # Its 2-norm is at hand, and bounds the model's norm.
+            size = self._per_length * math.sqrt(np.square(change).sum(axis=1).max())
             if size <= 1 or np.square(within).sum() < _SHARE_WITHIN**2 * length:
-                if self._grow(h, residual - within @ subspace.vectors, inverse):
+                if self._grow(h, residual - subspace.combined(within), inverse):
                     more = (0, 0), (0, subspace.size - stages.shape[1])
                     stages, self._stages = np.pad(stages, more), np.pad(self._stages, more)
-                    within = np.hstack([within, residual @ subspace.vectors[within.shape[1] :].T])
+                    within = np.hstack([within, subspace.coefficients(residual, within.shape[1])])
                     change, size, before = self._newton(h, within), math.inf, math.inf
                 elif size <= 1:
                     return stages - unit * change
@@ -139,11 +189,12 @@ class Radau:
 
     def _residual(self, h: float, stages: Array, unit: float) -> Array:
         """By stage: h times the polynomial's slope less the model's, in the `unit`."""
-        moves, outflows = stages @ self._subspace.vectors, stages @ self._subspace.images
+        moves = self._subspace.combined(stages)
+        outflows = self._subspace.combined(stages, images=True)
         residual = _SLOPES / h @ moves
         for row, node, move, outflow in zip(residual, _NODES, moves, outflows, strict=True):
-            move += self.u
-            outflow += self._outflow
+            move += self._start
+            outflow += self._start_outflow
             row -= self._slope(self.t + node * h, move, outflow)
             row *= h / unit
         return residual
@@ -156,11 +207,10 @@ class Radau:
     def _grow(self, h: float, outside: Array, inverse: Callable[[], Linear]) -> bool:
         """By the errors that the residual outside the basis causes. False if they are small enough."""
         directions = principal_directions(np.sqrt(_WEIGHTS)[:, None] * outside)
-        if (sizes := abs(directions).sum(axis=1)).sum() <= 1 / 2:
+        if (sizes := self._model.norms(directions)).sum() <= 1 / 2:
             return False
         directions = directions[sizes > _SHORTEST]
         errors = _TYPICAL_POLE / h * inverse()(directions.reshape(-1, *self._shape)).reshape(directions.shape)
-        sizes = abs(errors := principal_directions(errors)).sum(axis=1)
-        if not sizes.sum() > 1 / 2:
+        if not self._model.norms(errors).sum() > 1 / 2:
             return False
-        return self._subspace.extend(errors[sizes > _SHORTEST]) or self._subspace.extend(directions)
+        return self._subspace.extend(errors, _SHORTEST) or self._subspace.extend(directions, _SHORTEST)

@@ -11,7 +11,6 @@ from fracpipe.families.family import Family
 from fracpipe.families.models import Power, Restart
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.shifted import Solve, solution
-from fracpipe.linalg.threads import interruptibly
 from fracpipe.linalg.work import Work
 from fracpipe.routes.chores import with_cheapest_solver
 from fracpipe.routes.costs import Forecast
@@ -93,14 +92,14 @@ class Spread:
         by_node = _inverted(blocks)
         by_node[..., model.held] = 0
         if model.fastest_spread <= _ROUGH * own.min():
-            return partial(node_by_node, by_node)
+            return partial(_node_by_node, by_node)
         leaks, solves = zip(*map(self._with_leak, own, species.tolist()), strict=True)
         diagonal = np.array(leaks) + model.degrees
 
         def apply(states: Array) -> Array:
-            local = node_by_node(by_node, states)
+            local = _node_by_node(by_node, states)
             far = np.stack([solve(diagonal[k] * local[:, k]) for k, solve in enumerate(solves)], axis=1)
-            return local + node_by_node(by_node, diagonal * (far - local))
+            return local + _node_by_node(by_node, diagonal * (far - local))
 
         return apply
 
@@ -143,14 +142,12 @@ class Spread:
         def solved(rows: Array) -> Array:
             if factors:
                 return solution(factors[0], rows.T).T
-            return interruptibly(
-                lambda: with_cheapest_solver(workspace, _SOLVES_WITH_ONE_LEAK, partial(work, rows))
-            )
+            return with_cheapest_solver(workspace, _SOLVES_WITH_ONE_LEAK, partial(work, rows))
 
         return solved
 
 
-def node_by_node(blocks: Array, states: Array) -> Array:
+def _node_by_node(blocks: Array, states: Array) -> Array:
     """Each node's matrix, as from `Model.losses`, times its species in each of the states."""
     return blocks[0] * states if len(blocks) == 1 else np.einsum("ijn,kjn->kin", blocks, states)
 

@@ -1,69 +1,143 @@
-"""The directions in which a solution has moved. The spread is applied once to each, and then remembered."""
+"""The directions in which a solution has moved. The spread is applied once to each, and then remembered.
+
+Each direction lies in one species. So the basis suits species of any sizes, and a fast species' equation is
+projected on its own, which keeps stiff kinetics stable.
+"""
+
+from itertools import product
 
 import numpy as np
 
-from fracpipe.evolution.spread import Spread, node_by_node
-from fracpipe.linalg.arrays import Array, groups
+from fracpipe.evolution.spread import Spread
+from fracpipe.linalg.arrays import TINY, Array, groups
 from fracpipe.routes.resources import basis_vectors_that_fit
 
 # A step's dense work grows with the square of the basis, and a smaller one forgets more products. By whether
 # those are fractional, and so dear. Both were chosen on `python -m benchmarks.models`.
 _MOST_VECTORS = {True: 160, False: 56}
+# With several species, each gets fewer by this power of their number, but room for a few steps' directions.
+_CROWDING, _FEWEST_VECTORS = 0.6, 42
 # A Gram matrix resolves lengths down to about this share of the largest.
 _RESOLUTION = 1e-7
 
 
 class Subspace:
-    """Orthonormal `vectors`, which are flattened states, and their `images` under the spread.
+    """Orthonormal vectors for each species, and their images under the spread.
 
-    `projected` is the model's whole linear part in this basis, with the losses of the last `linearize`.
+    Coefficients stand in the order in which their vectors were added. A *row* is a flattened state with each
+    species in its own unit, so that a small one counts as much as a large one. The unit 0 leaves one out.
     """
 
+    _of_spread: Array
+    _of_losses: Array
+
     def __init__(self, spread: Spread) -> None:
-        self.spread, self._shape = spread, spread.model.decay.shape
-        length = spread.model.decay.size
-        self.capacity = basis_vectors_that_fit(length, _MOST_VECTORS[spread.model.alpha < 1])
-        self._rows, self.size = np.empty((2, min(self.capacity, length), length)), 0
-        self._of_spread, self._of_losses = np.empty((2, self.capacity, self.capacity))
-        self._has_shrunk = False
-        self._losses = np.zeros((len(spread.model.decay), *self._shape))
+        self.spread = spread
+        self._shape = species, n = spread.model.decay.shape
+        most = max(int(_MOST_VECTORS[spread.model.alpha < 1] / species**_CROWDING), _FEWEST_VECTORS)
+        self._capacity = min(basis_vectors_that_fit(species * n, most), n)
+        self._vectors, self._images = np.empty((2, species, self._capacity, n))
+        self._losses = np.zeros((species, species, n))
+        self._units = self._reciprocals = np.ones(species)
+        self._clear()
 
     @property
-    def vectors(self) -> Array:
-        return self._rows[0, : self.size]
-
-    @property
-    def images(self) -> Array:
-        return self._rows[1, : self.size]
+    def size(self) -> int:
+        return len(self._owner)
 
     @property
     def projected(self) -> Array:
-        return self._of_spread[: self.size, : self.size] + self._of_losses[: self.size, : self.size]
+        """The model's whole linear part in this basis, with the losses of the last `linearize`."""
+        return (
+            self._of_spread
+            + self._of_losses * self._units[self._owner] * self._reciprocals[self._owner, None]
+        )
 
-    def linearize(self, losses: Array) -> None:
+    def rows(self, states: Array) -> Array:
+        """From the model's states."""
+        scaled = states if self._in_own_units else states * self._reciprocals[:, None]
+        return scaled.reshape(*states.shape[:-2], self._shape[0] * self._shape[1])
+
+    def states(self, rows: Array) -> Array:
+        """The model's, from rows."""
+        states = rows.reshape(*rows.shape[:-1], *self._shape)
+        return states if self._in_own_units else states * self._units[:, None]
+
+    def combined(self, coefficients: Array, *, images: bool = False) -> Array:
+        """The rows that have these coefficients, or their images."""
+        rows = np.empty((*coefficients.shape[:-1], *self._shape))
+        for species, (own, vectors) in enumerate(
+            zip(self._places, self._images if images else self._vectors, strict=True)
+        ):
+            np.matmul(coefficients[..., own], vectors[: len(own)], out=rows[..., species, :])
+        return rows.reshape(*coefficients.shape[:-1], -1)
+
+    def coefficients(self, rows: Array, first: int = 0) -> Array:
+        """Of the rows' parts within the basis, from its vector `first` on."""
+        rows = rows.reshape(*rows.shape[:-1], *self._shape)
+        found = np.empty((*rows.shape[:-2], self.size))
+        for species, own in enumerate(self._places):
+            part = slice(own.searchsorted(first), len(own))
+            found[..., own[part]] = rows[..., species, :] @ self._vectors[species, part].T
+        return found[..., first:]
+
+    def change_units(self, units: Array) -> Array:
+        """Returns the factors that take old coefficients to new ones."""
+        old = self._units
+        self._units = np.where(units > 0, np.maximum(units, TINY), 0)
+        self._reciprocals = np.where(units > 0, 1 / self._units, 0)
+        return (old * self._reciprocals)[self._owner]
+
+    def linearize(self, losses: Array) -> Array:
+        """Takes the model's losses, and returns them in the units of the rows."""
         if not np.array_equal(losses, self._losses):
             self._losses = losses
-            self._of_losses[: self.size, : self.size] = self.vectors @ self._lost(losses, self.vectors).T
+            self._project_losses(0)
+        return losses * self._units[:, None] * self._reciprocals[:, None, None]
 
-    def extend(self, directions: Array) -> bool:
-        """By what is new in these rows. Returns whether anything was."""
-        new, old = directions / np.linalg.norm(directions, axis=1)[:, None], self.size
-        # Gram-Schmidt twice. What the second pass shortens much was only rounding.
-        for shortest in (_RESOLUTION, 0.5):
-            new = principal_directions(new - (new @ self.vectors.T) @ self.vectors)
-            lengths = np.linalg.norm(new, axis=1)
-            new = new[lengths > shortest] / lengths[lengths > shortest, None]
-        if not len(new := new[: self._rows.shape[1] - old]):
+    def extend(self, rows: Array, shortest: float) -> bool:
+        """By what is new in these rows, down to directions with that norm. Returns whether anything was."""
+        parts = rows.reshape(-1, *self._shape).swapaxes(0, 1)
+        new = [self._new_in(species, part, shortest) for species, part in enumerate(parts)]
+        if not (most := max(map(len, new))):
             return False
-        images = self._spread_of(new)
-        self.size += len(new)
-        self.vectors[old:], self.images[old:] = new, images
-        known, added = slice(self.size), slice(old, self.size)
-        lost, lost_backward = self._lost(self._losses, new), self._lost(self._losses.swapaxes(0, 1), new)
-        products = np.split(np.vstack([self.images[old:], lost, lost_backward]) @ self.vectors.T, 3)
-        self._of_spread[known, added], self._of_spread[added, known] = products[0].T, new @ self.images.T
-        self._of_losses[known, added], self._of_losses[added, known] = products[1].T, products[2]
+        block = np.zeros((most, *self._shape))
+        for species, vectors in enumerate(new):
+            block[: len(vectors), species] = vectors
+        images, first = self._spread_of(block), self.size
+        for species, vectors in enumerate(new):
+            room = slice(len(self._places[species]), len(self._places[species]) + len(vectors))
+            self._vectors[species, room] = vectors
+            self._images[species, room] = images[: len(vectors), species]
+        self._set_owners(np.append(self._owner, np.repeat(range(len(new)), list(map(len, new)))))
+        self._of_spread = np.pad(self._of_spread, (0, self.size - first))
+        self._of_losses = np.pad(self._of_losses, (0, self.size - first))
+        self._project_spread(first)
+        self._project_losses(first)
         return True
+
+    def make_room(self, count: int, coefficients: Array) -> Array:
+        """For so many more vectors in each species. A full one keeps only the span of these combinations.
+
+        Returns their new coefficients.
+        """
+        full = [self._capacity < min(len(own) + count, self._shape[1]) for own in self._places]
+        if not any(full):
+            return coefficients
+        columns = []
+        for species, own in enumerate(self._places):
+            rotation = np.eye(len(own))
+            if full[species]:
+                rotation = np.linalg.qr(coefficients[:, own].T)[0]
+                for rows in (self._vectors[species], self._images[species]):
+                    rows[: rotation.shape[1]] = rotation.T @ rows[: len(own)]
+            columns.append(np.eye(self.size)[:, own] @ rotation)
+        rotation = np.hstack(columns)
+        self._set_owners(np.repeat(range(len(full)), [part.shape[1] for part in columns]))
+        self._of_spread = rotation.T @ self._of_spread @ rotation
+        self._of_losses = rotation.T @ self._of_losses @ rotation
+        self._has_shrunk = True
+        return coefficients @ rotation
 
     def renew(self, spread: Spread) -> None:
         """For another run, whose spread may be more accurate.
@@ -72,30 +146,65 @@ class Subspace:
         is kept only if it is whole, and if its products were dear.
         """
         if self._has_shrunk or spread.model.alpha == 1:
-            self.size, self._has_shrunk = 0, False
+            self._clear()
         if spread is self.spread:
             return
         self.spread = spread
-        for group in groups(self.size):
-            self.images[group] = self._spread_of(self.vectors[group])
-        self._of_spread[: self.size, : self.size] = self.vectors @ self.images.T
+        counts = np.array(list(map(len, self._places)))
+        for group in groups(counts.max()):
+            in_use = np.arange(group.start, group.stop)[:, None, None] < counts[:, None]
+            block = np.where(in_use, self._vectors[:, group].swapaxes(0, 1), 0)
+            self._images[:, group] = self._spread_of(block).swapaxes(0, 1)
+        self._project_spread(0)
 
-    def shrink(self, coefficients: Array) -> Array:
-        """To the span of these combinations. Returns the matrix that takes old coefficients to new ones."""
-        rotation, old = np.linalg.qr(coefficients.T)[0], slice(self.size)
-        self.size, self._has_shrunk = rotation.shape[1], True
-        self._rows[:, : self.size] = rotation.T @ self._rows[:, old]
-        for matrix in (self._of_spread, self._of_losses):
-            matrix[: self.size, : self.size] = rotation.T @ matrix[old, old] @ rotation
-        return rotation
+    @property
+    def _in_own_units(self) -> bool:
+        return len(self._units) == 1 and self._units[0] == 1
 
-    def _spread_of(self, rows: Array) -> Array:
-        images = self.spread(rows.reshape(-1, *self._shape))
+    def _clear(self) -> None:
+        self._set_owners(np.zeros(0, dtype=int))
+        self._of_spread, self._of_losses = np.zeros((2, 0, 0))
+        self._has_shrunk = False
+
+    def _set_owners(self, owner: Array) -> None:
+        self._owner = owner
+        self._places = [np.flatnonzero(owner == species) for species in range(self._shape[0])]
+
+    def _new_in(self, species: int, rows: Array, shortest: float) -> Array:
+        """Orthonormal vectors for one species' parts of the rows."""
+        known = self._vectors[species, : len(self._places[species])]
+        new = principal_directions(rows)
+        new = new[self.spread.model.norms(new) > shortest]
+        new /= np.linalg.norm(new, axis=1)[:, None]
+        # Gram-Schmidt twice. What the second pass shortens much was only rounding.
+        for least in (_RESOLUTION, 0.5):
+            new = principal_directions(new - (new @ known.T) @ known)
+            lengths = np.linalg.norm(new, axis=1)
+            new = new[lengths > least] / lengths[lengths > least, None]
+        return new[: self._capacity - len(known)]
+
+    def _spread_of(self, states: Array) -> Array:
+        images = self.spread(states)
         images[..., self.spread.model.held] = 0
-        return images.reshape(rows.shape)
+        return images
 
-    def _lost(self, losses: Array, rows: Array) -> Array:
-        return node_by_node(losses, rows.reshape(-1, *self._shape)).reshape(rows.shape)
+    def _project_spread(self, first: int) -> None:
+        """The rows and columns of the vectors from `first` on."""
+        for own, vectors, images in zip(self._places, self._vectors, self._images, strict=True):
+            old, count = own.searchsorted(first), len(own)
+            self._of_spread[own[:, None], own[old:]] = vectors[:count] @ images[old:count].T
+            self._of_spread[own[old:, None], own[:old]] = vectors[old:count] @ images[:old].T
+
+    def _project_losses(self, first: int) -> None:
+        """Likewise."""
+        for (i, rows), (j, columns) in product(enumerate(self._places), repeat=2):
+            if not (losses := self._losses[i, j]).any():
+                self._of_losses[rows[:, None], columns] = 0
+                continue
+            left, right = self._vectors[i, : len(rows)], self._vectors[j, : len(columns)]
+            row, column = rows.searchsorted(first), columns.searchsorted(first)
+            self._of_losses[rows[:, None], columns[column:]] = left @ (losses * right[column:]).T
+            self._of_losses[rows[row:, None], columns[:column]] = (losses * left[row:]) @ right[:column].T
 
 
 def principal_directions(rows: Array) -> Array:

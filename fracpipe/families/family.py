@@ -8,7 +8,7 @@ docs/methods/families.md derives the bounds that follow from it.
 import math
 from abc import ABC, abstractmethod
 from enum import Enum, auto
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,11 @@ _STEEPEST = 1.13
 _MOTION_FACTOR = 3.2
 # The stationary vector is found at least this well, however little f moves a start. A margin.
 _LOOSEST_ACCURACY = 1e-4
+# F is checked against its kind at these points, up to this rounding.
+_CHECKED_AT, _ROUNDING = np.append(0, np.geomspace(1e-6, 1e3, 10)), 1e-11
+# The classes, with those parameters that shape F, that have passed. A long sweep must not fill the memory.
+_checked: set[tuple[Any, ...]] = set()
+_MOST_CHECKED = 1000
 
 
 class Kind(Enum):
@@ -58,6 +63,11 @@ class Family(ABC):
     @abstractmethod
     def sensitivity(self, eigenvalues: Array) -> Array:
         """How many times as large as the residual of an eigenvector its error in f(M) can be."""
+
+    def check_contract(self) -> None:
+        """Raises if its values contradict its `kind`, on which every bound rests."""
+        if self.kind is not Kind.UNKNOWN:
+            raise TypeError(f"{type(self).__name__} states a kind, so it must be a FractionalFamily")
 
     def at_zero(self) -> Array:
         """f(0), by which the part of a start in the null space is multiplied."""
@@ -116,6 +126,26 @@ class FractionalFamily(Family):
     def pole(self) -> float | None:
         """The shift s, if there is one case and it is the resolvent s / (x + s)."""
         return None
+
+    def check_contract(self) -> None:
+        shape = (values.tobytes() for name, values in vars(self).items() if name not in ("alpha", "rate"))
+        if (key := (type(self), *shape)) in _checked:
+            return
+        values = self.outer(np.tile(_CHECKED_AT, (len(self), 1))).real
+        slopes = np.diff(-values if self.monotone else values) / np.diff(_CHECKED_AT)
+        rounding = _ROUNDING / np.diff(_CHECKED_AT)
+        steepest, highest = (_STEEPEST, 1) if self.monotone else (1, 0)
+        faults = {
+            f"F(0) is not between 0 and {highest}": abs(values[:, 0] - highest / 2) > highest / 2 + _ROUNDING,
+            f"F is steeper than {steepest}": slopes > steepest + rounding,
+            "F is not monotone, or turns negative": (slopes < -rounding) | (values[:, 1:] < -_ROUNDING),
+            "F does not flatten": np.diff(slopes) > rounding[:-1],
+        }
+        if fault := next((text for text, found in faults.items() if found.any()), None):
+            raise ValueError(f"{type(self).__name__} breaks the contract of its kind: {fault}")
+        if len(_checked) >= _MOST_CHECKED:
+            _checked.clear()
+        _checked.add(key)
 
     def __len__(self) -> int:
         return len(self.alpha)

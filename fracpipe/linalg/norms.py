@@ -5,12 +5,13 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.arrays import TINY, Array
 from fracpipe.linalg.kernels.bindings import Struct
 
 _SUM, _SQUARES, _MAXIMUM = range(3)  # as in the kernels
 # NumPy is slow to sum many narrow rows: more than so many, each with fewer entries than that.
 _MANY_ROWS, _NARROW_ROW = 500, 100
+_SAFE_LENGTH = 1e140  # Within this factor of 1, no square that matters overflows or underflows.
 
 
 class Norm:
@@ -20,7 +21,7 @@ class Norm:
     """
 
     def __init__(self, n: int, *, maximum: bool, weight: Array | None = None) -> None:
-        self._maximum, self._weight = maximum, weight
+        self.maximum, self._weight = maximum, weight
         self._per_length = 1.0 if maximum else math.sqrt(n)
         self._kind = _SQUARES if weight is not None else _MAXIMUM if maximum else _SUM
         self.struct = Struct("iD", self._kind, weight)
@@ -31,10 +32,15 @@ class Norm:
         """Of a vector, or of each column."""
         if self._weight is None:
             return self.unweighted(x)
-        return self._per_length * np.linalg.norm(x.T * self._weight, axis=-1)
+        rows = x.T * self._weight
+        lengths = np.linalg.norm(rows, axis=-1)
+        if not np.all((lengths > 1 / _SAFE_LENGTH) & (lengths < _SAFE_LENGTH)):
+            largest = abs(rows).max(axis=-1, keepdims=True) + TINY
+            lengths = largest[..., 0] * np.linalg.norm(rows / largest, axis=-1)
+        return self._per_length * lengths
 
     def unweighted(self, x: Array | sp.csc_array) -> Array:
-        if not self._maximum:
+        if not self.maximum:
             narrow = isinstance(x, np.ndarray) and len(x) > _MANY_ROWS and 1 < x[0].size < _NARROW_ROW
             return np.einsum("ij->j", abs(x)) if narrow else abs(x).sum(axis=0)
         largest = abs(x).max(axis=0)
@@ -65,4 +71,4 @@ class Norm:
             return self._per_length * np.sqrt(sizes.sum(axis=-2))
         if sizes.shape[-2] == 1:
             return sizes[..., 0, :]
-        return sizes.max(axis=-2) if self._maximum else sizes.sum(axis=-2)
+        return sizes.max(axis=-2) if self.maximum else sizes.sum(axis=-2)

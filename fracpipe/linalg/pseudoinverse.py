@@ -40,12 +40,18 @@ class Pseudoinverse:
         """
         laplacian, norm = self._null.laplacian, self._null.laplacian.norm
         x, residual, rounding = np.zeros(b.shape), b, np.zeros(b.shape[1])
+        size = np.full(b.shape[1], math.inf)
         for _ in range(_MOST_REFINEMENTS):
             change = solution(self._solve, residual, _TOLERANCE_OF_A_SOLVE)
             image = laplacian.multiply(change.T).T
-            x, residual, rounding = x + change, residual - image, rounding + EPSILON * norm(image)
             # The inverse ignores the mass that rounding has put into the residual.
-            residual = residual - self._null.conserved(residual)
+            rest = residual - image
+            rest -= self._null.conserved(rest)
+            # A correction for mere rounding can make a column worse, so each keeps only those that help it.
+            helps = ~(norm(rest) >= size) | (size == math.inf)
+            x = np.where(helps, x + change, x)
+            residual = np.where(helps, rest, residual)
+            rounding += np.where(helps, EPSILON * norm(image), 0)
             size = norm(residual)
             if accurate := bool((size <= np.maximum(tolerance * norm(x) / self.gain, rounding)).all()):
                 break

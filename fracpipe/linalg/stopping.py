@@ -12,6 +12,7 @@ class Stop(Enum):
     ROUNDING = "rounding errors are larger than that"
     STALLED = "the error stopped falling"
     VANISHED = "the solution has all but vanished, and the tolerance is relative to it"
+    TOO_FAINT = "values grow from below the rounding of others in their species"
     STEP_LIMIT = "the limit of {steps} steps was reached"
     ILL_CONDITIONED = "the eigenvectors are too ill conditioned, or too many for the memory"
 

@@ -43,7 +43,7 @@ def side_by_side(work: Callable[[T], R], items: Iterable[T], threads: int) -> li
     helpers = [_submit(drain) for _ in range(min(threads, len(tasks)) - 1)]
     drain()
     for helper in helpers:
-        if not helper.cancel():
+        if helper and not helper.cancel():
             helper.result()
     return [results[index] for index in range(len(tasks))]
 
@@ -59,7 +59,8 @@ def interruptibly(work: Callable[[], R]) -> R:
         _for_the_waiting.set(calls)
         return work()
 
-    future = _submit(watched)
+    if (future := _submit(watched)) is None:
+        return work()
     future.add_done_callback(calls.put)
     try:
         while True:
@@ -88,13 +89,17 @@ def on_this_thread(report: Callable[..., None]) -> Callable[..., None]:
     return relayed
 
 
-def _submit(work: Callable[[], R]) -> Future[R]:
+def _submit(work: Callable[[], R]) -> Future[R] | None:
+    """None if no thread can be started, as under a cap on memory. The caller then works alone."""
     future: Future[R] = Future()
     try:
         inbox = _idle.pop()
     except IndexError:
         inbox = SimpleQueue()
-        threading.Thread(target=_serve, args=(inbox,), name="fracpipe", daemon=True).start()
+        try:
+            threading.Thread(target=_serve, args=(inbox,), name="fracpipe", daemon=True).start()
+        except RuntimeError:
+            return None
     inbox.put((future, contextvars.copy_context(), work))
     return future
 

@@ -28,10 +28,14 @@ class Results:
 
     def record(self, which: Array, answer: Answer) -> bool:
         """The answer for these starts. Returns whether all of it is within the goal."""
+        if (diverged := ~(answer.error < math.inf)).any():
+            # Its values mean nothing, and must not be taken for an overflow of the true ones.
+            answer.values = np.where(diverged[:, None], 0, answer.values)
+            answer.error = np.where(diverged, math.inf, answer.error)
         within = (answer.error <= self._allowed[:, which]).all(axis=0)
         with self._lock:
             before = self.best.error[:, which]
-            better = (answer.error < before) | np.isnan(before) | self.unanswered[which]
+            better = (answer.error < before) | self.unanswered[which]
             if better.all() and len(which) == len(self.sizes):
                 self.best = answer
             elif better.any():

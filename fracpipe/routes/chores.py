@@ -45,10 +45,14 @@ def with_cheapest_solver(
     It is repeated, with more passes or with factors, if its solves were cut short or too inexact.
     """
     schedule = Schedule(workspace, [chore := _Chore(work, expected)])
-    with single_threaded_blas():
-        while schedule.take_turn():
-            pass
-    return chore.results[0]
+
+    def take_turns() -> T:
+        with single_threaded_blas():
+            while schedule.take_turn():
+                pass
+        return chore.results[0]
+
+    return workspace.watched(take_turns)
 
 
 def null_space(workspace: Workspace, accuracy: float, *, enough: float = NEAR_ROUNDING) -> NullSpace:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -41,19 +40,21 @@ class Contest:
     """The attempts on one task, whose family is a function of M. They serve all parts of its starts."""
 
     def __init__(self, workspace: Workspace, task: Task) -> None:
-        self._workspace, self._task = workspace, task
+        task.family.check_contract()
+        self._workspace = workspace
+        self.task = task
         self._routes = list(ROUTES.values()) if task.method == "auto" else [KrylovRoute]
         self._tariff = costs.tariff(workspace.laplacian.n, workspace.laplacian.entries, len(task.family))
         self._missed: tuple[type[Route], Answer] | None = None
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule(self._workspace, self._attempts.values(), len(self._task.family))
+        return Schedule(self._workspace, self._attempts.values(), len(self.task.family))
 
     @cached_property
     def brief(self) -> tuple[float, type[Route], Forecast] | None:
         """The cheapest sure route with its price, if no other can be cheaper whatever its forecast is."""
-        workspace, task, found = self._workspace, self._task, None
+        workspace, task, found = self._workspace, self.task, None
         least = costs.least_unsure(self._tariff, passes_for(task.count))
         for kind in self._routes if not task.max_steps else ():
             forecast = kind.forecast(workspace, task, task.count) if kind.sure else None
@@ -68,21 +69,23 @@ class Contest:
         """From a sure route, if that takes less time than choosing would, and if it meets the goal."""
         if not self.brief or self.brief[0] > _A_MOMENT:
             return None
-        workspace, task, (_, kind, forecast) = self._workspace, self._task, self.brief
+        workspace, task, (_, kind, forecast) = self._workspace, self.task, self.brief
         workspace.rent += costs.price(forecast.work, self._tariff)
         route = kind(workspace, task, starts, sizes, None)
         route.means = Means(
             workspace.iterative, costs.NO_SOLVES, workspace.threads_for(forecast, self._tariff)
         )
         with route.blas(workspace, task):
-            answer = cast(Answer, next(route.run()))
+            answer = next(outcome for outcome in route.run() if outcome is not None)
+        if not isinstance(answer, Answer):  # It has paused, which is for the schedule to handle.
+            return None
         if np.count_nonzero(answer.error <= route.allowed) == answer.error.size:
             return answer
         self._missed = kind, answer
         return None
 
     def answer(self, starts: Starts, sizes: Array) -> Answer:
-        results, most = Results(self._task, starts, sizes), math.inf
+        results, most = Results(self.task, starts, sizes), math.inf
         for attempt in self._attempts.values():
             attempt.enter(results)
         if missed := self._missed:
@@ -103,7 +106,7 @@ class Contest:
 
         The others only help where those cannot serve, which saves their forecasts.
         """
-        workspace, task, first = self._workspace, self._task, self._routes
+        workspace, task, first = self._workspace, self.task, self._routes
         if task.max_steps:
             first = [KrylovRoute]
         elif ResolventRoute in first and ResolventRoute.forecast(workspace, task, 1):
@@ -112,7 +115,7 @@ class Contest:
 
     def _patience(self, answer: Answer, sizes: Array) -> float:
         """The most that another attempt may cost, once all starts have an answer and some have missed."""
-        task, near_rounding = self._task, bool((answer.error <= NEAR_ROUNDING * sizes).all())
+        task, near_rounding = self.task, bool((answer.error <= NEAR_ROUNDING * sizes).all())
         missed = ~(answer.error <= task.allowed(sizes)).all(axis=1)
         floor = result_rounding(self._workspace.laplacian.n) * abs(task.family.at_zero())
         if (near_rounding and (task.goal < floor)[missed].all()) or (

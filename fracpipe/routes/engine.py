@@ -9,22 +9,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
-from fracpipe.families.family import Family, Kind
+from fracpipe.families.family import Family, FractionalFamily, Kind
 from fracpipe.linalg.arrays import TINY, Array, Nodes, inverse_permutation
 from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.locality import local_order, renumbered
-from fracpipe.linalg.threads import interruptibly
 from fracpipe.routes.contest import Contest
 from fracpipe.routes.interface import Answer, Expansion, Starts, Task, columns, parts
 from fracpipe.routes.resources import refuse_unless_it_fits
+from fracpipe.routes.settling import settled
 from fracpipe.routes.workspace import Workspace
 
 _ENTRIES_AT_ONCE = 2**24
 # Starts whose norms lie within 2^160 of 1 leave room for squares, and for the products of a series.
 _SAFE_EXPONENT = 160
-# On a graph with fewer nodes and entries than this, no kernel runs long enough to keep Ctrl-C waiting.
-_LEAST_SIZE_TO_WATCH = 8000
 # The nodes that the starts can reach are solved for alone, if they are at most this share of all.
 _LARGEST_PART = 0.7
 
@@ -122,9 +120,26 @@ class Engine:
 
         def work() -> Answer:
             trimmed = self._trimmed(contests, task, starts, sizes) if trim else None
-            return trimmed or self._with_locality(contests, starts, sizes)
+            answer = trimmed or self._without_settled(contests, task, starts, sizes)
+            return answer or self._with_locality(contests, starts, sizes)
 
-        return work() if laplacian.n + laplacian.entries < _LEAST_SIZE_TO_WATCH else interruptibly(work)
+        return self.workspace.watched(work)
+
+    def _without_settled(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer | None:
+        """If some cases have reached the limit, only the others are left to the routes."""
+        limit = settled(self.workspace, contests[self].task, starts, sizes)
+        if limit is None or (moving := ~(limit.error <= task.allowed(sizes)).all(axis=1)).all():
+            return None
+        if not moving.any():
+            return limit
+        assert isinstance(task.family, FractionalFamily)
+        rest = replace(
+            task, family=task.family.select(np.flatnonzero(moving)), goal=task.goal[moving], count=len(sizes)
+        )
+        answer = self._with_locality(Contests(rest), starts, sizes)
+        limit.values[moving] = answer.values
+        limit.error[moving] = answer.error
+        return replace(answer, values=limit.values, error=limit.error)
 
     def _trimmed(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer | None:
         """Without the nodes at which the result is 0, if they are many."""

@@ -5,10 +5,11 @@ A workspace decides nothing. It makes each thing when it is asked to, and keeps 
 
 import math
 import threading
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from fracpipe.families.family import Family, FractionalFamily
 from fracpipe.families.response import Response
@@ -26,11 +27,17 @@ from fracpipe.linalg.nullspace import (
 )
 from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, ShiftedSolver
 from fracpipe.linalg.sweeps import team_size
+from fracpipe.linalg.threads import interruptibly
 from fracpipe.linalg.work import Work
 from fracpipe.routes.costs import Forecast, worth_threads
 from fracpipe.routes.resources import factors_that_fit, fits, given_threads, limited_blas
 from fracpipe.series.region import Region, guess_region
 
+T = TypeVar("T")
+
+# On a graph with fewer nodes and entries than this, no kernel runs long enough to keep Ctrl-C waiting. With
+# fewer nodes than that, nor does a dense decomposition.
+_LEAST_SIZE_TO_WATCH, _LEAST_NODES_TO_WATCH = 8000, 500
 _MOST_NODES_FOR_ONE_THREAD = 64  # BLAS starts none for so little.
 _BYTES_PER_DENSE_ENTRY = {True: 48, False: 120}  # at the peak of a decomposition, by whether it is symmetric
 _MEMORY_FOR_MODES = 0.6  # of what is free
@@ -90,6 +97,12 @@ class Workspace:
         guess = min(guess, _MOST_PASSES_PER_BIT) if self.laplacian.reversible else guess
         guess *= self.laplacian.iterated_share
         return (history["passes"] + guess * _WEIGHT_OF_THE_GUESS) / (history["bits"] + _WEIGHT_OF_THE_GUESS)
+
+    def watched(self, work: Callable[[], T]) -> T:
+        """Does the work so that Ctrl-C is heard at once, if it could be long on this graph."""
+        n = self.laplacian.n
+        brief = n < _LEAST_NODES_TO_WATCH and n + self.laplacian.entries < _LEAST_SIZE_TO_WATCH
+        return work() if brief else interruptibly(work)
 
     def threads_for(self, forecast: Forecast, tariff: Work) -> int:
         return int(min(self.threads, forecast.most_threads)) if worth_threads(forecast, tariff) else 1
@@ -155,6 +168,9 @@ class Workspace:
 
     def decompose(self) -> Modes | None:
         """None if the eigenvectors are singular, or too many for the memory."""
+        return self.modes or self.watched(self._decompose)
+
+    def _decompose(self) -> Modes | None:
         with self._lock:
             size = _BYTES_PER_DENSE_ENTRY[self.laplacian.reversible] * self.laplacian.n**2
             if not self.modes and self.decomposable and fits(size, _MEMORY_FOR_MODES):
@@ -178,7 +194,7 @@ class Workspace:
     def eigenvalues(self) -> tuple[Array, float]:
         """The nonzero ones of a reversible M, and how far each may be off."""
         with self.dense_blas():
-            return eigenvalues(self.laplacian)
+            return self.watched(lambda: eigenvalues(self.laplacian))
 
     def dense_blas(self) -> AbstractContextManager[Any]:
         small = self.laplacian.n <= _MOST_NODES_FOR_ONE_THREAD

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fracpipe.errors import FracpipeError
-from fracpipe.evolution.model import Model, Reaction
+from fracpipe.evolution.model import Model
+from fracpipe.evolution.reaction import Reaction
 from fracpipe.evolution.runs import integrate
 from fracpipe.families.family import FractionalFamily
 from fracpipe.families.limit import FEW_ROUNDINGS
@@ -87,17 +88,19 @@ def evolve(
     backward: Callable[[], Engine],
     u0: Array,
     axes: Axes,
+    breaks: Array,
     tol: float,
     progress: Callable[[float, int], None] | None,
 ) -> Solution:
     times, position = np.unique(axes.parameters["t"].ravel(), return_inverse=True)
     refuse_unless_it_fits(_COPIES_OF_THE_RESULT * len(position) * u0.size)
-    parts, estimated = _solved(model, backward, u0, times, tol, axes.nodes, progress)
+    parts, estimated = _solved(model, backward, u0, times, breaks, tol, axes.nodes, progress)
     values, error = np.repeat(u0.T[None], len(times), axis=0), np.zeros((len(times), len(u0)))
     converged, misses = np.ones(error.shape, dtype=bool), Misses(tol)
     for cases, answer in parts:
         values[cases], error[cases] = answer.values, answer.error
-        converged[cases] = misses.note(answer.error, answer.sizes, answer.stop_reason)
+        magnitudes = partial(_largest_norms, model, u0, answer)
+        converged[cases] = misses.note(answer.error, answer.sizes, answer.stop_reason, magnitudes)
     misses.warn()
     if not model.reaction and min(u0.min(), model.source.min()) >= 0:
         # The true solution has no negative entry, so this only lowers the error.
@@ -114,11 +117,17 @@ def evolve(
     )
 
 
+def _largest_norms(model: Model, u0: Array, answer: Answer) -> Array:
+    """By species. One that passes through 0, or dies away, is still known as well as at its other times."""
+    return np.maximum(model.norms(u0), model.norms(answer.values.swapaxes(1, 2)).max(axis=0))
+
+
 def _solved(
     model: Model,
     backward: Callable[[], Engine],
     u0: Array,
     times: Array,
+    breaks: Array,
     tol: float,
     labels: Sequence[Hashable],
     progress: Callable[[float, int], None] | None,
@@ -133,10 +142,10 @@ def _solved(
     parts, stepping, trapping = [], bool(finite.any()) and not uniform, False
     for cases in filter(np.any, (finite, endless)):
         if uniform and (cases is finite or model.decay.min() > 0):
-            answer = relative_to_result(partial(_in_closed_form, model, u0, times[cases], tol), tol)
+            answer = relative_to_result(partial(_in_closed_form, model, u0, times[cases], tol), len(u0), tol)
         elif cases is finite:
             with single_threaded_blas():
-                answer = integrate(model, u0, times[cases], tol, progress)
+                answer = integrate(model, u0, times[cases], breaks, tol, progress)
         else:
             answer = _steady_states(model, backward(), u0, tol, labels)
             trapping = any(trapped_nodes(one).any() for one in _each_species(model))
@@ -146,8 +155,10 @@ def _solved(
     return parts, stepping or trapping
 
 
-def _in_closed_form(model: Model, u0: Array, times: Array, tol: float, share: float) -> Answer:
+def _in_closed_form(model: Model, u0: Array, times: Array, tol: float, share: float, which: Array) -> Answer:
     """With the same decay at all nodes, the start and the source each take one function of the Laplacian."""
+    model = _only(model, which)
+    u0 = u0[which]
     values, error = np.zeros((len(times), *u0.T.shape)), np.zeros((len(times), len(u0)))
     kinds, answers = np.column_stack([model.diffusivity, model.decay[:, 0]]), []
     for rate, decay in np.unique(kinds, axis=0):
@@ -166,7 +177,7 @@ def _in_closed_form(model: Model, u0: Array, times: Array, tol: float, share: fl
             answers.append(model.engine.run(task, block) if rate else Answer(block[None], 0 * sizes, 0, ""))
             values[..., species] += mass[:, None, None] * answers[-1].values
             error[:, species] += mass[:, None] * answers[-1].error + rounding * sizes
-    return _joined(answers, values, error)
+    return _joined(model, answers, values, error)
 
 
 def _terms(
@@ -182,10 +193,18 @@ def _terms(
     ]
 
 
+def _only(model: Model, species: Array | list[int]) -> Model:
+    """Without a reaction, each species is on its own."""
+    return replace(
+        model,
+        diffusivity=model.diffusivity[species],
+        decay=model.decay[species],
+        source=model.source[species],
+    )
+
+
 def _each_species(model: Model) -> list[Model]:
-    """Without a reaction, each is on its own."""
-    terms = zip(model.diffusivity[:, None], model.decay[:, None], model.source[:, None], strict=True)
-    return [replace(model, diffusivity=rate, decay=decay, source=source) for rate, decay, source in terms]
+    return [_only(model, [species]) for species in range(len(model.decay))]
 
 
 def _steady_states(
@@ -195,11 +214,11 @@ def _steady_states(
         pairs = zip(_each_species(model), u0, strict=True)
         answers = [steady_state(one, backward, start, tol, labels) for one, start in pairs]
     values, error = np.dstack([one.values for one in answers]), np.hstack([one.error for one in answers])
-    return _joined(answers, values, error)
+    return _joined(model, answers, values, error)
 
 
-def _joined(answers: list[Answer], values: Array, error: Array) -> Answer:
-    """The tolerance is relative to the norm of all species together."""
+def _joined(model: Model, answers: list[Answer], values: Array, error: Array) -> Answer:
+    """The tolerance is relative to each species' own norm."""
     last = answers[-1] if answers else Answer(values, error, 0, "")
     return replace(
         last,
@@ -208,5 +227,5 @@ def _joined(answers: list[Answer], values: Array, error: Array) -> Answer:
         steps=max((answer.steps for answer in answers), default=0),
         description="; ".join(dict.fromkeys(one.description for one in answers if one.description))
         or "nothing moves",
-        sizes=abs(values).sum(axis=(1, 2))[:, None],
+        sizes=model.norms(values.swapaxes(1, 2)),
     )

@@ -1,12 +1,13 @@
-"""Says so when results miss their tolerance."""
+"""Says so when results miss their tolerance, and refuses those that have no correct digit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from fracpipe.errors import warn
+from fracpipe.errors import FracpipeError, warn
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
-from fracpipe.routes.interface import Answer
+from fracpipe.routes.interface import NEAR_ROUNDING, Answer
 
 # A result is often smaller than its start, and a bound may end well below its goal. So the first attempt
 # takes this share of the tolerance, and the second this share of what the first has shown to be needed.
@@ -20,11 +21,27 @@ class Misses:
         self.tol = tol
         self._found: list[tuple[float, int, str]] = []
 
-    def note(self, error: Array, sizes: Array | float, stop_reason: str) -> Array:
-        """Returns whether each error is within the tolerance, for starts of these sizes."""
+    def note(
+        self,
+        error: Array,
+        sizes: Array | float,
+        stop_reason: str,
+        magnitudes: Callable[[], Array | float] | None = None,
+    ) -> Array:
+        """Returns whether each error is within the tolerance, for starts of these sizes.
+
+        It raises where a miss is as large as the result. `magnitudes` gives the results' norms, if those
+        are not the sizes.
+        """
         converged = error <= self.tol * sizes
         if missed := converged.size - np.count_nonzero(converged):
             worst = np.nan_to_num((error / sizes)[~converged], nan=np.inf, posinf=np.inf).max()
+            void = ~converged & has_no_correct_digit(error, magnitudes() if magnitudes else sizes, sizes)
+            if count := np.count_nonzero(void):
+                raise FracpipeError(
+                    f"{'a result' if count == 1 else f'{count} results'} may have no correct digit: "
+                    f"{stop_reason}. The relative error may be up to {worst:.2g}"
+                )
             self._found.append((float(worst), int(missed), stop_reason))
         return converged
 
@@ -44,14 +61,33 @@ class Misses:
         )
 
 
-def relative_to_result(attempt: Callable[[float], Answer], tol: float) -> Answer:
+def has_no_correct_digit(error: Array, magnitudes: Array | float, sizes: Array | float) -> Array:
+    """A result that is 0 up to the rounding of its start still says something. So does one of no set size."""
+    return ~(error < np.maximum(magnitudes, NEAR_ROUNDING * sizes)) & (magnitudes < np.inf)
+
+
+def relative_to_result(attempt: Callable[[float, Array], Answer], count: int, tol: float) -> Answer:
     """For a tolerance that is relative to the answer's `sizes`, which are not known beforehand.
 
-    An attempt is told by what share to multiply its goals. One that finds a small result is made once more.
+    An attempt is told by what share to multiply its goals, and which of the `count` starts to take. Those
+    whose results turn out small are taken once more, and each result keeps the better of its two answers.
     """
-    answer = attempt(_FIRST_SHARE)
-    excess = float((answer.error / (tol * answer.sizes + TINY)).max())
-    if not 1 < excess < np.inf:
-        return answer
-    again = attempt(max(_FIRST_SHARE * _SECOND_SHARE / excess, EPSILON))
-    return min(again, answer, key=lambda one: float((one.error / (one.sizes + TINY)).max()))
+    answer = attempt(_FIRST_SHARE, np.arange(count))
+    excess = (answer.error / (tol * answer.sizes + TINY)).max(axis=0)
+    # A start that asks for the impossible would spoil the others' run, so each decade has its own.
+    decades = np.ceil(np.log10(np.maximum(excess, 1)))
+    for decade in np.unique(decades[(decades > 0) & (decades < np.inf)]):
+        starts = np.flatnonzero(decades == decade)
+        again = attempt(max(_FIRST_SHARE * _SECOND_SHARE / excess[starts].max(), EPSILON), starts)
+        answer = _better_of(answer, again, starts)
+    return answer
+
+
+def _better_of(answer: Answer, again: Answer, starts: Array) -> Answer:
+    """For each case and start. `again` has only these starts."""
+    cases, columns = np.nonzero(again.error < answer.error[:, starts])
+    sizes = np.array(answer.sizes)
+    answer.values[cases, :, starts[columns]] = again.values[cases, :, columns]
+    answer.error[cases, starts[columns]] = again.error[cases, columns]
+    sizes[cases, starts[columns]] = np.asarray(again.sizes)[cases, columns]
+    return replace(again, values=answer.values, error=answer.error, sizes=sizes)

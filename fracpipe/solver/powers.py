@@ -5,7 +5,6 @@ The whole part of alpha takes products or solves, and the rest is a family for t
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.pseudoinverse import Pseudoinverse, moving_part
 from fracpipe.linalg.stopping import Stop
-from fracpipe.linalg.threads import interruptibly
 from fracpipe.linalg.work import Work
 from fracpipe.routes import chores
 from fracpipe.routes.costs import Forecast
@@ -76,7 +74,7 @@ def _with_whole_part(
     if shift or alpha[0] > 0:
         first = _products(laplacian, block, whole, shift)
     else:
-        first = interruptibly(partial(_solves, engine, block, alpha, tol))
+        first = _solves(engine, block, alpha, tol)
     _refuse_overflow(first.values, alpha)
     family: FractionalFamily = InversePower(-rest, shift) if shift else Power(rest)
     factor = np.power(shift, rest) if shift else np.ones(len(rest))
@@ -91,22 +89,25 @@ def _with_whole_part(
     goal = tol * np.minimum(expected, gain) / factor
     floor = _ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n) if shift else TINY
 
-    def attempt(share: float) -> Answer:
-        answer = Answer(first.values[None].repeat(len(rest), axis=0), 0 * least, 0, "")
+    def attempt(share: float, starts: Array) -> Answer:
+        b = first.values[:, starts]
+        answer = Answer(b[None].repeat(len(rest), axis=0), 0 * least[:, starts], 0, "")
         if rest[0]:
-            answer = engine.run(Task(family, np.maximum(share * goal, floor), block.shape[1]), first.values)
+            answer = engine.run(Task(family, np.maximum(share * goal, floor), len(starts)), b)
         _refuse_overflow(values := factor[:, None, None] * answer.values, alpha)
         return replace(
             answer,
             values=values,
-            error=factor[:, None] * answer.error + inherited,
+            error=factor[:, None] * answer.error + inherited[:, starts],
             steps=first.steps + answer.steps,
             description=", then ".join(filter(None, [first.description, answer.description]))
             or "nothing moves",
-            sizes=np.maximum([engine.sizes(case) for case in values], least),
+            sizes=np.maximum([engine.sizes(case) for case in values], least[:, starts]),
         )
 
-    return relative_to_result(attempt, tol) if rest[0] else attempt(1)
+    return (
+        relative_to_result(attempt, block.shape[1], tol) if rest[0] else attempt(1, np.arange(block.shape[1]))
+    )
 
 
 def _products(laplacian: Laplacian, block: Array, count: int, shift: float) -> _WholePower:

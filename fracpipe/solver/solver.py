@@ -123,8 +123,9 @@ class Solver:
         """The share of its time that a random surfer spends at each node, as `fracpipe.pagerank`."""
         block, axes = self._block(np.ones(len(self._graph)) if start is None else start, "start", {})
         tol = arguments.positive(tol, "tol")
-        answer = pagerank.pagerank(self._engine(kind="random-walk"), block, arguments.damping(damping), tol)
-        return vectors.reported(answer, tol, "auto", axes)
+        engine = self._engine(kind="random-walk")
+        answer = pagerank.pagerank(engine, block, arguments.damping(damping), tol)
+        return vectors.reported(engine, answer, tol, axes)
 
     @quietly
     def power(
@@ -137,7 +138,7 @@ class Solver:
             return self._solve(Power(alpha.ravel()), parameters, b, "b", backward, tol)
         (block, axes), tol = self._block(b, "b", parameters), arguments.positive(tol, "tol")
         answer = powers.power(self._engine(backward), block, alpha.ravel(), shift.ravel(), tol)
-        return vectors.reported(answer, tol, "auto", axes)
+        return vectors.reported(self._engine(backward), answer, tol, axes)
 
     @quietly
     def evolve(
@@ -151,6 +152,8 @@ class Solver:
         source: Start = 0,
         fixed: Mapping[Any, ArrayLike] | None = None,
         reaction: Callable[[float, Array], ArrayLike] | None = None,
+        breaks: ArrayLike = (),
+        backward: bool = False,
         tol: float = 1e-6,
         progress: Callable[[float, int], None] | None = None,
     ) -> Solution:
@@ -160,7 +163,7 @@ class Solver:
         block, axes = self._block(u0, "u0", {"t": arguments.times_or_infinity(t)})
         model, state = evolving.posed(
             self._graph,
-            self._engine(),
+            self._engine(backward),
             block[:, 0] if axes.starts is None else block,
             alpha=arguments.single(arguments.alphas(alpha), "alpha"),
             diffusivity=diffusivity,
@@ -170,7 +173,8 @@ class Solver:
             reaction=reaction,
         )
         tol = arguments.positive(tol, "tol")
-        return evolving.evolve(model, partial(self._engine, True), state, axes, tol, progress)
+        breaks = arguments.real_array(breaks, "breaks").ravel()
+        return evolving.evolve(model, partial(self._engine, True), state, axes, breaks, tol, progress)
 
     def operator(self, *, alpha: float, t: float | None = None, tol: float = 1e-10) -> LinearOperator:
         """(L^T)^alpha or exp(-t (L^T)^alpha) for SciPy's solvers, as `fracpipe.operator`."""

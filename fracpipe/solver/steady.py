@@ -78,9 +78,16 @@ def steady_state(model: Model, backward: Engine, u0: Array, tol: float, labels: 
     longest = _longest_stay(replace(draining, engine=backward))
     system = _System(draining, _SHARE * tol / (longest * model.fastest_spread + 1))
     fixed = np.where(system.free | trapped, 0, u0)
+    runs_backward = model.engine.laplacian.backward
+    if runs_backward and trapped.any():
+        # Backward, a trap settles on its own. It then acts on the other nodes as if it were held.
+        in_traps, more = _settled(model, trapped * u0, trapped * model.source[0], 0.0, tol, labels)
+        fixed = np.where(trapped, in_traps, fixed)
     u, residual = system.solve(model.source[0], fixed, _SHARE * tol / (longest + TINY))
-    error = (longest * residual if residual else 0) + result_rounding(len(u)) * abs(u).sum()
-    if trapped.any():
+    error = (longest * residual if residual else 0) + result_rounding(len(u)) * model.norms(u)
+    if runs_backward and trapped.any():
+        error += more * (1 + longest * max(-model.decay.min(), 0))
+    elif trapped.any():
         in_traps, more = _in_traps(model, system, u0, u, residual, tol, labels)
         # What the other nodes lack or have too much has gone to the traps, so it counts twice.
         u, error = u + in_traps, 2 * error + more
@@ -98,6 +105,8 @@ def trapped_nodes(model: Model) -> Array:
 
 def _longest_stay(model: Model) -> float:
     """A bound on the norm of T^-1, from the mean times h for which mass stays, which solve T^T h = 1.
+
+    The `model` has L in either direction: for one that runs backward, T h = 1 bounds the maximum norm.
 
     T has no positive entry off its diagonal. So the model is stable if and only if those times are positive.
     """
@@ -130,25 +139,32 @@ def _in_traps(
     labels: Sequence[Hashable],
 ) -> tuple[Array, float]:
     """What settles there, and an estimate of its error. `u` is the steady state of the other nodes."""
-    engine, trapped, moves = model.engine, trapped_nodes(model), model.degrees.any()
-
-    def settled(x: Array) -> Array:
-        return limit(engine, x[:, None], tol)[:, 0] if moves else x
-
+    trapped = trapped_nodes(model)
     inflow = trapped * (model.source[0] - system.outflow(u))
-    net, flows = settled(inflow), abs(inflow).sum()
-    if abs(net).sum() > 2 * residual * (abs(u).sum() > 0) + 16 * result_rounding(len(u)) * flows:
-        node = int(abs(net).argmax())
+    # The integral of u(t) - u over all time, whose outflow ends in the traps.
+    excess = system.free * (u0 - u)
+    integral, error = system.solve(excess, 0 * u, 0, _SHARE * tol * float(model.norms(excess)))
+    caught = trapped * (u0 - system.outflow(integral))
+    found, more = _settled(model, caught, inflow, 2 * residual * u.any(), tol, labels)
+    return found, error + more
+
+
+def _settled(
+    model: Model, start: Array, inflow: Array, inflow_error: float, tol: float, labels: Sequence[Hashable]
+) -> tuple[Array, float]:
+    """What the traps tend to from this start with this steady inflow, and an estimate of its error."""
+    engine, moves, rounding = model.engine, model.degrees.any(), result_rounding(len(start))
+    net, found = limit(engine, np.column_stack([inflow, start]), tol).T if moves else (inflow, start)
+    if model.norms(net) > inflow_error + 16 * rounding * model.norms(inflow):
+        node = int(abs(net * trapped_nodes(model)).argmax())
         raise FracpipeError(
             f"there is no steady state: mass {'builds up' if net[node] > 0 else 'drains'} without "
             f"end at the node {labels[node]!r}, from which no way leads to a decay or a fixed node"
         )
-    # The integral of u(t) - u over all time, whose outflow ends in the traps.
-    excess = system.free * (u0 - u)
-    integral, error = system.solve(excess, 0 * u, 0, _SHARE * tol * abs(excess).sum())
-    found = settled(trapped * (u0 - system.outflow(integral)))
-    if flows and moves:
+    error = 0.0
+    if inflow.any() and moves:
         block, order = inflow[:, None] / model.diffusivity[0], np.array([-model.alpha])
         shape = powers.power(engine, block, order, np.zeros(1), _SHARE * tol)
-        found, error = found + shape.values[0, :, 0], error + shape.error[0, 0]
-    return found, error + result_rounding(len(u)) * abs(found).sum()
+        found = found + shape.values[0, :, 0]
+        error = shape.error[0, 0]
+    return found, float(error + rounding * model.norms(found))

@@ -1,5 +1,6 @@
 """Results that are whole vectors: f(L^T) B for a block, and the columns of f(L^T) itself."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -25,13 +26,21 @@ def point_sources(n: int, rows: Array) -> Starts:
 
 
 def solve(engine: Engine, task: Task, starts: Starts, axes: Axes) -> Solution:
-    return reported(_each_case(engine, task, starts), float(task.goal[0]), task.method, axes)
+    answer = _each_case(engine, task, starts)
+    return reported(engine, answer, float(task.goal[0]), axes, task.method, task.max_steps)
 
 
-def reported(answer: Answer, tol: float, method: str, axes: Axes) -> Solution:
+def reported(
+    engine: Engine, answer: Answer, tol: float, axes: Axes, method: str = "auto", max_steps: int | None = None
+) -> Solution:
     """In the user's shapes, with a warning if it has missed."""
+
+    def magnitudes() -> Array | float:
+        # Whoever limits the steps asks for that iterate, however poor it is.
+        return math.inf if max_steps else np.array([engine.sizes(case) for case in answer.values])
+
     misses = Misses(tol)
-    converged = misses.note(answer.error, answer.sizes, answer.stop_reason)
+    converged = misses.note(answer.error, answer.sizes, answer.stop_reason, magnitudes)
     misses.warn()
     u, shape = answer.values.reshape(axes.shape(nodes=True)), axes.shape(nodes=False)
     description = f"{method}, {answer.description}"

@@ -11,7 +11,6 @@ from fracpipe.linalg.arrays import EPSILON, Array
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.shifted import DirectSolver, solution
 from fracpipe.linalg.stopping import Stop
-from fracpipe.linalg.threads import interruptibly
 from fracpipe.linalg.work import Work
 from fracpipe.routes.chores import with_cheapest_solver
 from fracpipe.routes.costs import Forecast
@@ -73,9 +72,7 @@ def passage_times(engine: Engine, targets: Array, tol: float) -> Array:
         workspace = Workspace(Laplacian(inner, backward=True), engine.workspace.chosen_threads)
         scale, misses = workspace.laplacian.scale, Misses(tol)
         work = partial(_solved, leak / scale, b / scale, tol)
-        times[nodes], error = interruptibly(
-            lambda: with_cheapest_solver(workspace, Forecast(Work(), null_space=True), work)
-        )
+        times[nodes], error = with_cheapest_solver(workspace, Forecast(Work(), null_space=True), work)
         misses.note(
             np.array([error]), 1.0, (Stop.ROUNDING if workspace.direct else Stop.INEXACT_SOLVES).value
         )

@@ -64,3 +64,10 @@ def test_a_bad_model_is_refused_with_its_cause(command, flags, message):
     Path("twice.csv").write_text("node,value\nmill,1\nmill,2\n")
     done = command(f"evolve town.csv --alpha 0.5 {flags}")
     assert done.status == 2 and re.search(message, done.err)
+
+
+def test_backward_a_node_follows_those_that_it_points_to(command):
+    Path("pipe.csv").write_text("from,to\na,b\n")
+    done = command("evolve pipe.csv --directed --alpha 0.5 --t 1,inf --fixed b=1 --backward")
+    assert done.status == 0 and "maximum norm" in done.err
+    assert sorted(done.column("u")) == pytest.approx([1 - np.exp(-1), 1, 1, 1], abs=1e-6)

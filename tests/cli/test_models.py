@@ -23,7 +23,8 @@ def heat(values):
 )
 def test_every_command_that_reads_a_graph_takes_a_laplacian(command, name):
     text = command(f"{name} --help").out
-    assert ("--laplacian" in text) == ("--largest-component" in text)
+    # PageRank is defined by the random walk.
+    assert ("--laplacian" in text) == ("--largest-component" in text and name != "pagerank")
 
 
 def test_the_random_walk_on_a_star_has_its_closed_forms(command):

@@ -46,9 +46,8 @@ def dense_solution(matrix, u0, reaction, times, diffusivity=1, method="DOP853"):
 def assert_within_estimate(found, expected, tol=1e-6, noise=1e-11):
     """`noise` is the relative error of the reference."""
     error, sizes = abs(found.u - expected).sum(axis=1), abs(expected).sum(axis=1)
-    total = sizes if sizes.ndim == 1 else sizes.sum(axis=1, keepdims=True)
-    assert (error <= found.error_bound + noise * total).all()
-    assert (found.error_bound <= 1.01 * tol * total).all() and found.converged.all()
+    assert (error <= found.error_bound + noise * sizes).all()
+    assert (found.error_bound <= 1.01 * tol * sizes).all() and found.converged.all()
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+import fracpipe
 from fracpipe.families.family import Family, FractionalFamily, Kind
 from fracpipe.families.models import Accumulation, Diffusion, InversePower, Power, Restart
 from fracpipe.families.user import UserFunctions
 from fracpipe.linalg.laplacian import Laplacian
+from fracpipe.linalg.stopping import Stop
 from fracpipe.routes import contest
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
@@ -97,3 +99,33 @@ def test_every_family_of_the_package_is_in_that_test():
 def test_a_fractional_family_must_state_its_kind_and_keep_its_form(members):
     with pytest.raises(TypeError, match="must state its kind"):
         type("Trial", (FractionalFamily,), members)
+
+
+@pytest.mark.parametrize(
+    ("kind", "outer", "fault"),
+    [
+        (Kind.LAPLACE_STIELTJES, lambda z: np.exp(-1e8 * z), "steeper"),
+        (Kind.LAPLACE_STIELTJES, lambda z: np.exp(-1.2 * z), "steeper"),
+        (Kind.LAPLACE_STIELTJES, lambda z: 2 / (1 + z / 2), "between 0 and 1"),
+        (Kind.LAPLACE_STIELTJES, lambda z: 1 - z, "negative"),
+        (Kind.LAPLACE_STIELTJES, lambda z: np.exp(-(z**2)), "flatten"),
+        (Kind.BERNSTEIN, lambda z: 5 * z, "steeper"),
+        (Kind.BERNSTEIN, lambda z: 1 + z, "between 0 and 0"),
+    ],
+)
+def test_a_family_that_breaks_its_contract_gets_no_bound(kind, outer, fault):
+    family = type("Broken", (Halved,), {"kind": kind, "outer": staticmethod(outer)})(ONE, ONE)
+    with pytest.raises(ValueError, match=fault):
+        Engine(Laplacian(exact.ring(5))).run(Task(family, 1e-9 * ONE), np.eye(5, 1))
+
+
+@pytest.mark.parametrize("report", [None, Stop.BUDGET])
+def test_a_sure_route_may_yield_before_its_answer(report, monkeypatch):
+    class Reporting(contest.ROUTES["dense"]):
+        def run(self):
+            yield report
+            yield from super().run()
+
+    monkeypatch.setattr(contest, "ROUTES", {"reporting": Reporting})
+    found = fracpipe.diffuse(exact.ring(5), {0: 1}, alpha=0.5, t=1)
+    np.testing.assert_allclose(found.u, exact.ring_solution(np.eye(5)[0], 0.5, 1), atol=1e-10)

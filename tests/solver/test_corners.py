@@ -1,5 +1,7 @@
 """Inputs at the edge of what each route expects, and callers that do unexpected things."""
 
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -98,3 +100,15 @@ def test_overlapping_solves_leave_the_limit_of_blas_as_it_was():
         first.__exit__(None, None, None)
         second.__exit__(None, None, None)
         assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {4}
+
+
+def test_a_call_works_alone_where_no_thread_can_start():
+    program = """if True:
+        import threading, fracpipe
+        from tests import exact
+        threading.stack_size(2**50)
+        solver = fracpipe.Solver(exact.grid(60, 60), threads=2)
+        print(solver.kernel(alpha=0.5, t=1, sources=range(40)).u.sum().round(6))
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("40.0\n", "")

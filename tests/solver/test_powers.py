@@ -5,6 +5,7 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from hypothesis import given
 from hypothesis import strategies as st
@@ -148,3 +149,27 @@ def test_an_operator_warns_of_a_miss_and_refuses_nan():
         operator @ np.eye(25)[0]
     with pytest.raises(FracpipeError, match="must be finite"):
         operator @ np.full(25, np.nan)
+
+
+@pytest.mark.parametrize("size", [1e170, 1e-170])
+@pytest.mark.parametrize(("alpha", "shift"), [(1.5, 0), (2, 0), (-0.5, 0), (-1.5, 1)])
+def test_a_start_of_any_size_scales_the_power_and_its_bound(size, alpha, shift):
+    options = {"alpha": alpha, "shift": shift, "laplacian": "symmetric"}
+    plain, scaled = (fracpipe.power(exact.grid(3, 3), {0: mass}, **options) for mass in (1, size))
+    np.testing.assert_allclose(scaled.u / size, plain.u, atol=1e-12)
+    assert scaled.error_bound / size == pytest.approx(plain.error_bound, rel=0.5, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore:.*did not converge")
+def test_a_block_does_as_well_as_its_starts_one_by_one(shared):
+    stored = np.load(shared / "reference/false_overflow.npz")
+    n, starts = len(stored["starts"]), stored["starts"]
+    solver = fracpipe.Solver(
+        sp.csr_array((stored["data"], stored["indices"], stored["indptr"]), shape=(n, n))
+    )
+    block = solver.power(starts, alpha=-0.999)
+    assert (block.error_bound < 1e-7 * abs(block.u).sum(axis=0)).all()
+    for column in (0, 2, 8):
+        alone = solver.power(starts[:, column], alpha=-0.999)
+        assert abs(block.u[:, column] - alone.u).sum() <= block.error_bound[column] + alone.error_bound
+        assert block.converged[column]

@@ -70,10 +70,10 @@ def test_a_start_in_one_well_stays_far_from_the_limit():
     assert distance == pytest.approx(2 * (1 - 0.02126), abs=1e-4)
 
 
-def test_a_limit_that_iteration_cannot_see_warns_and_elimination_finds_it():
+def test_a_limit_that_iteration_cannot_see_is_refused_and_elimination_finds_it():
     half = exact.random_graph(400, seed=0)
     both = sp.block_diag([half, half], format="lil")
     both[0, 400], both[400, 0] = 1e-16, 3e-16
     assert fracpipe.Solver(both).limit({0: 1})[:400].sum() == pytest.approx(0.75, abs=1e-10)
-    with forcing.only(None, iterating=True), pytest.warns(fracpipe.FracpipeWarning, match="falling apart"):
+    with forcing.only(None, iterating=True), pytest.raises(fracpipe.FracpipeError, match="falling apart"):
         fracpipe.Solver(both).limit({0: 1})

@@ -35,10 +35,11 @@ def test_the_fractional_graph_has_the_power_as_its_laplacian_and_no_new_ways(adj
     assert (reachable(jumps) == reachable(adjacency)).all()
 
 
-def test_a_node_whose_jumps_are_lost_in_rounding_keeps_its_edge_with_a_warning():
-    with pytest.warns(fracpipe.FracpipeWarning, match="rate of leaving"):
-        jumps = fracpipe.fractional_graph(problems.chain([1, 1, 1e-60], [1, 1, 1e-60]), alpha=0.5)
-    assert reachable(jumps.adjacency).all()
+@pytest.mark.parametrize("weight", [1e-32, 1e-60])
+def test_jumps_that_are_lost_in_rounding_are_refused(weight):
+    chain = problems.chain([1, 1, weight], [1, 1, weight])
+    with pytest.raises(fracpipe.FracpipeError, match="no correct digit: the rate of leaving"):
+        fracpipe.fractional_graph(chain, alpha=0.5)
 
 
 @given(exact.untidy_graphs(12), WALKS, st.booleans())

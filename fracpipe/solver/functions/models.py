@@ -30,7 +30,9 @@ def evolve(
     source: Start = 0,
     fixed: Mapping[Any, ArrayLike] | None = None,
     reaction: Callable[[float, Array], ArrayLike] | None = None,
+    breaks: ArrayLike = (),
     laplacian: LaplacianKind = "combinatorial",
+    backward: bool = False,
     tol: float = 1e-6,
     progress: Callable[[float, int], None] | None = None,
 ) -> Solution:
@@ -52,9 +54,13 @@ def evolve(
         By node label, the value at which it is held from t = 0: a number, or one for each species.
     reaction : callable, optional
         ``reaction(t, u)`` gets an array with the shape of `u0`, and returns another. It may be stiff.
+    breaks : float or array_like, optional
+        Times at which the reaction jumps. They are needed only for a change that is briefer than both a
+        thousandth of the last time and the gap between the times in `t`, since longer ones are found.
     tol : float, optional
-        The error that the whole run may leave at each time, in the 1-norm, relative to the result's with
-        all species together. A `FracpipeWarning` tells of a miss.
+        The error that the whole run may leave in each species at each time, in the 1-norm, relative to that
+        species' norm. A species that has fallen below 1e-30 of its peak is measured against that level.
+        A `FracpipeWarning` tells of a miss.
     progress : callable, optional
         Called after each step with the time reached and the number of the run, which begins at 1.
 
@@ -66,14 +72,17 @@ def evolve(
     Raises
     ------
     FracpipeError
-        If the solution blows up, the reaction returns NaN or another shape, or there is no steady state.
+        If the solution blows up, the reaction returns NaN or another shape, there is no steady state, or
+        the result has no correct digit.
 
     Notes
     -----
     With no reaction, no fixed node and a uniform decay, it takes no time steps and has a bound.
     Otherwise it chooses its own steps, and runs the model at least twice, with ever smaller tolerances. The
-    estimate is the difference of the last two runs. Like any such method it can step over a brief pulse, so
-    end a call where the reaction jumps in time, and begin another.
+    estimate is the difference of the last two runs.
+
+    The reaction must depend on nothing but its arguments, since it is called at times in any order. To learn
+    whether it reads `t` at all, a few calls pass a stand-in for the float.
 
     Examples
     --------
@@ -92,6 +101,8 @@ def evolve(
         source=source,
         fixed=fixed,
         reaction=reaction,
+        breaks=breaks,
+        backward=backward,
         tol=tol,
         progress=progress,
     )
