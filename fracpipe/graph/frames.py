@@ -11,7 +11,14 @@ from fracpipe.errors import AmbiguousInputError, FracpipeError, warn
 from fracpipe.graph.labels import LabelIndex, match_axes
 from fracpipe.graph.totals import find_totals
 
-_ENDS = (["source", "target"], ["from", "to"], ["origin", "destination"], ["src", "dst"])
+_ENDS = (
+    ["source", "target"],
+    ["from", "to"],
+    ["origin", "destination"],
+    ["src", "dst"],
+    ["i", "j"],
+    ["u", "v"],
+)
 _EDGE_LIST_ADVICE = (
     "if its rows are edges, pass `networkx.from_pandas_edgelist(frame, SOURCE, TARGET, edge_attr=True, "
     "create_using=networkx.MultiDiGraph)`, or save it with `to_csv` for `fracpipe.read_graph`"
@@ -35,6 +42,10 @@ def from_xarray(value: Any) -> Any:
     """An array of xarray as a Series or a DataFrame if it has labels. Any other value stays as it is."""
     if not is_instance(value, "xarray", "DataArray"):
         return value
+    for name, coordinate in value.coords.items():
+        # Names along a dimension are its labels, even if they are not its index.
+        if coordinate.ndim == 1 and coordinate.dtype.kind in "OU" and coordinate.dims[0] not in value.indexes:
+            value = value.swap_dims({coordinate.dims[0]: name}) if coordinate.dims[0] in value.dims else value
     if not value.indexes or value.ndim > 2:
         return value.to_numpy()
     table = value.to_pandas()

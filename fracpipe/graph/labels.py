@@ -13,7 +13,9 @@ from fracpipe.output import from_spreadsheet_safe
 
 _MOST_LABELS_COMPARED = 50_000
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")
-_NUMBER_IN_A_NAME = re.compile(r"\D*?(\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)\D*", re.ASCII)
+_NUMBER_IN_A_NAME = re.compile(r"\D*?(\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)\D*")
+# A date from the year down, or a span of days as pandas prints it.
+_MOMENT = re.compile(r"\d{4}[-/]\d\d?\b.*|\d+ days? .*")
 
 
 class LabelIndex:
@@ -111,18 +113,20 @@ def match_axes(
 def times_of_columns(headings: Sequence[Hashable], times: Sequence[float]) -> list[float]:
     """The time of each column of observations. Headings such as 3 or "day 3" decide if they are the times.
 
-    Other headings, such as years or the numbers of visits, go by position if they are ordered as the times.
+    Other headings, such as dates or the numbers of visits, go by position if they are ordered as the times.
     """
-    found = [_NUMBER_IN_A_NAME.fullmatch(str(heading)) for heading in headings]
-    numbers = [float(match[1].replace(",", ".")) for match in found if match]
-    if len(numbers) != len(times) or len(set(numbers)) < len(numbers):
+    moments = list(map(_moment_in, headings))
+    known = [(moment, time) for moment, time in zip(moments, times, strict=False) if moment]
+    numbers = [moment[0] for moment, _ in known if len(moment) == 1]
+    if len(headings) != len(times) or len(dict(known)) < len(known):
         return list(times)
     if sorted(numbers) == sorted(times):
         return numbers
-    if are_row_numbers([f"{number:g}" for number in numbers]):
+    by_heading = [time for _, time in sorted(known)]
+    are_all_numbers = len(numbers) == len(times)
+    if are_all_numbers and are_row_numbers([f"{number:g}" for number in numbers]):
         return list(times)
-    is_ordered_alike = np.array_equal(np.argsort(numbers), np.argsort(times, kind="stable"))
-    if is_ordered_alike and set(numbers).isdisjoint(times):
+    if by_heading == sorted(by_heading) and (not are_all_numbers or set(numbers).isdisjoint(times)):
         return list(times)
     raise FracpipeError(
         f"the columns of observations are headed {', '.join(map(str, headings))}, which does not fit the "
@@ -156,6 +160,14 @@ def as_whole_number(label: Hashable) -> int | None:
         return label
     digits = _WHOLE_NUMBER.fullmatch(str(label))
     return int(digits[1]) if digits else None
+
+
+def _moment_in(heading: Hashable) -> tuple[float, ...]:
+    """What sorts a heading in time, if anything does."""
+    if _MOMENT.fullmatch(str(heading)):
+        return tuple(map(float, re.findall(r"\d+", str(heading))))
+    number = _NUMBER_IN_A_NAME.fullmatch(str(heading))
+    return (float(number[1].replace(",", ".")),) if number else ()
 
 
 def _spellings(label: Hashable) -> Iterator[str]:

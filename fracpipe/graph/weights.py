@@ -17,14 +17,15 @@ _IDENTIFIER = re.compile(
     rf"|(.* )?((edge|row|link|osm|uu?|gu|su|pm|object)?(id|key)|{_MOMENT})"
 )
 _NO_STRENGTH = re.compile(
-    r"\b(dist|distances?|lengths?|km|miles|hops?|costs?|price|fare|resistance|duration|delay|latency|rank|sign"
+    r"\b(dist|distances?|lengths?|km|miles|hops?|stops?|transfers?|days|hours|minutes|seconds"
+    r"|costs?|price|fare|resistance|duration|delay|latency|rank|sign"
     rf"|[pq] ?val(ue)?|fdr|error|inverse|log|\w*time(step|point)?|{_MOMENT})\b"
 )
 _STRENGTH = re.compile(
     r"^(n|num|number of|rate|prob|probability)$|^(n|num|number of) "
     r"|\b(weights?|strengths?|counts?|anzahl|freq|frequency|flows?|flux|volume|capacity|amount|traffic|intensity"
     r"|similarity|affinity|conductance|connectivity|passengers|seats|trips|commuters|migrants|flights|calls"
-    r"|messages|emails|contacts|interactions|citations|cited|synapses|streamlines|fibers|fibres)\b"
+    r"|messages|emails|contacts|interactions|citations|cited|synapses|streamlines|fibers|fibres)( \d+)?$"
 )
 _LONGEST_NAME = 200
 
@@ -56,7 +57,11 @@ def is_identifier(name: str) -> bool:
 
 def is_no_weight(name: str) -> bool:
     """Whether the name is that of an identifier, or of a measure that is known to be no strength."""
-    return is_identifier(name) or bool(_NO_STRENGTH.search(words(name)))
+    return is_identifier(name) or is_no_strength(name)
+
+
+def is_no_strength(name: str) -> bool:
+    return bool(_NO_STRENGTH.search(words(name)))
 
 
 def words(name: str) -> str:

@@ -35,7 +35,7 @@ def assemble(file: InputFile, edges: Edges) -> Graph:
         and not edges.is_whole
         and leaves_direction_open(adjacency, is_matrix=edges.is_matrix)
     ):
-        sign = "only one triangle is filled" if edges.is_matrix else "almost none has its reverse"
+        sign = "hardly more than one triangle is filled" if edges.is_matrix else "almost none has its reverse"
         cause = f"it does not say whether its edges have a direction, and {sign}"
         file.ask(cause, [{"directed": True}, {"directed": False}])
     if directed is None and not (edges.is_matrix or edges.is_whole):

@@ -2,10 +2,12 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 # An undirected list has each pair once, so reverses are slips or come from joining two lists. Most directed
 # graphs have more than this share of them, and the others must say so. A margin.
 _FEW_REVERSES = 0.1
+_SHORTEST_LIST_WITH_A_SLIP = 7
 _EDGES_SAMPLED = 10_000
 
 
@@ -22,17 +24,21 @@ def leaves_direction_open(adjacency: sp.csr_array, *, is_matrix: bool) -> bool:
     is_one_way = np.asarray(adjacency[targets, sources]) == 0
     one_way = np.count_nonzero(is_one_way)
     edges = np.count_nonzero(sources != targets)
-    # A single reversed row must not decide, unless the pair makes a third of the list.
+    # A single reversed row must not decide.
     two_way = edges - one_way
-    if 3 * two_way >= edges or two_way - 2 >= _FEW_REVERSES * edges:
+    if (
+        not one_way
+        or _SHORTEST_LIST_WITH_A_SLIP * two_way > 2 * edges
+        or two_way - 2 >= _FEW_REVERSES * edges
+    ):
         return False
     if not is_matrix:
         return True
     if (adjacency.diagonal() < 0).any():
         return False
-    if np.count_nonzero(sources[is_one_way] < targets[is_one_way]) not in (0, one_way):
+    above = np.count_nonzero(sources[is_one_way] < targets[is_one_way])
+    strays = min(above, one_way - above)
+    if _SHORTEST_LIST_WITH_A_SLIP * strays > one_way or strays - 1 >= _FEW_REVERSES * one_way:
         return False
-    # A sample may miss the few edges that close the cycles of a directed graph.
-    pattern = adjacency.astype(bool)
-    lone = pattern > pattern.T
-    return not (sp.triu(lone).nnz and sp.tril(lone).nnz)
+    # In a ring, the one entry of the other triangle is no slip.
+    return bool(connected_components(adjacency, connection="strong", return_labels=False) > 1)

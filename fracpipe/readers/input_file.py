@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import TypeVar
 
 from fracpipe.errors import FracpipeError
-from fracpipe.graph.weights import weight_among
+from fracpipe.graph.weights import is_no_strength, weight_among
 from fracpipe.readers import limits
 from fracpipe.readers.decoding import to_utf8
 from fracpipe.readers.questions import Choice, Question
@@ -143,6 +143,8 @@ class InputFile:
         if len(likely) != 1:
             likely = likely or list(names)
             self.ask(f"it is unclear which {kind} is the graph", [{"part": name} for name in likely])
+        elif wanted is None and kind in ("variable", "array") and is_no_strength(likely[0]):
+            self.ask(f"the name {quoted(likely[0])} is not that of a strength", [{"part": likely[0]}])
         self.facts[kind] = likely[0]
         return likely[0]
 

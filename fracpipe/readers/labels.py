@@ -21,6 +21,7 @@ _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d\d")
 _FLOAT = re.compile(r"(0|[1-9]\d{0,30})(\.\d{1,30})?([eE]\+\d\d)?", re.ASCII)
 # Spreadsheets shorten numbers from twelve digits on.
 _LEAST_ROUNDED_ID = 10**11
+_FOOTNOTE = re.compile(r"(?i)(sources?|notes?|quelle): ")
 _FINAL_POINT = re.compile(r"(?<!\.)\.++0*+(?![^\0])")
 _LONGEST_TABLE_FOR_EACH_EDGE = 8
 
@@ -119,6 +120,8 @@ def check_labels(file: InputFile, edges: Edges) -> None:
     if rounded := next((label for label in labels if "+" in label and _ROUNDED.fullmatch(label)), None):
         cause = f"the label {quoted(rounded)} was saved as a number, so ids that lost digits may have merged"
         file.ask(cause, [{"labels": EXACT}])
+    if _FOOTNOTE.match(last := labels[edges.sources[-1]]):
+        file.ask(f"{quoted(last)} may begin a footnote: delete the row if so", [{"labels": EXACT}])
     if spellings := _one_spelling_each(file, labels):
         relabel(edges, spellings)
 

@@ -28,7 +28,7 @@ _ENDS = [
 # Source and target are also what programs call the ends of an undirected edge, but these never are.
 _ONE_WAY = ("sender", "follower", "citing", "caller")
 # What people call the columns of a table of nodes, surest first.
-_NODE_WORDS = ("name", "label", "node", "region", "roi", "vertex", "id", "code", "index")
+NODE_WORDS = ("name", "label", "node", "region", "roi", "vertex", "id", "code", "index")
 AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
 
 
@@ -72,7 +72,7 @@ def is_pair(first: str, second: str) -> bool:
 def name_columns(names: Sequence[str]) -> list[int]:
     """The columns that may name a node, such as `label` or `ROI name`, surest first."""
     last_words = [words(name).removesuffix("s").rpartition(" ")[2] for name in names]
-    ranks = {column: _NODE_WORDS.index(last) for column, last in enumerate(last_words) if last in _NODE_WORDS}
+    ranks = {column: NODE_WORDS.index(last) for column, last in enumerate(last_words) if last in NODE_WORDS}
     return sorted(ranks, key=lambda column: (ranks[column], len(names[column])))
 
 

@@ -17,8 +17,6 @@ from fracpipe.readers.tables.table import Row
 from fracpipe.readers.tables.text import TextTable
 from fracpipe.readers.unpacking import open_file
 
-_BRIGHTEST = 255
-
 
 def describe_nodes(
     graph_file: InputFile, edges: Edges, path: str | os.PathLike[str], name_column: str | None
@@ -34,12 +32,10 @@ def describe_nodes(
     numeric = [column for column in columns if table.is_numeric(column, wholly=True)]
     textual = [column for column in columns if column not in (*numeric, *axes) and any(table.cells(column))]
     is_bare_places = not table.names and len(numeric) == len(columns) == 2
-    ids = [
-        column
-        for column in (*name_columns(table.names), 0)
-        if not (column in axes or is_bare_places or table.has_fractions(column))
+    keys = [
+        column for column in columns if not (column in axes or is_bare_places or table.has_fractions(column))
     ]
-    key, table.sample = rows_of_nodes(file, edges, table, [*textual, *ids])
+    key, table.sample = rows_of_nodes(file, edges, table, keys, may_go_by_place=name_column is not None)
     labels = list(map(str, edges.labels))
     if name_column is not None:
         names = [table.column_named(file, len(columns), name_column)]
@@ -64,23 +60,17 @@ def describe_nodes(
 
 
 def _unnamed_axes(table: Heading, columns: list[int]) -> list[int]:
-    """The first two columns of numbers, but not an atlas's ids, nor its red, green and blue."""
-    values = {
-        column: np.array([to_number(cell.replace(",", ".")) for cell in table.cells(column)])
-        for column in columns
-    }
-    if (
-        len(columns) > 2
-        and columns[0] == 0
-        and (values[0] % 1 == 0).all()
-        and (values[0] >= 0).all()
-        and table.is_distinct(0)
-    ):
+    """The first two columns of numbers. Among more, they must not look like ids or colours."""
+
+    def is_plain(column: int) -> bool:
+        values = np.array([to_number(cell.replace(",", ".")) for cell in table.cells(column)])
+        return bool((values >= 0).all() and ((values % 1 == 0).all() or (values <= 1).all()))
+
+    if len(columns) > 2 and columns[0] == 0 and all(map(str.isdecimal, table.cells(0))):
         columns = columns[1:]
-    first = np.array([values[column] for column in columns[:3]])
-    are_bytes = ((first >= 0) & (first <= _BRIGHTEST) & (first % 1 == 0)).all()
-    are_colours = len(first) == 3 and (are_bytes or ((first >= 0) & (first <= 1)).all())
-    return [] if are_colours or len(columns) < 2 else columns[:2]
+    if len(columns) < 2 or (len(columns) > 2 and all(map(is_plain, columns[:2]))):
+        return []
+    return columns[:2]
 
 
 def _rows(file: InputFile, size: int) -> list[Row]:
@@ -129,8 +119,9 @@ def _with_header(rows: list[Row], size: int) -> Heading:
     is_above_numbers = any(
         below.is_numeric(column, wholly=True) and not is_number(cell) for column, cell in enumerate(top)
     )
-    # A list that has just a name for each node may begin with "Region 1".
-    is_named = _is_header(top) and (len(top) > 1 or len(rows) != size)
+    # R calls a list x. One that has just a name for each node may begin with "Brain region".
+    is_named = (_is_header(top) or top == ["x"]) and (len(top) > 1 or len(rows) != size)
+    is_named |= top[0].lower().removesuffix("s") in ("name", "label", "region")
     if len(rows) == 1 or not (is_named or (is_above_numbers and not any(map(is_number, top)))):
         return Heading([], rows)
     # R writes no name above its row names.

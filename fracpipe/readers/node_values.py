@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph, match_nodes
 from fracpipe.readers.input_file import InputFile, quoted
+from fracpipe.readers.names import NODE_WORDS, name_columns
 from fracpipe.readers.numbers import is_number, is_value, to_numbers
 from fracpipe.readers.tables.heading import Heading
 from fracpipe.readers.tables.table import Row, without_margin
 
-HEADINGS_OF_NODES = ("node", "label", "name", "id", "region", "roi")
 HEADINGS_OF_VALUES = ("mass", "u0", "u", "value", "weight")
 HEADINGS_OF_TIMES = ("t", "time")
 
@@ -30,6 +30,14 @@ class NodeValues(NamedTuple):
         return next(
             (column for name in names for column, own in self.columns.items() if own.lower() == name), None
         )
+
+    def column_of_values(self, file: InputFile, columns: list[int], what: str) -> int:
+        """The only one of these columns, or else the one that is headed as values are."""
+        column = self.column_headed(HEADINGS_OF_VALUES) if len(columns) > 1 else columns[0]
+        if column is None:
+            cause = f"among several columns of numbers, a header must name one '{what}'"
+            raise file.error(cause, self.table.sample[0].line)
+        return column
 
     def refuse_repeats(self, file: InputFile, graph: Graph, snapshots: Sequence[int] | None = None) -> None:
         lines: dict[tuple[int, int], int] = {}
@@ -60,12 +68,22 @@ def node_values(file: InputFile, rows: list[Row], graph: Graph, whole: Graph, wh
     columns = [column for column in range(body.width) if column != key and not body.is_text(column)]
     above = list(takewhile(lambda row: _is_heading(row, key, columns), rows[:first_known]))
     header = above[-1].cells if above else []
+    if len(header) == body.width - 1 > 1 and key == 0:
+        # R writes no name above its row names.
+        header = ["", *header]
     table = Heading(header + [""] * (body.width - len(header)), rows[len(above) :])
     # A last column with nothing but gaps shows only in the header, and pandas writes an unnamed index.
     columns += range(body.width, len(header))
-    columns = [column for column in columns if column or header[:1] != [""]]
+    ids = [
+        column
+        for column, name in enumerate(header)
+        if name.lower() in ("id", "index") or not (name or column)
+    ]
+    columns = [column for column in columns if column not in ids]
     if not (columns and table.sample):
         raise nothing
+    if key == 0 and header[:1] == [""] and len(columns) > 1 and table.counts_rows(0):
+        _refuse_rival_of_index(file, table, columns, whole)
     labels = table.cells(key)
     nodes = []
     for row, label, node in zip(table.sample, labels, match_nodes(whole, labels), strict=True):
@@ -119,7 +137,7 @@ def _column_of_nodes(table: Heading, graph: Graph) -> int:
         holds_values |= not {*HEADINGS_OF_VALUES, *HEADINGS_OF_TIMES}.isdisjoint(above)
         return (
             not all(map(is_number, known)) and 2 * len(known) >= len(cells) - len(above),
-            bool(known) and not set(above).isdisjoint(HEADINGS_OF_NODES),
+            bool(known) and bool(name_columns(above)),
             (bool(known) or table.is_numeric(column)) and not holds_values,
         )
 
@@ -129,7 +147,18 @@ def _column_of_nodes(table: Heading, graph: Graph) -> int:
     return texts[0] if len(texts) == table.width - 1 and table.is_numeric(best) else best
 
 
+def _refuse_rival_of_index(file: InputFile, table: Heading, columns: list[int], graph: Graph) -> None:
+    """pandas and R number the rows, and those numbers may be the nodes or not."""
+    for column in columns:
+        is_headed_otherwise = table.names[column].lower() in (*HEADINGS_OF_VALUES, *HEADINGS_OF_TIMES)
+        if not is_headed_otherwise and all(
+            cell.isdecimal() and cell in graph for cell in table.cells(column)
+        ):
+            cause = f"the nodes may stand in column 1 or in {table.describe(column)}"
+            raise file.error(f"{cause}; head the right one 'node'")
+
+
 def _is_heading(row: Row, key: int, columns: list[int]) -> bool:
     """Columns may be headed by numbers, but a mistyped first node must not pass for a header."""
     label, *values = (Heading([], [row]).cells(column)[0] for column in (key, *columns))
-    return label.lower() in ("", *HEADINGS_OF_NODES) or not any(values) or not all(map(is_value, values))
+    return label.lower() in ("", *NODE_WORDS) or not any(values) or not all(map(is_value, values))

@@ -10,6 +10,7 @@ from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph, rows_of
 from fracpipe.graph.labels import times_of_columns
 from fracpipe.readers.node_values import HEADINGS_OF_TIMES, node_values, numbers_in, times_in
+from fracpipe.readers.numbers import to_number
 from fracpipe.readers.tables.opening import open_table
 from fracpipe.readers.unpacking import open_file
 
@@ -20,10 +21,19 @@ def read_observations(
     """A row for each snapshot, with NaN for gaps; and the snapshots' times, from the file or those `given`.
 
     One column has the nodes, and each column of numbers a snapshot; or, under a header, the time stands in a
-    column `t` or `time` and the value in the last other one. Nodes of `whole` outside `graph` are left out.
+    column `t` or `time` and the value in another one. Nodes of `whole` outside `graph` are left out.
     """
     file = open_file(path)
-    found = node_values(file, list(open_table(file).rows()), graph, whole, "value")
+    rows = list(open_table(file).rows())
+    # Under any name for the nodes, a row that has just the times is the header.
+    if (
+        rows
+        and len(given) > 1
+        and rows[0].cells[0] not in whole
+        and set(map(to_number, rows[0].cells[1:])) == set(given)
+    ):
+        rows[0].cells[0] = "node"
+    found = node_values(file, rows, graph, whole, "value")
     clock = found.column_headed(HEADINGS_OF_TIMES)
     columns = [column for column in found.columns if column != clock]
     if clock is None or not columns:
@@ -40,7 +50,7 @@ def read_observations(
     else:
         distinct, snapshots = np.unique(times_in(file, found.table, clock), return_inverse=True)
         times = distinct.tolist()
-        columns = columns[-1:]
+        columns = [found.column_of_values(file, columns, "value")]
     found.refuse_repeats(file, whole, snapshots.tolist())
     observed = np.full((len(times), len(whole)), np.nan)
     for place, column in enumerate(columns):

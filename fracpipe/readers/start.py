@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from fracpipe.errors import warn
 from fracpipe.graph.graph import Graph, rows_of
+from fracpipe.graph.labels import are_row_numbers
 from fracpipe.graph.weights import words
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.node_values import HEADINGS_OF_NODES, HEADINGS_OF_VALUES, node_values, numbers_in
+from fracpipe.readers.names import NODE_WORDS
+from fracpipe.readers.node_values import HEADINGS_OF_VALUES, node_values, numbers_in
 from fracpipe.readers.numbers import is_number
 from fracpipe.readers.tables.delimiters import SPACES
 from fracpipe.readers.tables.opening import open_table
@@ -18,7 +20,7 @@ from fracpipe.readers.tables.table import Row
 from fracpipe.readers.tables.text import TextTable
 from fracpipe.readers.unpacking import open_file
 
-_SEED_NAMES = (*HEADINGS_OF_NODES, "seed", "source", "start", "gene")
+_SEED_NAMES = (*NODE_WORDS, "seed", "source", "start", "gene")
 
 
 def read_start(
@@ -49,10 +51,7 @@ def read_values(path: str | os.PathLike[str], graph: Graph, *, whole: Graph) -> 
 def _on_nodes(file: InputFile, rows: list[Row], graph: Graph, whole: Graph, what: str) -> NDArray[np.float64]:
     """With NaN for the nodes that the rows leave out. Messages call a number `what`."""
     found = node_values(file, rows, graph, whole, what)
-    column = found.column_headed(HEADINGS_OF_VALUES) if len(found.columns) > 1 else min(found.columns)
-    if column is None:
-        cause = f"among several columns of numbers, a header must name one '{what}'"
-        raise file.error(cause, found.table.sample[0].line)
+    column = found.column_of_values(file, list(found.columns), what)
     numbers = numbers_in(file, found.table, column, what)
     if np.isnan(numbers).any():
         raise file.error(f"the {what} is missing", found.table.sample[int(np.isnan(numbers).argmax())].line)
@@ -77,6 +76,13 @@ def _rows(file: InputFile) -> list[Row]:
 
 def _seeds(file: InputFile, rows: list[Row], graph: Graph, whole: Graph) -> list[tuple[int, str]]:
     """Each seed's line and label, if the file lists nothing but nodes."""
+    top = rows[0].cells if rows else []
+    has_index = top[:-1] in ([], [""]) and len(rows) > 1 and all(len(row.cells) == 2 for row in rows[1:])
+    if has_index and are_row_numbers([row.cells[0] for row in rows[1:]]):
+        # pandas and R number the rows of a list, and R calls it x.
+        listed = [Row(line, cells[1:]) for line, cells in rows[1:]]
+        if _announces_seeds(top[-1]) or not any(is_number(row.cells[0]) for row in listed):
+            rows = [Row(rows[0].line, ["node"]), *listed]
     if len(rows) == 1 and not any(map(is_number, rows[0].cells)) and " ".join(rows[0].cells) not in whole:
         rows = [Row(rows[0].line, [cell]) for cell in rows[0].cells]
     if any(len(cells) > 1 and is_number(cells[-1]) and " ".join(cells) not in whole for _, cells in rows):
@@ -87,7 +93,7 @@ def _seeds(file: InputFile, rows: list[Row], graph: Graph, whole: Graph) -> list
     title, seeds = (seeds[0][1], seeds[1:]) if is_headed else ("", seeds)
     labels = {label for _, label in seeds}
     known = sum(label in whole for label in labels)
-    is_announced = any(word.removesuffix("s") in _SEED_NAMES for word in words(title).split())
+    is_announced = _announces_seeds(title)
     if title.lower() in HEADINGS_OF_VALUES or 2 * known < len(labels):
         return []
     if all(map(is_number, labels)):
@@ -96,10 +102,14 @@ def _seeds(file: InputFile, rows: list[Row], graph: Graph, whole: Graph) -> list
             return []
         if not is_announced and known < len(seeds):
             return []
-    elif title and not is_announced:
+    elif title and not is_announced and title != "x":
         cause = f"the graph has no node {quoted(title)}; if that is a header, make it 'node'"
         raise file.error(cause, rows[0].line)
     return list({label: (line, label) for line, label in seeds}.values())
+
+
+def _announces_seeds(heading: str) -> bool:
+    return any(word.removesuffix("s") in _SEED_NAMES for word in words(heading).split())
 
 
 def _is_a_column_with_decimal_commas(rows: list[Row]) -> bool:

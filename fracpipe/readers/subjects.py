@@ -9,7 +9,8 @@ import numpy as np
 
 from fracpipe.graph.labels import LabelIndex, as_text
 from fracpipe.readers.input_file import InputFile, listing, quoted
-from fracpipe.readers.node_values import HEADINGS_OF_NODES, HEADINGS_OF_TIMES, numbers_in, times_in
+from fracpipe.readers.names import name_columns
+from fracpipe.readers.node_values import HEADINGS_OF_TIMES, numbers_in, times_in
 from fracpipe.readers.numbers import is_number
 from fracpipe.readers.tables.heading import Heading
 from fracpipe.readers.tables.opening import open_table
@@ -173,7 +174,7 @@ def _column_of_nodes(header: list[str], table: Heading, texts: list[int], graphs
     others = [
         k for k, name in enumerate(header) if not graphs.find(name) and name.lower() not in HEADINGS_OF_TIMES
     ]
-    headed = [k for k in others if header[k].lower() in HEADINGS_OF_NODES]
+    headed = [k for k in others if k in name_columns(header)]
     candidates = [k for k in others if k in texts] + headed + others[:1] * (not headed)
     return max(candidates, key=lambda k: len(set(table.cells(k))), default=0)
 

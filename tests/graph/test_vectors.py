@@ -21,6 +21,8 @@ def test_a_labelled_table_goes_by_its_labels_in_any_two_orders(labels, data):
     series, expected = pd.Series([masses[row] for row in rows], rows), [masses[node] for node in nodes]
     assert on(nodes, series).tolist() == on(nodes, series.astype("Int64")).tolist() == expected
     assert on(nodes, xr.DataArray(series.to_numpy(), {"node": rows})).tolist() == expected
+    named = xr.DataArray(series.to_numpy(), {"name": ("node", list(map(str, rows)))}, dims="node")
+    assert on(nodes, named).tolist() == expected
     assert on(nodes, pd.DataFrame({"x": series, "y": -series})).tolist() == [[x, -x] for x in expected]
 
 

@@ -31,6 +31,9 @@ def read_with(read, tmp_path_factory):
         ("Area 1\nArea 2\nArea 3\n", ["Area 1", "Area 2", "Area 3"], False),
         ("Ames, IA\nBend, OR\nCary, NC\n", ["Ames, IA", "Bend, OR", "Cary, NC"], False),
         ("node\nx\ny\n", ["node", "x", "y"], False),
+        ("x\na\nb\nc\n", "abc", False),
+        ("name,number\nc,3\na,1\nb,2\n", "abc", False),
+        ("1 a 2001 255 0 0\n2 b 2002 0 255 0\n3 c 2101 0 0 255\n", "abc", False),
         ("2\n007\n1\n", ["2", "007", "1"], False),
         ("2 Mid brain 2002\n1 Pons 2001\n3 Vermis 2101\n", ["Pons", "Mid brain", "Vermis"], False),
         (FRAME.to_csv(), NAMES, True),
@@ -90,6 +93,10 @@ def test_what_is_left_out_is_told(read_with, graph, text, notice):
         (MATRIX, "id,name\n0,ash\n1,elm\n2,oak\n3,yew\n", "it lists 4 nodes, but the graph has 3"),
         ("ash elm\n", "trees\nash\nelm\n", "line 1: 'trees' may be a header or a node without an edge"),
         ("1 2\n2 3\n", "id,name\n1,ash\n2,elm\n9,oak\n", "no row for the node '3'"),
+        (MATRIX, "name\na\nb\n", "it lists 2 nodes"),
+        (MATRIX, "name,rank\nc,3\na,1\nb,2\n", "in several ways"),
+        ("1 2\n2 3\n", ",station,name\n1,3,c\n2,1,a\n3,2,b\n", "in several ways, as by column 'station'"),
+        ("a,b,c\n0,1,2\n1,0,0\n2,0,0\n", "lh-c\nlh-a\nlh-b\n", "no column has the graph's labels.*labels="),
         (MATRIX, "# none\n", "it lists no nodes"),
         (MATRIX, "name,x,y\na,1,2\nb,east,1\nc,3,4\n", "line 3: the coordinate 'east'"),
         ("ash elm\nelm oak\n", "ash\nelm\noka\n", "no row for the node 'oak'.*no node 'oka'"),
@@ -102,6 +109,7 @@ def test_a_file_that_does_not_fit_the_graph_is_refused(read_with, graph, text, m
 
 
 ATLASES = [
+    "0 ??? Unknown 0 0 0\n1 ash 9 0 0\n2 elm 0 9 0\n3 oak 0 0 9\n",
     "index\tname\n0\tBackground\n1\tash\n2\telm\n3\toak\n",
     "#No. Label R G B A\n0 Unknown 0 0 0 0\n1 ash 70 130 180 0\n2 elm 245 245 245 0\n3 oak 205 62 78 0\n",
     "0 Unknown 0 0 0 0\n1001 ash 70 130 180 0\n1002 elm 245 245 245 0\n1005 oak 205 62 78 0\n",
@@ -130,6 +138,7 @@ def test_an_atlas_names_its_regions_without_its_background_and_its_colours(read_
     ("graph", "text", "labels"),
     [
         ("ash elm\n", "name,x,y\nyew,5,6\nash,1,2\nelm,3,4\n", ["ash", "elm", "yew"]),
+        ("1 3\n", "Id,Label,name,x,y\n3,1,yew,5,6\n1,2,ash,1,2\n2,3,elm,3,4\n", ["ash", "elm", "yew"]),
         ("1 4\n", "id,name,x,y\n4,yew,5,6\n1,ash,1,2\n2,elm,3,4\n", ["ash", "elm", "yew"]),
     ],
 )

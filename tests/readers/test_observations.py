@@ -70,10 +70,19 @@ def test_a_mistyped_first_node_is_not_taken_for_a_title(tmp_path, text):
 )
 def test_columns_that_are_headed_by_the_times_go_by_them(tmp_path, header, times):
     observed, found = read(tmp_path, f"node,{header}\nquay,5,6\n", times=[2, 3])
+    assert read(tmp_path, "county,3,2\nquay,5,6\n", times=[2, 3])[1] == [3, 2]
     assert (observed[:, 0].tolist(), found) == ([5, 6], times)
 
 
-@pytest.mark.parametrize("header", ["2020,2019", "3,4"])
+@pytest.mark.parametrize(
+    "header", ["2020,2019", "3,4", "2020-03-15,2020-03-08", "14 days 00:00:00,7 days 00:00:00"]
+)
 def test_headings_that_contradict_the_times_are_refused(tmp_path, header):
     with pytest.raises(fracpipe.FracpipeError, match="does not fit the times 2, 3"):
         read(tmp_path, f"node,{header}\nquay,5,6\n", times=[2, 3])
+
+
+def test_beside_a_column_of_times_the_values_are_those_so_headed(tmp_path):
+    assert read(tmp_path, "node,t,value,sd\nquay,1,5,0.1\n")[0][0, 0] == 5
+    with pytest.raises(fracpipe.FracpipeError, match="a header must name one 'value'"):
+        read(tmp_path, "node,time,cases,population\nquay,1,5,900\n")

@@ -37,6 +37,11 @@ KARATE = "".join(f"{a} {b}\n" for a, b in nx.karate_club_graph().edges)
             (f"from,to,{name}\n{WEIGHTS}", WEIGHT)
             for name in ["distance_km", "cost", "p_value", "travelTime", "r"]
         ),
+        ("0 1 1 1 1\n0 0 1 1 1\n0 0 0 1 0\n0 0 0 0 1\n0 0 1 0 0\n", {"directed"}),
+        ("km,a,b,c\na,0,9,2\nb,9,0,5\nc,2,5,0\n", {"weighted", "format"}),
+        ("from,to\na,b\nb,a\nSource: ONS,2020\n", {"labels"}),
+        ("from,to,num_stops\n" + WEIGHTS, WEIGHT),
+        ("from,to,flow_direction\n" + WEIGHTS, WEIGHT),
         ("from,to,hop count\n" + WEIGHTS, WEIGHT),
         ("# u v distance\n" + WEIGHTS.replace(",", " "), WEIGHT),
         ("from,to,trips,share\n" + BOTH_WAYS.format(",5,0.5"), WEIGHT),
@@ -82,6 +87,8 @@ def test_a_refusal_asks_just_what_is_open(asked, text, options):
         ("from,to,sign\n" + BOTH_WAYS.format(",1"), 4),
         ("3 6\n10 20\n20 10\n20 35\n35 20\n10 35\n35 10\n", 6),
         ("".join(f"{node},1,1,1,1,1\n" for node in (3, 7, 8, 20, 21)), 20),
+        ("from,to\nVARCHAR(20),VARCHAR(20)\n" + BOTH_WAYS.format(""), 4),
+        (pd.DataFrame(np.roll(np.eye(9), 1, axis=1)).to_csv(), 9),
         ("V1,V2,V3\n" + WEIGHTS, 17),
         (BOTH_WAYS.format(",5,1700000001"), 20),
         ("a b 650279466894.8391\nb a 1191252319704.2427\n", 650279466894.8391 + 1191252319704.2427),
@@ -124,6 +131,11 @@ def test_a_file_that_says_or_shows_what_it_is_needs_no_option(write, text, total
 def test_spellings_of_one_node_are_joined(read, text, options, labels):
     found = read(text, **options)
     assert (found.labels, found.notices) == (labels, "")
+
+
+def test_the_index_of_pandas_before_a_trees_edges_is_not_taken_for_nodes(asked):
+    edges = pd.DataFrame(nx.random_labeled_tree(200, seed=0).edges)
+    assert "columns" in asked(edges.to_csv(header=False), directed=False)
 
 
 def test_geodas_distances_must_be_chosen_or_declined_and_its_islands_stay(read, asked):

@@ -54,6 +54,9 @@ NUMBERED = Graph(GRAPH.adjacency, range(1, 4))
         ("2,Rome\n", CITIES, [0, 2, 0]),
         ("1\n3\n", NUMBERED, [0.5, 0, 0.5]),
         ("seed_nodes\nRome\n", CITIES, [0, 1, 0]),
+        (",node_id,mass\n1,3,1.5\n2,2,2\n", NUMBERED, [0, 2, 1.5]),
+        (",seed\n0,2\n1,3\n", NUMBERED, [0, 0.5, 0.5]),
+        ('"x"\n"1" "Rome"\n"2" "New York"\n', CITIES, [0.5, 0.5, 0]),
         ("node\n3\n", NUMBERED, [0, 0, 1]),
         ("0.5,3\n1,2\n", NUMBERED, [0, 1, 0.5]),
         ("3\n1\n2\n", NUMBERED, [3, 1, 2]),
@@ -88,6 +91,7 @@ def test_mass_outside_the_component_is_left_out_with_a_notice(start):
         ("007,1\n007,2\n", "line 2: .* on line 1 already"),
         ("007,1\n7,\n", "line 2: the mass is missing"),
         ("007,much\n7,1\n", "line 1: the mass 'much' is not a number"),
+        ("id,name\n8,=b\n", "holds no mass"),
         ("007,0\n", "no mass"),
         ("node,mass\n", "holds no mass;"),
     ],
@@ -95,3 +99,8 @@ def test_mass_outside_the_component_is_left_out_with_a_notice(start):
 def test_a_faulty_start_is_refused_with_its_line(start, text, message):
     with pytest.raises(FracpipeError, match=message):
         start(text)
+
+
+def test_an_index_beside_another_column_of_numbered_nodes_is_refused(start):
+    with pytest.raises(FracpipeError, match="column 1 or in column 'station'"):
+        start(",station,value\n1,3,0.5\n2,1,2\n", NUMBERED)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.labels import match_axes
 from fracpipe.graph.totals import find_totals
+from fracpipe.graph.weights import is_no_strength
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.formats import EXACT, SIDES
 from fracpipe.readers.input_file import InputFile, quoted
@@ -29,6 +30,10 @@ def read(file: InputFile) -> Edges:
 def from_cut(table: Table, cut: Cut) -> Edges:
     file, line = table.file, cut.line
     file.facts["format"] = "adjacency"
+    has_corner = cut.above and cut.beside and not cut.lacks_corner
+    if has_corner and is_no_strength(cut.top[0]) and file.options.weighted and file.options.format is None:
+        cause = f"the corner {quoted(cut.top[0])} says that the numbers are no strengths, as weights must be"
+        file.ask(cause, [{"format": "adjacency"}, {"weighted": False}], line)
     above, beside, rows = _without_totals(file, cut)
     _check_square(table, above, rows, line)
     rows = _without_empty_triangle(rows)

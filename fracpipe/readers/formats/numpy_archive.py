@@ -82,7 +82,7 @@ def _likely(arrays: _Arrays, sparse: dict[str, _Arrays]) -> list[str]:
     """The array that is called the adjacency or the edges, or else all that could be it."""
     square = [name for name, array in arrays.items() if array.ndim == 2 and len(array) == array.shape[1]]
     listed = [name for name in arrays if _lists_edges(name, arrays)]
-    is_named = re.compile(r"(?i)matrix$|adj|a$|w$" if listed else r"(?i)matrix$|adj").match
+    is_named = re.compile(r"(?i)matrix$|adj|a$|w$" if listed else r"(?i)matrix$|adj|weights?$").match
     return [*filter(is_named, [*sparse, *square]), *listed] or [*sparse, *square]
 
 

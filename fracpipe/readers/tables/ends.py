@@ -83,7 +83,10 @@ def rival_ends(heading: Heading, ends: Ends, cells: list[Cells], edges: Edges) -
             by_name += [pair for pair in pairs if pair[0] > min(ends) and not is_no_weight(names[pair[1]])]
         if by_name:
             return by_name[0]
-    rival = _sharing_most(heading, pairs, cells, own_share)
+    # The numbers of the rows cover the nodes, so what they share is no sign. In a path they are the nodes.
+    is_path = np.mean(edges.targets == edges.sources + 1) > 0.5
+    may_be_index = heading.counts_rows(min(ends)) and not is_path
+    rival = _sharing_most(heading, pairs, cells, 0 if may_be_index else own_share)
     if rival is None and own_share == 0:
         # Among three columns of words that share nothing, any two may be a bipartite graph.
         return next((pair for pair in pairs if not any(map(heading.is_numeric, pair))), None)

@@ -14,7 +14,7 @@ HEADER_OR_NOT = [{"header": True}, {"header": False}]
 _MOST_TITLE_ROWS = 20
 _TYPE = re.compile(
     r"(?i)\W*(u?int(eger)?|long|float|double|dbl|real|numeric|number|str(ing)?|text|object|chr|character|factor"
-    r"|bool(ean)?|date(time)?)\d*\W*"
+    r"|(var)?char|bigint|decimal|bool(ean)?|date(time)?)[\d\W]*|[-=_:]{3,}"
 )
 
 
@@ -106,7 +106,7 @@ def find_heading(table: Table) -> Heading:
         _notice_titles(table, [row for row in rows[:position] if sum(map(bool, row.cells)) == width])
     body = rows[position + 1 :]
     if len(body) > 1 and _lists_types(body[0], body[1:]):
-        table.file.notice("the row has the types of the columns, and was passed over", body[0].line)
+        table.file.notice("the row has only types or rules, and was passed over", body[0].line)
         body = body[1:]
     return _with_row_names(Heading(rows[position].cells, body))
 

@@ -214,6 +214,12 @@ def test_of_two_matrices_only_a_name_for_the_adjacency_decides(read, asked, writ
     assert np.array_equal(read(stream.getvalue()).graph.adjacency.toarray(), MATRIX)
 
 
+@pytest.mark.parametrize("names", [["adj", "weights"], ["distance"]])
+def test_a_pattern_beside_weights_and_a_matrix_of_distances_must_be_chosen(asked, names):
+    arrays = dict.fromkeys(names, MATRIX) | {names[0]: MATRIX > 0}
+    assert "part" in asked(saved(scipy.io.savemat, arrays)) & asked(saved(np.savez, **arrays))
+
+
 def test_a_sparse_matlab_matrix_is_not_preferred_to_a_dense_one(asked):
     assert "part" in asked(saved(scipy.io.savemat, {"lengths": sp.csc_array(MATRIX.T), "fibres": MATRIX}))
 

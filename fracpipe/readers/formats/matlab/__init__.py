@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fracpipe.graph.weights import weight_among
 from fracpipe.readers.edges import Edges, matrix_edges, unstacked
 from fracpipe.readers.formats import MATLAB_4
 from fracpipe.readers.formats.matlab import v5, v73
@@ -72,9 +73,10 @@ def _likely(matrices: dict[str, Any], unread: dict[str, str]) -> list[str]:
     """The matrix that is called the adjacency, or else the square ones, or else what comes nearest."""
     large = [name for name, matrix in matrices.items() if min(matrix.shape) > 1 and not _are_places(name)]
     square = [name for name in large if matrices[name].shape == matrices[name].shape[:1] * 2]
+    adjacency = [name for name in square if name.lower().startswith("adj")]
     choices = (
         [name for name in matrices if name == _SUITESPARSE],
-        [name for name in square if name.lower().startswith("adj")],
+        adjacency and adjacency + [name for name in square if weight_among([name])[0]],
         square,
         [name for name, kind in unread.items() if "graph" in kind],
         list(unread)[:1],
