@@ -1,26 +1,14 @@
 """What the command line says on standard error."""
 
-import ast
-import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from fracpipe.output import printable
+from fracpipe.spelling import respelled
 
-_SWITCHES = {
-    "directed=False": "--undirected",
-    "directed=True": "--directed",
-    "weighted=False": "--unweighted",
-    "header=True": "--header",
-    "header=False": "--no-header",
-    "offset=True": "--offset",
-    "growth=True": "--growth",
-    "loops=True": "--loops",
-    "loops=False": "--no-loops",
-}
-_OPTION = re.compile(r"`([a-z_]+)=([^`]*)`")
+_OPPOSITES = {"directed": "--undirected", "weighted": "--unweighted"}
 
 
 def say(kind: str, message: str) -> None:
@@ -28,20 +16,16 @@ def say(kind: str, message: str) -> None:
 
 
 def with_flags(message: str) -> str:
-    """The library's messages spell an option as Python does."""
-    return _OPTION.sub(_as_flag, message)
+    return respelled(message, _as_flag)
 
 
-def _as_flag(option: re.Match[str]) -> str:
-    name, value = option[1], option[2]
-    if switch := _SWITCHES.get(f"{name}={value}"):
-        return switch
+def _as_flag(name: str, value: object) -> str:
     flag = f"--{name.replace('_', '-')}"
-    try:
-        given = ast.literal_eval(value)
-    except (ValueError, SyntaxError):
-        return f"{flag} {value}".strip()
-    text = ",".join(map(str, given)) if isinstance(given, tuple) else str(given)
+    if value is None or value is True:
+        return flag
+    if value is False:
+        return _OPPOSITES.get(name, f"--no-{name}")
+    text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
     return f"{flag} {shlex.quote(text)}"
 
 

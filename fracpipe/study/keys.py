@@ -84,7 +84,7 @@ def jobs_of(study: Study) -> list[Job]:
             fetched[graph.name] = add("fetch", graph, _source(study, graph), [], **files)
         else:
             local_files |= files
-    readings = [(graph.name, _source(study, graph), _reading(study, graph)) for graph in study.graphs]
+    readings = [(graph.name, _source(study, graph), _reading(graph)) for graph in study.graphs]
     read = add("read", None, readings, list(fetched.values()), **local_files)
 
     for graph in study.graphs if study.compare else ():
@@ -93,7 +93,7 @@ def jobs_of(study: Study) -> list[Job]:
         for own in study.own_methods:
             files |= _copy(folder, folder.rule_file(own.name, own.file or "").parent, own.file)
         # Of all that `read` covers, only this graph's part counts.
-        component = add("component", graph, _reading(study, graph), [fetched[graph.name]])
+        component = add("component", graph, _reading(graph), [fetched[graph.name]])
         spectrum = add("spectrum", graph, None, [component])
         add("solve", graph, _portable(RunPlan.of(study, graph)), [component, spectrum], **files)
 
@@ -125,10 +125,10 @@ def copy_key(source: Source) -> str:
     return fingerprint(code_hash(CODE["fetch"]), _portable(source))
 
 
-def graph_key(study: Study, graph: GraphEntry, fetched: Receipt) -> str:
+def graph_key(graph: GraphEntry, fetched: Receipt) -> str:
     """Of a whole graph as it was read."""
     files = [fetched.facts.get(fact) for fact in ("file", "kind", "sha256", "nodes_sha256")]
-    return fingerprint(_reading(study, graph), files)
+    return fingerprint(_reading(graph), files)
 
 
 def prepared_key(rule: str, earlier: Receipt) -> str:
@@ -194,10 +194,8 @@ def _source(study: Study, graph: GraphEntry) -> object:
     return _portable(graph, include=set(Source.model_fields)), _mirror(study, graph)
 
 
-def _reading(study: Study, graph: GraphEntry) -> object:
-    """What a graph's loops mean depends on the Laplacian, which only `compute` heeds."""
-    laplacian = study.laplacian if study.compute else "combinatorial"
-    return code_hash(CODE["read"]), _portable(graph, include=set(Reading.model_fields)), laplacian
+def _reading(graph: GraphEntry) -> object:
+    return code_hash(CODE["read"]), _portable(graph, include=set(Reading.model_fields))
 
 
 def _mirror(study: Study, graph: GraphEntry) -> str | bool | None:

@@ -57,3 +57,4 @@ def test_the_command_lists_the_open_questions_and_starts_no_numerics_even_on_a_g
     printed = run(write_study(tmp_path, graphs=SMALL["graphs"][:1] + open_ones, alphas=[0.7]), status=2)
     assert printed.count("error:") == 1 and "\n  first: " in printed and "\n  second: " in printed, printed
     assert written(tmp_path) == before
+    assert "set `directed: true` or `directed: false`" in printed

@@ -22,7 +22,6 @@ from fracpipe.study.config.plan import Call
 from fracpipe.study.stages.batches import or_failure
 from fracpipe.study.stages.evaluating import evaluate
 from fracpipe.study.stages.fitting import fit_subject
-from fracpipe.study.stages.notices import collected_notices
 from fracpipe.study.stages.starts import start_vector
 from fracpipe.study.storage import computed_store, fit_store, graph_store
 from fracpipe.study.storage.layout import GraphFolder, Layout
@@ -154,9 +153,7 @@ class _OpenGraph:
 
     @cached_property
     def solver(self) -> Solver:
-        # Any notice about loops is among the graph's already.
-        with collected_notices():
-            return Solver(self.graph, laplacian=self._work.laplacian)
+        return Solver(self.graph, laplacian=self._work.laplacian)
 
     @cached_property
     def u0(self) -> NDArray[np.float64]:

@@ -1,12 +1,14 @@
 """Reads every graph's file, once, before any numerics start. So a study is stopped once by open questions."""
 
+import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fracpipe.errors import AmbiguousInputError
 from fracpipe.graph.examples import example_graph
-from fracpipe.graph.graph import Graph, loops_for
+from fracpipe.graph.graph import Graph
 from fracpipe.readers.reading import read_graph
+from fracpipe.spelling import respelled
 from fracpipe.study import keys
 from fracpipe.study.cluster.client import Workers
 from fracpipe.study.config.model import Download, GraphEntry, Reading, Source, Study
@@ -27,7 +29,6 @@ from fracpipe.study.storage.receipts import Receipt, Stamps, kept_receipt, read_
 class _GraphFile:
     folder: GraphFolder
     reading: Reading
-    laplacian: str
     key: str
 
 
@@ -45,16 +46,14 @@ def read_graphs(study: Study, workers: Workers, *, repeat: bool = False) -> Rece
         folder = folders[entry.name]
         fetched = or_failure(folder, "read", _fetched, study, entry, folder)
         files |= {} if is_fetched_alone(study, entry) else fetched.files
-        key = keys.graph_key(study, entry, fetched)
+        key = keys.graph_key(entry, fetched)
         if fetched.failure:
             receipts[folder] = _stored(folder, Receipt(failure=fetched.failure))
         elif not repeat and (kept := kept_receipt(folder, "read", key)):
             receipts[folder] = kept
         else:
             reading = Reading(**entry.model_dump(include=set(Reading.model_fields)))
-            unread[folder] = _GraphFile(
-                folder, reading, study.laplacian if study.compute else "combinatorial", key
-            )
+            unread[folder] = _GraphFile(folder, reading, key)
             needs[folder] = reading_bytes(folder.input / fetched.facts["file"])
     if unread and not workers.call(layout.root.is_dir):
         raise ClusterError("a Dask worker cannot see the results folder, which must be on a shared disk")
@@ -111,13 +110,18 @@ def _store_graph(file: _GraphFile) -> Receipt:
     try:
         with collected_notices() as notices:
             graph = fetched_graph(folder, file.reading)
-            loops_for(graph, file.laplacian)
     except AmbiguousInputError as error:
-        return Receipt(facts={"is_ambiguous": True}, failure=str(error).replace(f"{folder.input}/", ""))
+        questions = respelled(str(error).replace(f"{folder.input}/", ""), _as_setting)
+        return Receipt(facts={"is_ambiguous": True}, failure=questions)
     graph_store.write_graph(folder.whole_graph, graph)
     plain = [relative_to(folder.root, notice) for notice in notices]
     facts = {"n": len(graph), "nnz": graph.adjacency.nnz, "notices": plain}
     return Receipt(stamp(folder, [folder.whole_graph]), facts, key=file.key)
+
+
+def _as_setting(name: str, value: object) -> str:
+    """JSON is also YAML."""
+    return f"`{name}: {json.dumps(value, ensure_ascii=False)}`"
 
 
 def _stored(folder: GraphFolder, receipt: Receipt) -> Receipt:
