@@ -141,12 +141,13 @@ def running(folder, arguments, log="running.log"):
         process.wait()
 
 
-def descendants(process, word):
-    """Those with this word in their command. Any may end while they are listed."""
+def workers_of(process):
+    """Its local Dask workers, which alone listen on a port besides Snakemake. Any may end meanwhile."""
     found = []
     for child in process.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            found += [child] * (word in " ".join(child.cmdline()))
+            listens = any(one.status == psutil.CONN_LISTEN for one in child.net_connections())
+            found += [child] * (listens and child.ppid() != process.pid)
     return found
 
 

@@ -11,13 +11,13 @@ from tests.study.harness import (
     SMALL,
     assert_same_numbers,
     command,
-    descendants,
     freeze,
     rows,
     run,
     run_here,
     running,
     wait_until,
+    workers_of,
     write_study,
     written,
 )
@@ -56,7 +56,7 @@ def test_a_study_outlives_its_workers_and_a_second_run_and_listens_only_on_loopb
         assert {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         assert "another run is working in it" in run(tmp_path, "tables", status=2)
         assert len(written(tmp_path)) < 80
-        workers = descendants(first, "spawn_main")
+        workers = workers_of(first)
         assert workers
         for worker in workers:
             worker.kill()
@@ -68,7 +68,7 @@ def test_a_study_outlives_its_workers_and_a_second_run_and_listens_only_on_loopb
 def test_an_interrupted_run_leaves_no_process(tmp_path):
     with running(write_study(tmp_path, **LONG), command("tables")) as process:
         wait_until(lambda: written(tmp_path))
-        workers = descendants(process, "spawn_main")
+        workers = workers_of(process)
         os.killpg(process.pid, signal.SIGINT)
         assert process.wait(100) == 1
         assert workers and not psutil.wait_procs(workers, timeout=30)[1]

@@ -21,7 +21,6 @@ from tests.study.harness import (
     assert_same_numbers,
     command,
     contents,
-    descendants,
     exact,
     freeze,
     listed_jobs,
@@ -157,7 +156,7 @@ def test_a_rule_of_the_users_follows_the_study_and_its_own_settings(folder, monk
 def test_a_run_that_has_lost_its_lock_changes_nothing_more(folder, finished):
     write_graph(folder / "a.csv", seed=5)
     with running(folder, command()) as old:
-        wait_until(lambda: descendants(old, "spawn_main"))
+        wait_until(lambda: list(folder.glob("results/.locks/*")) and old.children(recursive=True)[1:])
         freeze(old)
         # As if a run on another machine had taken the folder over, and had finished another study.
         shutil.rmtree(folder / "results")

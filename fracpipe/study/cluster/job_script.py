@@ -15,7 +15,8 @@ from dask_jobqueue.lsf import lsf_detect_units, lsf_format_bytes_ceil
 
 from fracpipe.errors import FracpipeError
 from fracpipe.study.cluster.client import MEMORY
-from fracpipe.study.cluster.scheduler import LOOPBACK, ONE_THREAD
+from fracpipe.study.cluster.forking import ONE_THREAD
+from fracpipe.study.cluster.scheduler import LOOPBACK
 from fracpipe.study.config.model import Dask
 from fracpipe.study.progress import say
 

@@ -14,7 +14,6 @@ from fracpipe.study.failures import ClusterError
 LOOPBACK = "127.0.0.1"
 # Without these, Dask serves HTTP on every interface.
 NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 _TUNING = {
     # The memory manager drops idle copies, and a graph would be sent to the same worker again.

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import dask
 from distributed import Nanny
 from distributed.system import MEMORY_LIMIT
 
 from fracpipe.study.cluster.client import MEMORY, WorkerSetup, connect
+from fracpipe.study.cluster.forking import ONE_THREAD, PRELOAD, start_method
 from fracpipe.study.cluster.keys import throwaway_key
 from fracpipe.study.cluster.leftovers import recorded
-from fracpipe.study.cluster.scheduler import LOOPBACK, NO_DASHBOARD, ONE_THREAD, scheduler
+from fracpipe.study.cluster.scheduler import LOOPBACK, NO_DASHBOARD, scheduler
 from fracpipe.study.config.model import Dask, Tls
 
 _MOST_SECONDS_TO_START = 180
@@ -52,12 +54,13 @@ def _running_cluster(settings: Dask) -> Iterator[Dask]:
 
 @contextmanager
 def _local_cluster(settings: Dask, cores: int, memory: float, logs: Path) -> Iterator[Dask]:
-    with throwaway_key(logs=logs) as key, scheduler(key, {"host": LOOPBACK}) as cluster:
+    starting = dask.config.set({"distributed.worker.multiprocessing-method": start_method()})
+    with starting, throwaway_key(logs=logs) as key, scheduler(key, {"host": LOOPBACK}) as cluster:
         options = {
             "nthreads": 1,
             "memory_limit": 0,
             "env": ONE_THREAD,
-            "preload": ["fracpipe.study.stages.preload"],
+            "preload": [PRELOAD],
             "silence_logs": logging.CRITICAL,
             "host": LOOPBACK,
             "protocol": "tls",

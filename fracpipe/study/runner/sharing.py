@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fracpipe.study.cluster.forking import start_method
 from fracpipe.study.config.model import Dask, Study
 from fracpipe.study.storage.layout import Layout
 
@@ -41,6 +42,9 @@ class WorkerSource:
 
     def share(self, held: ExitStack) -> None:
         """Starts the shared workers, for as long as `held` lasts."""
+        if not self._study.dask.is_remote:
+            # The workers' imports then go on beside ours.
+            start_method()
         from fracpipe.study.cluster.client import connect
         from fracpipe.study.cluster.workers import workers
 

@@ -1,4 +1,4 @@
-"""What a local worker imports while it starts, so that its first task need not."""
+"""What the local workers need, imported once before they are forked."""
 
 import gc
 
