@@ -6,7 +6,6 @@ runs through `fracpipe run` and through `snakemake`, on two cores. Name rows to 
     python -m benchmarks.study_overhead tiny nothing
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -63,21 +62,16 @@ for entry in study["graphs"]:
 """
 
 
-def seconds(folder: Path, *command: Any) -> np.ndarray:
-    """On the clock, and of the processor."""
-
-    def now() -> np.ndarray:
-        return np.array([time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])])
-
-    began = now()
+def seconds(folder: Path, *command: Any) -> float:
+    began = time.perf_counter()
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return now() - began
+    return time.perf_counter() - began
 
 
 @cache
-def floor() -> tuple[np.ndarray, np.ndarray]:
+def floor() -> tuple[float, float]:
     """The bare job, and Snakemake with nothing to do."""
     with tempfile.TemporaryDirectory() as scratch:
         (Path(scratch) / "Snakefile").write_text(_FLOOR_RULE)
@@ -98,30 +92,30 @@ def study(graphs: int, nodes: int, **settings: Any) -> Iterator[Path]:
         yield folder
 
 
-def up_to_tables(command: list[Any], folder: Path) -> np.ndarray:
+def up_to_tables(command: list[Any], folder: Path) -> float:
     return seconds(folder, *command, "tables", "--cores", "2")
 
 
-def tiny(command: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def tiny(command: list[Any]) -> tuple[float, float]:
     """One tiny graph, up to the tables, against the floor"""
     with study(1, 30) as folder:
         return up_to_tables(command, folder), floor()[0]
 
 
-def nothing(command: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def nothing(command: list[Any]) -> tuple[float, float]:
     """Nothing to do, against Snakemake's own"""
     with study(1, 30, methods=["si-time", "eds-cauchy"]) as folder:
         up_to_tables(command, folder)
         return up_to_tables(command, folder), floor()[1]
 
 
-def further(command: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def further(command: list[Any]) -> tuple[float, float]:
     """Each further small graph, against the floor"""
     with study(1, 30) as one, study(1 + _FURTHER_GRAPHS, 30) as many:
         return (up_to_tables(command, many) - up_to_tables(command, one)) / _FURTHER_GRAPHS, floor()[0]
 
 
-def tasks(command: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def tasks(command: list[Any]) -> tuple[float, float]:
     """500 tasks, up to the tables, against a plain loop"""
     methods = ["polynomial", "si-spectral", "si-time", "eds-laplace", "eds-cauchy"]
     with study(5, 150, alphas=np.linspace(0.1, 1, 10).tolist(), times=[0.5, 2], methods=methods) as folder:
@@ -129,14 +123,13 @@ def tasks(command: list[Any]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def main(*names: str) -> None:
-    rows: list[Callable[[list[Any]], tuple[np.ndarray, np.ndarray]]] = [tiny, nothing, further, tasks]
-    print("| Work | Command | Seconds | The peer's | Ratio | Ratio of processor time |")
-    print("|---" * 6 + "|")
+    rows: list[Callable[[list[Any]], tuple[float, float]]] = [tiny, nothing, further, tasks]
+    print("| Work | Command | Seconds | The peer's | Ratio |")
+    print("|---" * 5 + "|")
     for row in (row for row in rows if row.__name__ in names or not names):
         for name, command in _COMMANDS.items():
             ours, peer = row(command)
-            ratios = " | ".join(f"{ratio:.2f}" for ratio in ours / peer)
-            print(f"| {row.__doc__} | `{name}` | {ours[0]:.2f} | {peer[0]:.2f} | {ratios} |", flush=True)
+            print(f"| {row.__doc__} | `{name}` | {ours:.2f} | {peer:.2f} | {ours / peer:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

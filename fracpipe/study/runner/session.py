@@ -185,6 +185,8 @@ class Session:
             self._lifetime.end_at_exit()
         # Imported here, while the workers start, since imports in several threads at once can deadlock.
         import_module("fracpipe.study.runner.jobs")
+        if job.rule == "report":
+            import_module("fracpipe.study.report.page")
         gc.freeze()
 
     def _begin(self) -> None:
