@@ -25,6 +25,7 @@ from fracpipe.study.progress import STOPPED_EARLY, SUPERVISOR_VARIABLE
 
 # The Slurm plugin refuses a prefix of more than 50 letters, of which the mark takes nine.
 _LONGEST_PREFIX = 41
+_SECONDS_BETWEEN_SIGNALS = 0.5
 
 
 def supervise(config: Path | None, *, cores: str | None, flags: Sequence[str], show_log: bool) -> int:
@@ -46,14 +47,17 @@ def supervise(config: Path | None, *, cores: str | None, flags: Sequence[str], s
         output.is_stopping = True
         # Snakemake would answer SIGTERM by waiting for every running job.
         child.send_signal(signal.SIGUSR1)
+        # It is repeated, since the main thread sleeps on if a signal reaches another.
+        signal.setitimer(signal.ITIMER_REAL, _SECONDS_BETWEEN_SIGNALS)
 
     # Under nohup, or in the background of a script, the run is meant to outlive the first two.
-    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, stop)
     with ours, child:
         for event in _events(ours, child):
             output.take(event)
+    signal.signal(signal.SIGALRM, signal.SIG_IGN)
     output.end(child.returncode)
     return child.returncode if child.returncode in (0, BAD_INPUT) else FAILED
 

@@ -45,7 +45,7 @@ class Lifetime:
     def lose_lock(self) -> None:
         if not self.is_stopping:
             say(f"error: {LockLost(self._claim)}")
-            os.kill(os.getpid(), signal.SIGUSR1)
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
 
     @contextmanager
     def refusing(self, status: int = BAD_INPUT) -> Iterator[None]:
