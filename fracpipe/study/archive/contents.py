@@ -16,7 +16,7 @@ from fracpipe.study.storage.results import Results
 RESULTS = "results"
 WORKFLOW = "Snakefile"
 # Not the profiles, in which users name their accounts and partitions, nor other files that they put there.
-_WORKFLOW_FILES = ("Snakefile", "workflow/rules/*.smk", "workflow/scripts/*.py")
+_WORKFLOW_FILES = ("Snakefile", "workflow/rules/*.smk")
 _INPUTS = ("arguments/*/*", "graphs/*/input/*", "graphs/*/nodes/*", "graphs/*/start/*", "graphs/*/rules/*/*")
 
 _README = """\

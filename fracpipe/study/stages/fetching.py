@@ -92,8 +92,7 @@ def _write_matrix(folder: GraphFolder, stack: Path, matrix: str) -> Path:
     # Late and by name, so that a download neither waits for SciPy nor depends on the readers' code.
     name, content = import_module("fracpipe.readers.stacks").stacks_in(stack).file_of(matrix)
     path = folder.input / copy_name(name)
-    with storing(path, [stack]) as partial:
-        partial.write_bytes(content)
+    write_file(path, content, [stack])
     return path
 
 

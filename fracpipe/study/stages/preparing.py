@@ -12,7 +12,7 @@ def find_component(task: StoredTask) -> Receipt:
     if len(graph) < 2:
         hint = "; if its edges have no direction, set directed: false" if whole.directed else ""
         raise FracpipeError(f"no two nodes of the graph can reach each other{hint}")
-    graph_store.write_graph(task.path, graph, whole=whole)
+    graph_store.write_graph(task.path, graph, whole=whole, originals=[task.folder.whole_graph])
     adjacency = graph.adjacency
     return task.finish(
         n=len(graph),

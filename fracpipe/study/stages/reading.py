@@ -113,7 +113,8 @@ def _store_graph(file: _GraphFile) -> Receipt:
     except AmbiguousInputError as error:
         questions = respelled(str(error).replace(f"{folder.input}/", ""), _as_setting)
         return Receipt(facts={"is_ambiguous": True}, failure=questions)
-    graph_store.write_graph(folder.whole_graph, graph)
+    originals = [*folder.input.glob("*"), *folder.nodes.glob("*")]
+    graph_store.write_graph(folder.whole_graph, graph, originals=originals)
     plain = [relative_to(folder.root, notice) for notice in notices]
     facts = {"n": len(graph), "nnz": graph.adjacency.nnz, "notices": plain}
     return Receipt(stamp(folder, [folder.whole_graph]), facts, key=file.key)

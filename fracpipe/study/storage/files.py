@@ -22,8 +22,8 @@ def storing(path: Path, originals: Collection[Path] = ()) -> Iterator[Path]:
         check_claim()
 
 
-def write_file(path: Path, content: bytes | str) -> None:
-    with storing(path) as partial:
+def write_file(path: Path, content: bytes | str, originals: Collection[Path] = ()) -> None:
+    with storing(path, originals) as partial:
         partial.write_bytes(
             content.encode(errors="backslashreplace") if isinstance(content, str) else content
         )

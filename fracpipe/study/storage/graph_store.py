@@ -1,5 +1,6 @@
 """A graph in HDF5."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,9 +10,11 @@ from fracpipe.graph.graph import Graph, counted_loops
 from fracpipe.study.storage import hdf5
 
 
-def write_graph(path: Path, graph: Graph, *, whole: Graph | None = None) -> None:
-    """A graph, or a component of `whole`."""
-    with hdf5.writing(path) as file:
+def write_graph(
+    path: Path, graph: Graph, *, whole: Graph | None = None, originals: Collection[Path] = ()
+) -> None:
+    """A graph, or a component of `whole`. It is a copy of `originals`, and as private."""
+    with hdf5.writing(path, originals=originals) as file:
         if whole is not None:
             hdf5.write_nodes(file, whole.labels, "nodes_in_file")
         file.attrs["directed"] = graph.directed

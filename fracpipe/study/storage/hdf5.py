@@ -3,7 +3,7 @@
 import io
 import os
 import uuid
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
@@ -23,25 +23,25 @@ _TEXT = h5py.string_dtype()
 
 
 @contextmanager
-def writing(path: Path, *, in_memory: bool = True) -> Iterator[h5py.File]:
-    """A new file that appears at `path` only when it is complete."""
-    with (_in_memory if in_memory else _on_disk)(path) as file:
+def writing(path: Path, *, in_memory: bool = True, originals: Collection[Path] = ()) -> Iterator[h5py.File]:
+    """A new file that appears at `path` only when it is complete, no more readable than `originals`."""
+    with (_in_memory if in_memory else _on_disk)(path, originals) as file:
         write_attributes(file, {"format_version": FORMAT_VERSION, "versions": _versions()})
         yield file
 
 
 # HDF5 copes badly with a full disk, and its file locks fail on some clusters. So it never sees a real file.
 @contextmanager
-def _in_memory(path: Path) -> Iterator[h5py.File]:
+def _in_memory(path: Path, originals: Collection[Path]) -> Iterator[h5py.File]:
     with h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False) as file:
         yield file
         file.flush()
-        write_file(path, file.id.get_file_image())
+        write_file(path, file.id.get_file_image(), originals)
 
 
 @contextmanager
-def _on_disk(path: Path) -> Iterator[h5py.File]:
-    with storing(path) as partial, _DeferringErrors(partial, "w+") as stream:
+def _on_disk(path: Path, originals: Collection[Path]) -> Iterator[h5py.File]:
+    with storing(path, originals) as partial, _DeferringErrors(partial, "w+") as stream:
         with h5py.File(stream, "w") as file:
             yield file
         if stream.error:

@@ -201,6 +201,7 @@ def test_the_copies_of_private_files_are_private(study):
     names = ("participants.tsv", "scan.mat", "start.csv", "observed.csv", "nodes.csv", "study.zip")
     modes = {(name, path.stat().st_mode & 0o077) for name in names for path in study.rglob(name)}
     assert modes == {(name, 0) for name in names}
+    assert not (study / "graphs/mat/graph.h5").stat().st_mode & 0o077
 
 
 @pytest.mark.filterwarnings("ignore::fracpipe.FracpipeWarning")

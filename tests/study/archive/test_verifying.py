@@ -111,7 +111,7 @@ def test_a_rerun_agrees_ignores_the_archives_code_and_leaves_nothing(unpacked, r
     home, scratch, here = folders = [tmp_path / name for name in ("home", "scratch", "here")]
     for folder in folders:
         folder.mkdir()
-    for path in [unpacked / "data/Snakefile", *unpacked.glob("data/workflow/**/*.py")]:
+    for path in [unpacked / "data/Snakefile", *unpacked.glob("data/workflow/**/*.smk")]:
         path.write_text("raise SystemExit('code from the archive ran')")
     edit_config(unpacked, lambda settings: settings.update(results=str(here), dask={"cluster": "slurm"}))
     places = {"HOME": str(home), "TMPDIR": str(scratch)}
