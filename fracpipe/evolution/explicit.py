@@ -1,4 +1,8 @@
-"""Explicit steps, by SciPy's DOP853. They suit alpha = 1, where a product is cheap."""
+"""Explicit steps, by Dormand and Prince's method of order 8. They suit alpha = 1, where a product is cheap.
+
+The coefficients are SciPy's. Its own solver spends more on copies than on products, and cannot change its
+tolerances on the way: docs/methods/evolution.md has what that costs.
+"""
 
 import math
 
@@ -7,23 +11,26 @@ import scipy.sparse as sp
 from scipy.integrate import DOP853
 
 from fracpipe.evolution.model import Limits, Model
-from fracpipe.linalg.arrays import EPSILON, HUGE, Array
+from fracpipe.linalg.arrays import TINY, Array
 from fracpipe.linalg.work import count
 
 _ORDER = 8
+# The stages of a step, then its end, then three more stages for the times within it.
+_END = len(DOP853.B)
+_NODES = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
+_WEIGHTS = np.vstack([np.pad([*DOP853.A, DOP853.B], ((0, 0), (0, len(_NODES) - _END))), DOP853.A_EXTRA])
+_EMBEDDED = np.array([DOP853.E5, DOP853.E3])
+
 # A step's estimate is nearer to its true error than that of an implicit step. With this share of their
 # tolerance, two runs are enough on `python -m benchmarks.models`.
 _SHARE = 1 / 8
-_LEAST_TOLERANCE = 100 * EPSILON  # SciPy's
 # Explicit steps are stable up to about 6 over the fastest rate. Implicit ones are the cheaper if they could
 # span more than this over that rate. `python -m benchmarks.models` has graphs on either side.
 _MOST_STIFFNESS = 1000
 _GROWTH_IN_AN_IMPLICIT_STEP = 5  # in e-folds, roughly
 # At a tolerance of 1, a step would resolve a mode that changes by so many e-folds. The order gives the rest.
 _E_FOLDS = 6
-# SciPy's solver takes its limits once. It is made anew when one of them has changed by such a factor: a size
-# either way, and the longest step down or up.
-_DRIFT, _SHORTER, _LONGER = 4, 1.1, 1.5
+_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 10  # margins on the next step's length
 
 
 def is_stiff(model: Model, losses: Array, growth: float, span: float) -> bool:
@@ -53,65 +60,80 @@ class Explicit:
         self.u = u
         self._model = model
         self._spread = spread
-        self._solver: DOP853 | None = None
-        self._limits: Limits | None = None
+        # The step's start and then its slopes, so that one pass over them makes a stage.
+        self._rows = np.empty((1 + len(_NODES), u.size))
+        self._slopes = self._rows[1:]
+        self._began = t
+        self._next = self._end = 0.0
 
     @staticmethod
     def e_folds(tolerance: float) -> float:
         return float(_E_FOLDS * tolerance ** (1 / _ORDER))
 
     def step(self, limits: Limits) -> bool:
-        if self._solver is None or self._are_new(limits):
-            self._solver = self._new_solver(limits)
-            self._limits = limits
-        self._solver.step()
-        self.t = float(self._solver.t)
-        self.u = self._solver.y.reshape(self.u.shape)
-        return bool(self._solver.status != "failed")
+        self._began = self.t
+        self._rows[0] = self.u.ravel()
+        if limits.end == self._end:
+            self._slopes[0] = self._slopes[_END]
+        else:  # After a break, the slope is another.
+            self._find_slope(self.t, self.u, 0)
+            self._end = limits.end
+        left, shortest = limits.end - self.t, 8 * math.ulp(self.t)
+        h = max(self._next or self._first_step(limits), shortest)
+        most_growth = _MOST_GROWTH
+        while (h := min(h, limits.longest, left)) >= min(shortest, left):
+            u = self._stages(h, range(1, _END + 1))
+            error = self._error(h, u, limits)
+            factor = min(max(_MOST_SHRINKING, _SAFETY / (error + TINY) ** (1 / _ORDER)), most_growth)
+            if error <= 1:
+                self._next = max(h * factor, self._next) if h == left else h * factor
+                self.t = limits.end if h == left else self.t + h
+                self.u = u
+                return True
+            h *= factor
+            most_growth = 1
+        return False
 
     def outflow(self) -> Array:
+        count(products=1)
         return self._outflow_of(self.u)
 
     def between(self, times: Array) -> Array:
-        assert self._solver
-        return self._solver.dense_output()(times).T.reshape(-1, *self.u.shape)
+        """By the polynomial of Hairer, Norsett and Wanner, Solving ODEs I, Section II.6."""
+        h = self.t - self._began
+        self._stages(h, range(_END + 1, len(_NODES)))
+        whole = _WEIGHTS[_END]
+        first, last = np.eye(len(_NODES))[[0, _END]]
+        terms = np.vstack([whole, first - whole, 2 * whole - first - last, DOP853.D])
+        x = (times[:, None] - self._began) / h
+        factors = np.cumprod(np.where(np.arange(len(terms)) % 2, 1 - x, x), axis=1)
+        return (self._rows[0] + (h * factors @ terms) @ self._slopes).reshape(-1, *self.u.shape)
 
-    def _are_new(self, limits: Limits) -> bool:
-        old = self._limits
-        if old is None or old.end != limits.end:
-            return True
-        if not old.longest / _SHORTER <= limits.longest <= _LONGER * old.longest:
-            return True
-        return bool(((limits.sizes > _DRIFT * old.sizes) | (old.sizes > _DRIFT * limits.sizes)).any())
+    def _first_step(self, limits: Limits) -> float:
+        slopes = self._model.norms(self._slopes[0].reshape(self.u.shape))
+        rate = np.max(slopes / limits.sizes, where=limits.sizes > 0, initial=self._model.fastest_spread)
+        return self.e_folds(limits.tolerance) / max(float(rate), 1 / limits.end)
 
-    def _new_solver(self, limits: Limits) -> DOP853:
-        # SciPy bounds the root mean square of the errors, each over atol + rtol |u|.
-        n = self.u.shape[1]
-        relative = _SHARE * limits.tolerance
-        absolute = relative * limits.sizes / n
-        if self._model.engine.laplacian.norm.maximum:
-            relative /= math.sqrt(n)
-            absolute = relative * limits.sizes
-        if self._solver and self._solver.step_size:
-            first = self._solver.step_size
-        else:
-            first = self.e_folds(limits.tolerance) / max(self._model.fastest_spread, 1 / limits.end)
-        return DOP853(
-            self._slope,
-            self.t,
-            self.u.ravel(),
-            limits.end,
-            max_step=limits.longest,
-            rtol=max(relative, _LEAST_TOLERANCE),
-            atol=np.where(absolute > 0, absolute, HUGE).repeat(n),
-            first_step=min(first, limits.end - self.t),
-        )
+    def _stages(self, h: float, stages: range) -> Array:
+        """Finds their slopes, and returns the last one's state."""
+        weights = np.hstack([np.ones((len(_NODES), 1)), h * _WEIGHTS])
+        times = (self._began + h * _NODES).tolist()
+        for stage in stages:
+            u = weights[stage, : stage + 1].dot(self._rows[: stage + 1]).reshape(self.u.shape)
+            self._find_slope(times[stage], u, stage)
+        count(products=len(stages))
+        return u
 
-    def _slope(self, t: float, flat: Array) -> Array:
-        u = flat.reshape(self.u.shape)
-        outflow = self._outflow_of(u)
-        return self._model.slope(t, u, outflow, out=outflow).ravel()
+    def _find_slope(self, t: float, u: Array, stage: int) -> None:
+        self._model.slope(t, u, self._outflow_of(u), out=self._slopes[stage].reshape(u.shape))
 
     def _outflow_of(self, u: Array) -> Array:
-        count(products=1)
         return (self._spread @ u.ravel()).reshape(u.shape)
+
+    def _error(self, h: float, u: Array, limits: Limits) -> float:
+        """Over what is allowed. It combines the embedded orders 5 and 3, as the same book's Section II.10."""
+        fifth, third = self._model.norms((h * _EMBEDDED @ self._slopes[: _END + 1]).reshape(2, *u.shape))
+        errors = fifth * (fifth / (np.hypot(fifth, third / 10) + TINY))
+        allowed = _SHARE * limits.tolerance * np.maximum(limits.sizes, self._model.norms(u))
+        # An empty species has no tolerance, but it must stay finite.
+        return float(np.where(limits.sizes > 0, errors / allowed, 0 * errors).max())

@@ -132,7 +132,11 @@ def seeds(rng, n):
     if kind == 0:
         return Terms(u0, lambda t, u: rates * u * (1 - u), end)
     if kind == 1:
-        return Terms(u0, lambda t, u: (3 if t > turn else -3) * rates * u * (1 - u / 2), end, jumps=[turn])
+
+        def seasons(t, u):
+            return (3 if t > turn else -3) * rates * u * (1 - u / 2)
+
+        return Terms(u0, seasons, end, jumps=[turn], absolute_tolerance=1e-55)
     u0 = 1 - at_one_node(rng, n)[:, None] * log_uniform(rng, 1e-4, 1e-2)
     return Terms(u0, lambda t, u: -rates * u * (1 - u), end / 4, options={"diffusivity": np.zeros(1)})
 
