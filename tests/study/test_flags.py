@@ -37,8 +37,8 @@ def test_a_storage_provider_is_refused():
 def test_no_file_of_the_working_folder_is_taken_for_a_module(tmp_path):
     for module in ("random", "json", "numpy", "snakemake"):
         (tmp_path / f"{module}.py").write_text("open('imported', 'w')")
-    run(write_study(tmp_path, graphs=[{"name": "ring", "example": "ring"}], compare=False, compute=["limit"]))
-    assert not (tmp_path / "imported").exists()
+    write_study(tmp_path, graphs=[{"name": "ring", "example": "ring"}], compare=False, compute=["limit"])
+    assert "notice" not in run(tmp_path) and not (tmp_path / "imported").exists()
 
 
 def test_flags_that_have_no_effect_get_a_warning(tmp_path):

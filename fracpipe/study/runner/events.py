@@ -1,6 +1,7 @@
 """Follows Snakemake's log records, for the display of `fracpipe run` and for the verdict at the end."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -39,3 +40,8 @@ class SnakemakeEvents(logging.Handler):
             tell(complaint=text)
         elif record.levelno == logging.WARNING:
             tell(line=f"notice: {text}")
+
+
+def is_worth_logging(record: logging.LogRecord) -> bool:
+    """Snakemake is surprised to find the output of a rule with no body, which an earlier job wrote."""
+    return not re.search(r"rule (report|result) were not present", str(record.msg))

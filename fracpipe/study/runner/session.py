@@ -30,7 +30,7 @@ from fracpipe.study.keys import Job
 from fracpipe.study.launch import default_config, refuse_windows
 from fracpipe.study.progress import say, tell
 from fracpipe.study.runner.deployment import check_deployment, check_environments
-from fracpipe.study.runner.events import SnakemakeEvents
+from fracpipe.study.runner.events import SnakemakeEvents, is_worth_logging
 from fracpipe.study.runner.lifetime import Lifetime, follow_supervisor
 from fracpipe.study.runner.lock import locked, new_claim
 from fracpipe.study.runner.ownership import check_owner, take_ownership
@@ -210,6 +210,7 @@ class Session:
         # Such jobs outlive the command, so there is no verdict, and the claim stays until the next run.
         waits = not workflow.remote_execution_settings.immediate_submit
         if waits:
+            logger.addFilter(is_worth_logging)
             logger.addHandler(self._events)
             self._lifetime.begin()
         held.enter_context(locked(self._claim, on_loss=self._lifetime.lose_lock, stays=not waits))
