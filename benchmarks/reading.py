@@ -45,7 +45,7 @@ def load(reader: str, path: Path, delimiter: str) -> Cost:
     if reader == "pandas":
         pd.read_csv(path, sep=delimiter, header=None)
     else:
-        read_graph_file(path)
+        read_graph_file(path, directed=True, repeats="count")
     return Cost(time.process_time() - started, memory("VmHWM") - before)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
@@ -28,6 +28,8 @@ WEIGHTS = st.floats(1e-30, 1e30).map(lambda weight: float(f"{weight:.15g}"))
 @st.composite
 def graphs(draw):
     labels = draw(st.lists(LABELS, min_size=3, max_size=7, unique=True))
+    # Among numbered nodes, NA could as well be a missing id, and a table is refused for that.
+    assume([label for label in labels if not label.lstrip("-").isdigit()] != ["NA"])
     graph = draw(st.sampled_from([nx.Graph, nx.DiGraph]))()
     # A path through all nodes, since an edge list cannot hold an isolated one.
     nx.add_path(graph, labels)
