@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracpipe.graph.labels import LabelIndex, as_text
+from fracpipe.graph.weights import words
 from fracpipe.readers.input_file import InputFile, listing, quoted
 from fracpipe.readers.names import name_columns
 from fracpipe.readers.node_values import HEADINGS_OF_TIMES, numbers_in, times_in
@@ -19,6 +20,8 @@ from fracpipe.readers.unpacking import open_file
 from fracpipe.spelling import unknown
 
 _NO_GROUP = ("na", "n/a", "#n/a")
+_SUBJECT_WORDS = {"subject", "participant", "patient", "graph"}
+_NODE_WORDS = {"node", "vertex", "region", "roi"}
 
 
 class GraphNames:
@@ -155,18 +158,35 @@ def _orientation(file: InputFile, rows: list[Row], graphs: GraphNames) -> tuple[
         is_turned = down[0] > across[0]
     elif across[0]:  # A single graph is named, in the header or among its values.
         is_turned = any(map(is_number, rows[top].cells))
-    else:  # The numbers of the graphs are those of which the larger share matches.
-        is_turned = down[1] * _count_of_numbers(rows[top].cells) > across[1] * _count_of_numbers(
-            columns[side]
-        )
+    else:
+        corner = ([""] * (width - len(rows[top].cells)) + rows[top].cells)[side]
+        is_turned = _numbers_graphs(file, corner, columns[side], rows[top], graphs)
     if not is_turned:
         return top, None
     # A title has fewer cells than the header, which lacks at most the corner.
     return next((k for k, row in enumerate(rows) if len(row.cells) >= max(width - 1, 2)), 0), side
 
 
-def _count_of_numbers(cells: list[str]) -> int:
-    return sum(map(is_number, set(cells)))
+def _numbers_graphs(file: InputFile, corner: str, column: list[str], header: Row, graphs: GraphNames) -> bool:
+    """Whether the column numbers the graphs, rather than the header: by its heading, or by fitting better."""
+
+    def share_found(cells: list[str]) -> float:
+        numbers = set(filter(is_number, cells))
+        return sum(bool(graphs.find(number)) for number in numbers) / max(len(numbers), 1)
+
+    heading = set(words(corner).split())
+    if heading & _SUBJECT_WORDS:
+        return True
+    if heading & _NODE_WORDS:
+        return False
+    down, across = share_found(column), share_found(header.cells)
+    # A column that is headed by a number holds values, which can be whole numbers too.
+    if down == across and not is_number(corner):
+        raise file.error(
+            "both its header and a column could number the graphs; head that column `subject` or `node`",
+            header.line,
+        )
+    return down > across
 
 
 def _column_of_nodes(header: list[str], table: Heading, texts: list[int], graphs: GraphNames) -> int:

@@ -104,3 +104,11 @@ def test_a_matrix_in_a_file_of_its_own_reads_as_it_does_in_its_stack(tmp_path, s
     )
     assert list(alone.labels) == list(inside.labels)
     np.testing.assert_array_equal(alone.adjacency.toarray(), stack[1])
+
+
+@pytest.mark.parametrize(("corner", "first"), [("Subject ID", [0.1, 0.2]), ("node", [0.1, 0.3])])
+def test_the_corner_says_which_numbers_are_the_graphs_where_both_could_be(tmp_path, corner, first):
+    table = ",1,2\n1,0.1,0.2\n2,0.3,0.4\n"
+    assert cohort(tmp_path, corner + table).by_graph["scan/1"].values == [first]
+    with pytest.raises(fracpipe.FracpipeError, match=r"line 1.*head that column `subject` or `node`"):
+        cohort(tmp_path, table)
