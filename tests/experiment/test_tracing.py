@@ -15,7 +15,9 @@ def solution(alpha, t):
     return Reference(exact.dense(ADJACENCY, lambda x: np.exp(-t * x**alpha)) @ U0, "dense", 0)
 
 
-def runs(references, *, method="eds-cauchy", names=("implicit",), max_steps=100, adjacency=ADJACENCY, u0=U0):
+def runs(
+    references, *, method="eds-cauchy", names=("implicit",), max_steps=100, adjacency=ADJACENCY, u0=U0, keep=1
+):
     """By case and desingularization."""
     graph = fracpipe.Graph(adjacency)
     bases = experiment.build_bases(
@@ -23,7 +25,7 @@ def runs(references, *, method="eds-cauchy", names=("implicit",), max_steps=100,
         references=list(references.values()), tolerance=1e-10, max_steps=max_steps,
     )  # fmt: skip
     return {
-        (case, name): experiment.trace_run(basis, alpha=case[0], t=case[1], max_steps=max_steps)
+        (case, name): experiment.trace_run(basis, alpha=case[0], t=case[1], max_steps=max_steps, keep=keep)
         for case in references
         for name, basis in bases.items()
     }
@@ -73,3 +75,13 @@ def test_without_a_desingularization_a_small_alpha_stalls_at_the_power_of_roundi
     assert STALLED_STEPS < len(stalled.errors) < 100
     assert 0.1 < np.median(stalled.errors[-STALLED_STEPS:]) / 1e-15**0.25 < 10
     assert ordinary.steps_to_tolerance
+
+
+@pytest.mark.parametrize(
+    ("count", "keep", "steps"), [(1, 1, [1]), (6, 3, [3, 6]), (7, 3, [3, 6, 7]), (2, 5, [2])]
+)
+def test_every_nth_iterate_is_kept_and_the_last(count, keep, steps):
+    (run,) = runs({(0.5, 1): solution(0.5, 1)}, max_steps=count, keep=keep).values()
+    every = fracpipe.iterates(ADJACENCY, U0, alpha=0.5, t=1, steps=count)
+    assert run.kept_steps.tolist() == steps
+    np.testing.assert_allclose(run.iterates, every[np.array(steps) - 1], rtol=0, atol=1e-13)

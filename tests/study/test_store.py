@@ -7,14 +7,6 @@ from fracpipe.graph.examples import example_graph
 from fracpipe.study.storage import graph_store, hdf5, run_store
 
 
-@pytest.mark.parametrize(
-    ("count", "every", "steps"),
-    [(1, 1, [1]), (3, 1, [1, 2, 3]), (6, 3, [3, 6]), (7, 3, [3, 6, 7]), (2, 5, [2])],
-)
-def test_every_nth_step_is_kept_and_the_last(count, every, steps):
-    assert run_store.kept_steps(count, every).tolist() == steps
-
-
 def test_a_component_reads_back_with_its_labels_and_coordinates(tmp_path):
     whole = example_graph("minnesota")
     graph = whole.largest_component()
