@@ -211,7 +211,12 @@ class RandomModel:
             u = y.reshape(terms.u0.shape)
             return (terms.reaction(min(max(t, first), last), u) - matrix @ u * options["diffusivity"]).ravel()
 
-        method, y, found = "LSODA" if terms.stiff else "DOP853", terms.u0.ravel(), []
+        y, found = terms.u0.ravel(), []
+        if terms.stiff:  # In one piece, since LSODA can stall if it starts anew in a stiff state.
+            span = (0, terms.end)
+            whole = solve_ivp(slope, span, y, "LSODA", self.times, args=span, rtol=1e-12, atol=1e-30)
+            assert whole.success
+            return whole.y.T.reshape(-1, *terms.u0.shape)
         stops = np.unique([0, *self.times, *(t for t in terms.jumps if t < terms.end)])
         for start, end in pairwise(stops):
             inner = (start + 1e-14 * end, end - 1e-14 * end)
@@ -220,8 +225,8 @@ class RandomModel:
                 lambda s, y, start=start, inner=inner: slope(start + s, y, *inner),
                 (0, end - start),
                 y,
-                method,
-                rtol=1e-12 if terms.stiff else 2e-13,
+                "DOP853",
+                rtol=2e-13,
                 atol=terms.absolute_tolerance,
                 first_step=1e-9 * (end - start),
             )
