@@ -203,8 +203,12 @@ class Subspace:
                 continue
             left, right = self._vectors[i, : len(rows)], self._vectors[j, : len(columns)]
             row, column = rows.searchsorted(first), columns.searchsorted(first)
-            self._of_losses[rows[:, None], columns[column:]] = left @ (losses * right[column:]).T
-            self._of_losses[rows[row:, None], columns[:column]] = (losses * left[row:]) @ right[:column].T
+            new_columns = left @ (losses * right[column:]).T
+            self._of_losses[rows[:, None], columns[column:]] = new_columns
+            if column:
+                # A species' own block is symmetric, which saves a pass over its vectors.
+                new_rows = new_columns[:row].T if i == j else (losses * left[row:]) @ right[:column].T
+                self._of_losses[rows[row:, None], columns[:column]] = new_rows
 
 
 def principal_directions(rows: Array) -> Array:
