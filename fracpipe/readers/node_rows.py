@@ -35,10 +35,10 @@ def rows_of_nodes(
     size = len(edges.labels)
     table = _without_background(file, table, index, size)
     is_numbered = are_row_numbers(edges.labels)
-    matches = {key: _places(edges, index, table.cells(key), is_numbered=is_numbered) for key in keys}
     # Names that are numbers, in a list of their own, are no ids for a matrix.
     if isinstance(edges.labels, range) and table.width == 1:
-        matches = {}
+        keys = ()
+    matches = {key: _places(edges, index, table.cells(key), is_numbered=is_numbered) for key in keys}
     found = {key: len(set(places) - {None}) for key, places in matches.items()}
     complete = {key: matches[key] for key in matches if found[key] == size}
     if complete:

@@ -147,7 +147,9 @@ def _orientation(file: InputFile, rows: list[Row], graphs: GraphNames) -> tuple[
 
     width = Heading([], rows).width
     columns = list(map(Heading([], rows).cells, range(width)))
-    columns = [cells if {"t", "time"}.isdisjoint(map(str.lower, cells)) else [""] for cells in columns]
+    columns = [
+        cells if set(map(str.lower, cells)).isdisjoint(HEADINGS_OF_TIMES) else [""] for cells in columns
+    ]
     top = max(range(len(rows)), key=lambda row: matches(rows[row].cells))
     side = max(range(width), key=lambda column: matches(columns[column]))
     across, down = matches(rows[top].cells), matches(columns[side])
@@ -194,7 +196,7 @@ def _column_of_nodes(header: list[str], table: Heading, texts: list[int], graphs
     others = [
         k for k, name in enumerate(header) if not graphs.find(name) and name.lower() not in HEADINGS_OF_TIMES
     ]
-    headed = [k for k in others if k in name_columns(header)]
+    headed = sorted(set(others).intersection(name_columns(header)))
     candidates = [k for k in others if k in texts] + headed + others[:1] * (not headed)
     return max(candidates, key=lambda k: len(set(table.cells(k))), default=0)
 
