@@ -15,7 +15,7 @@ import fracpipe
 from benchmarks.workloads import calls, timed
 from fracpipe.families.models import Diffusion
 from fracpipe.linalg.work import Work
-from fracpipe.routes import contest, costs
+from fracpipe.routes import costs, selector
 from fracpipe.routes.interface import Task
 from tests import workloads
 
@@ -30,7 +30,7 @@ def forecast_and_rate(call, route):
     engine = fracpipe.Solver(adjacency, laplacian=options.get("laplacian", "combinatorial"))._engine()
     family = Diffusion(np.array([options["alpha"]]), np.array([options["t"]])).scaled(engine.laplacian.scale)
     with np.errstate(all="ignore"):
-        return contest.ROUTES[route].forecast(
+        return selector.ROUTES[route].forecast(
             engine.workspace, Task(family, np.array([1e-10])), 1
         ), engine.workspace.passes_per_bit
 
@@ -40,11 +40,11 @@ def main(seed="0"):
     prices, seconds, ratios = [], [], defaultdict(list)
     with threadpool_limits(1):
         for _, call in calls(int(seed), [kind for kind in workloads.GRAPHS if kind not in TRIMMED]):
-            tariff = costs.tariff(call[1].shape[0], call[1].nnz, 1)
+            unit_costs = costs.unit_costs(call[1].shape[0], call[1].nnz, 1)
             for way in WAYS:
                 if (run := timed(call, way, _MOST_SECONDS)).seconds == np.inf:
                     continue
-                prices.append(np.multiply(run.work, tariff))
+                prices.append(np.multiply(run.work, unit_costs))
                 seconds.append(run.seconds)
                 if call[0] == "diffuse" and call[2].ndim == 1 and "factoring" not in way:
                     forecast, rate = forecast_and_rate(call, way.split()[0])

@@ -17,8 +17,8 @@ from tests import counting, exact, problems, workloads
 _guess_fill, _observe = direct.guess_fill, summation.Summation.observation
 
 
-def _unseen_by_products(self, excess):
-    slowest, seen = self._slowest, _observe(self, excess)
+def _unseen_by_products(self, error_ratio):
+    slowest, seen = self._slowest, _observe(self, error_ratio)
     self._slowest = slowest
     return seen._replace(slowest=slowest)
 
@@ -43,10 +43,10 @@ SWITCHES = {
     "scaled Gershgorin": patch.object(
         workspace, "guess_region", lambda graph: replace(guess_region(graph), high=2 * graph.radius)
     ),
-    "the least degree": patch.object(region, "_SHARE_OF_THE_LEAST_DEGREE", math.inf),
-    "depth in the spread": patch.object(laplacian, "_DEPTH_OVER_SPREAD", math.inf),
+    "the least degree": patch.object(region, "_FRACTION_OF_THE_LEAST_DEGREE", math.inf),
+    "depth in the spread": patch.object(laplacian, "_DEPTH_OVER_STD", math.inf),
     "nearly a forest": patch.object(workspace, "guess_fill", _hubs_count),
-    "better odds on deep digraphs": patch.object(schedule, "_SPREAD_OF_AN_EXPANDER", math.inf),
+    "better odds on deep digraphs": patch.object(schedule, "_DEPTH_STD_OF_AN_EXPANDER", math.inf),
     "a coarse graph": patch.object(costs, "_SAVED_BY_COARSENING", 0),
     "trimming": patch.object(engine, "_LARGEST_PART", 0),
 }

@@ -40,8 +40,8 @@ def counted(call, way="auto"):
 def priced(call, way="auto"):
     """In the units of `costs`. It is infinite for a miss."""
     solution, work = counted(call, way)
-    tariff = costs.tariff(call[1].shape[0], call[1].nnz, 1)
-    return costs.price(work, tariff) if solution.converged.all() else np.inf
+    unit_costs = costs.unit_costs(call[1].shape[0], call[1].nnz, 1)
+    return costs.price(work, unit_costs) if solution.converged.all() else np.inf
 
 
 def totals(kind, way):

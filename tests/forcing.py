@@ -7,12 +7,12 @@ from unittest.mock import patch
 import numpy as np
 
 from fracpipe import FracpipeWarning
-from fracpipe.routes import contest, costs, schedule
+from fracpipe.routes import costs, schedule, selector
 from fracpipe.routes.series import PolynomialRoute
 from fracpipe.solver import misses
 
 # Those that serve a diffusion. The route for a resolvent serves nothing else.
-ROUTES = [name for name in contest.ROUTES if name != "resolvent"]
+ROUTES = [name for name in selector.ROUTES if name != "resolvent"]
 # By name: a route, and how it must solve its systems.
 WAYS = {
     "dense": ("dense", {}),
@@ -39,7 +39,7 @@ def only(route, *, iterating=False, factoring=False, most_products=3000):
             stack.enter_context(warnings.catch_warnings(action="ignore", category=FracpipeWarning))
             stack.enter_context(patch.object(misses, "has_no_correct_digit", lambda *_: False))
             stack.enter_context(patch.object(PolynomialRoute, "most_steps", most_products))
-            stack.enter_context(patch.object(contest, "ROUTES", {route: contest.ROUTES[route]}))
+            stack.enter_context(patch.object(selector, "ROUTES", {route: selector.ROUTES[route]}))
         if iterating or factoring:
             stack.enter_context(patch.object(schedule, "FACTORING", (factoring,)))
         yield
@@ -52,15 +52,17 @@ def at_random(seed):
 
     def shuffled(self):
         found = offers(self)
-        sensible = [offer for offer in found if not offer.way.job.sure and not offer.way.inexact] or found
+        sensible = [
+            offer for offer in found if not offer.way.job.has_exact_cost and not offer.way.inexact
+        ] or found
         return [sensible[index] for index in rng.permutation(len(sensible))]
 
     with (
         warnings.catch_warnings(action="ignore", category=FracpipeWarning),
         patch.object(PolynomialRoute, "most_steps", 500),
-        patch.object(contest.Contest, "quick_answer", lambda *_: None),
+        patch.object(selector.MethodSelector, "quick_answer", lambda *_: None),
         patch.object(schedule.Schedule, "offers", shuffled),
-        patch.multiple(schedule, _SHARE_OF_A_SOLVE=1e-3, _FIRST_TURN={False: 0, True: 0}),
+        patch.multiple(schedule, _FRACTION_OF_A_SOLVE=1e-3, _FIRST_TURN={False: 0, True: 0}),
         patch.object(costs, "SHORTEST_TURN", 1e5),
     ):
         yield

@@ -16,7 +16,7 @@ from fracpipe.evolution.reaction import Reaction
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 
 _CELLS = 1024  # of the scan, so that a change which lasts a thousandth of the span covers a sample
-# A piece is smooth if a polynomial of a step's own degree fits it to this share of its range.
+# A piece is smooth if a polynomial of a step's own degree fits it to this fraction of its range.
 _DEGREE, _SMOOTH = 7, 1e-5
 _FEWEST_SAMPLES = 14
 _ROUNDING = 1e-13  # of the largest sample: a smaller misfit is ignored

@@ -21,9 +21,9 @@ _NODES = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
 _WEIGHTS = np.vstack([np.pad([*DOP853.A, DOP853.B], ((0, 0), (0, len(_NODES) - _END))), DOP853.A_EXTRA])
 _EMBEDDED = np.array([DOP853.E5, DOP853.E3])
 
-# A step's estimate is nearer to its true error than that of an implicit step. With this share of their
+# A step's estimate is nearer to its true error than that of an implicit step. With this fraction of their
 # tolerance, two runs are enough on `python -m benchmarks.models`.
-_SHARE = 1 / 8
+_FRACTION = 1 / 8
 # Explicit steps are stable up to about 6 over the fastest rate. Implicit ones are the cheaper if they could
 # span more than this over that rate. `python -m benchmarks.models` has graphs on either side.
 _MOST_STIFFNESS = 1000
@@ -35,11 +35,11 @@ _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 10  # margins on the next ste
 
 def is_stiff(model: Model, losses: Array, growth: float, span: float) -> bool:
     """Whether explicit steps would be far shorter for their stability than for their accuracy."""
-    fastest = model.fastest_spread + abs(losses).sum(axis=1).max()
+    fastest = model.fastest_diffusion + abs(losses).sum(axis=1).max()
     return bool(fastest > _MOST_STIFFNESS * max(1 / span, growth / _GROWTH_IN_AN_IMPLICIT_STEP))
 
 
-def spread_as_a_matrix(model: Model) -> sp.csr_array:
+def diffusion_as_a_matrix(model: Model) -> sp.csr_array:
     """For flattened states, at alpha = 1."""
     laplacian = model.engine.laplacian
     edges = laplacian.outflow if laplacian.backward else laplacian.inflow
@@ -55,11 +55,11 @@ class Explicit:
 
     name = "DOP853"
 
-    def __init__(self, model: Model, spread: sp.csr_array, t: float, u: Array) -> None:
+    def __init__(self, model: Model, diffusion: sp.csr_array, t: float, u: Array) -> None:
         self.t = t
         self.u = u
         self._model = model
-        self._spread = spread
+        self._diffusion = diffusion
         # The step's start and then its slopes, so that one pass over them makes a stage.
         self._rows = np.empty((1 + len(_NODES), u.size))
         self._slopes = self._rows[1:]
@@ -111,7 +111,7 @@ class Explicit:
 
     def _first_step(self, limits: Limits) -> float:
         slopes = self._model.norms(self._slopes[0].reshape(self.u.shape))
-        rate = np.max(slopes / limits.sizes, where=limits.sizes > 0, initial=self._model.fastest_spread)
+        rate = np.max(slopes / limits.sizes, where=limits.sizes > 0, initial=self._model.fastest_diffusion)
         return self.e_folds(limits.tolerance) / max(float(rate), 1 / limits.end)
 
     def _stages(self, h: float, stages: range) -> Array:
@@ -128,12 +128,12 @@ class Explicit:
         self._model.slope(t, u, self._outflow_of(u), out=self._slopes[stage].reshape(u.shape))
 
     def _outflow_of(self, u: Array) -> Array:
-        return (self._spread @ u.ravel()).reshape(u.shape)
+        return (self._diffusion @ u.ravel()).reshape(u.shape)
 
     def _error(self, h: float, u: Array, limits: Limits) -> float:
         """Over what is allowed. It combines the embedded orders 5 and 3, as the same book's Section II.10."""
         fifth, third = self._model.norms((h * _EMBEDDED @ self._slopes[: _END + 1]).reshape(2, *u.shape))
         errors = fifth * (fifth / (np.hypot(fifth, third / 10) + TINY))
-        allowed = _SHARE * limits.tolerance * np.maximum(limits.sizes, self._model.norms(u))
+        allowed = _FRACTION * limits.tolerance * np.maximum(limits.sizes, self._model.norms(u))
         # An empty species has no tolerance, but it must stay finite.
         return float(np.where(limits.sizes > 0, errors / allowed, 0 * errors).max())

@@ -9,7 +9,7 @@ from fracpipe.linalg.arrays import TINY, Array
 
 # After so many e-folds, a mode has risen from the rounding of a double to the size of the solution.
 _E_FOLDS_TO_EMERGE = 40
-# Implicit steps cannot resolve a value below this share of its species' norm.
+# Implicit steps cannot resolve a value below this fraction of its species' norm.
 _FAINT = 1e-13
 # Of the largest eigenvalue of the Laplacian's power: the modes that are tried for Turing's instability.
 _MODES_TRIED = np.geomspace(1e-5, 1, 21)
@@ -18,10 +18,10 @@ _MODES_TRIED = np.geomspace(1e-5, 1, 21)
 def growth_rate(model: Model, losses: Array) -> float:
     """About the fastest rate at which a small change can grow, for `losses` as from `Model.losses`."""
     rate = _local_rate(losses)
-    if np.ptp(model.diffusivity) and model.fastest_spread:
+    if np.ptp(model.diffusivity) and model.fastest_diffusion:
         # Species that spread at different speeds can be stable at each node, and still form a pattern.
-        spread = np.diag(model.diffusivity) * (model.fastest_spread / model.diffusivity.max())
-        rate = max(rate, _largest_real_part(-losses.mean(axis=2) - _MODES_TRIED[:, None, None] * spread))
+        diffusion = np.diag(model.diffusivity) * (model.fastest_diffusion / model.diffusivity.max())
+        rate = max(rate, _largest_real_part(-losses.mean(axis=2) - _MODES_TRIED[:, None, None] * diffusion))
     return rate
 
 

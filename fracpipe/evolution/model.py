@@ -46,12 +46,12 @@ class Model:
 
     @cached_property
     def degrees(self) -> Array:
-        """Shaped as a state: about the diagonal of the spread, whose norm is at most twice the largest."""
+        """Shaped as a state: about the diagonal of the diffusion, whose norm is at most twice the largest."""
         laplacian = self.engine.laplacian
         return np.outer(self.diffusivity, (laplacian.degree * laplacian.scale) ** self.alpha)
 
     @cached_property
-    def fastest_spread(self) -> float:
+    def fastest_diffusion(self) -> float:
         return 2 * float(self.degrees.max())
 
     @cached_property

@@ -10,8 +10,8 @@ from functools import cache, partial
 import numpy as np
 from numpy.polynomial import legendre
 
+from fracpipe.evolution.diffusion import Linear
 from fracpipe.evolution.model import Limits
-from fracpipe.evolution.spread import Linear
 from fracpipe.evolution.subspace import Subspace, principal_directions
 from fracpipe.linalg.arrays import TINY, Array
 
@@ -43,12 +43,12 @@ _FIRST_STEP = 1  # of the time in which u would change by its own size
 # the stability function, a Pade approximant of exp, misses by 5e-8.
 _E_FOLDS = 8
 _MOST_ITERATIONS, _SLOWEST_CONTRACTION = 100, 0.8
-_SHARE_OF_THE_RESIDUAL = 0.3  # of the error that a step may make
-_SHARE_WITHIN = 0.5  # The basis grows once no more than this share of the residual lies within it.
-# Several directions share each solve, so it takes even those that later steps will need: down to this share
-# of the error that is allowed.
+_FRACTION_OF_THE_RESIDUAL = 0.3  # of the error that a step may make
+_FRACTION_WITHIN = 0.5  # The basis grows once no more than this fraction of the residual lies within it.
+# Several directions share each solve, so it takes even those that later steps will need: down to this
+# fraction of the error that is allowed.
 _SHORTEST = 1e-3
-# The spread of u is followed by sums, and is computed anew when u has travelled so many times its size.
+# The diffusion of u is followed by sums, and is computed anew when u has travelled so many times its size.
 _FARTHEST_TRAVEL = 8
 # The next stages are guessed from these of the last. A higher degree would magnify their errors too much.
 _GUESSED_FROM = [1, 3, 4, 6]
@@ -66,7 +66,7 @@ class Radau:
         self.t = t
         self.u = u
         self._subspace = subspace
-        self._model = subspace.spread.model
+        self._model = subspace.diffusion.model
         self._shape = u.shape
         self._slack = slack
         self._per_length = 1 if self._model.engine.laplacian.norm.maximum else math.sqrt(u.size)
@@ -86,13 +86,13 @@ class Radau:
         size = self._prepare(limits)
         losses = self._subspace.linearize(limits.losses)
         slope = self._slope(self.t, self._start, self._start_outflow)
-        unit = _SHARE_OF_THE_RESIDUAL * limits.residual_tolerance * size
+        unit = _FRACTION_OF_THE_RESIDUAL * limits.residual_tolerance * size
         h = self._next or _FIRST_STEP * size / (self._largest(slope) + TINY)
         left = limits.end - self.t
         shortest = 8 * math.ulp(self.t)
         h = max(h, shortest)
         while (h := min(h, limits.longest, left)) >= min(shortest, left):
-            inverse = cache(partial(self._subspace.spread.inverse, losses, _TYPICAL_POLE / h))
+            inverse = cache(partial(self._subspace.diffusion.inverse, losses, _TYPICAL_POLE / h))
             stages = self._collocate(h, unit, inverse)
             if stages is None:
                 h *= _MOST_SHRINKING
@@ -127,7 +127,7 @@ class Radau:
             self._stages[:] = 0
             self._end = limits.end
         if self._model.alpha == 1 or (self._travelled > _FARTHEST_TRAVEL * limits.sizes).any():
-            self._outflow = subspace.spread(self.u)
+            self._outflow = subspace.diffusion(self.u)
             self._travelled[:] = 0
         self._start = subspace.rows(self.u)
         self._start_outflow = subspace.rows(self._outflow)
@@ -174,7 +174,7 @@ class Radau:
             change = self._newton(h, within)
             # Its 2-norm is at hand, and bounds the model's norm.
             size = self._per_length * math.sqrt(np.square(change).sum(axis=1).max())
-            if size <= 1 or np.square(within).sum() < _SHARE_WITHIN**2 * length:
+            if size <= 1 or np.square(within).sum() < _FRACTION_WITHIN**2 * length:
                 if self._grow(h, residual - subspace.combined(within), inverse):
                     more = (0, 0), (0, subspace.size - stages.shape[1])
                     stages, self._stages = np.pad(stages, more), np.pad(self._stages, more)

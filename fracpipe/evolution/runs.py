@@ -8,15 +8,15 @@ import numpy as np
 
 from fracpipe.errors import FracpipeError
 from fracpipe.evolution.breaks import Breaks
-from fracpipe.evolution.explicit import spread_as_a_matrix
+from fracpipe.evolution.diffusion import FINEST_ACCURACY, DiffusionOperator
+from fracpipe.evolution.explicit import diffusion_as_a_matrix
 from fracpipe.evolution.model import Model
-from fracpipe.evolution.spread import FINEST_ACCURACY, Spread
 from fracpipe.evolution.steps import Run, Setting
 from fracpipe.evolution.subspace import Subspace
 from fracpipe.families.limit import result_rounding
 from fracpipe.linalg.arrays import TINY, Array
 from fracpipe.linalg.stopping import Stop
-from fracpipe.routes import chores
+from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.interface import Answer
 
 # The first run's steps get the whole tolerance, and each further run's so many times less: at least, and at
@@ -26,8 +26,8 @@ _MARGIN = 2  # on the difference of two runs, for where their errors lean the sa
 _LEAST_ERROR = 4  # times a step's tolerance: what a whole run often leaves, however well two runs agree
 # Beyond the first, the steps' estimates mean little, and beyond the second they see mostly rounding.
 _LOOSEST_STEP, _TIGHTEST_STEP = 1e-4, 2e-14
-# Over the whole run, the products may add this share of the tolerance.
-_SHARE_OF_THE_PRODUCTS = 0.2
+# Over the whole run, the products may add this fraction of the tolerance.
+_FRACTION_OF_THE_PRODUCTS = 0.2
 _RELAXATIONS_TO_MIX = 1000  # A wide margin, since a directed graph can mix far later than lambda_2 suggests.
 # The first two runs share their products. Those keep this much room above the finest accuracy, so that
 # a third run can show their error.
@@ -38,7 +38,7 @@ _MOST_STEPS_OVER_LAST, _STEPS_IN_ANY_CASE = 10, 300
 # 7% of the solves on the grid of `python -m benchmarks.models`. A run that is returned gets no slack.
 _SLACK = 30
 _BRIEF = 1e-3  # of the span: the time in which a forcing is taken to fill an empty species
-_SAME_TIME = 0.01  # Two runs that break down within this share of the time confirm each other.
+_SAME_TIME = 0.01  # Two runs that break down within this fraction of the time confirm each other.
 # Each e-fold takes a step, so a decay is followed only to the first share of its peak. A reaction may round
 # at the scale of the peak. So the first run stops at the second, as do all once a deep one has broken down.
 _DEEP, _SHALLOW = 1e-30, 1e-5
@@ -61,7 +61,7 @@ class _Comparison:
         self._magnified = np.zeros((len(times), len(u0)))
         self.answer: Answer | None = None
 
-    def excess(self, run: Run, coarse: Run, number: int, *, alike: bool) -> float:
+    def error_ratio(self, run: Run, coarse: Run, number: int, *, alike: bool) -> float:
         """How many times too large the error is. Runs are `alike` if only their tolerance sets them apart."""
         tolerance = run.setting.tolerance
         sizes = self._norms(run.states)
@@ -75,7 +75,7 @@ class _Comparison:
         error += (_LEAST_ERROR * tolerance + self._rounding + products) * sizes + np.minimum(run.lost, sizes)
         # A species that has died away beside others is measured against the depth to which it was followed.
         measures = np.maximum(sizes, _DEEP * run.peaks)
-        excess = (error / (self._tol * measures + TINY)).max(axis=1)
+        error_ratio = (error / (self._tol * measures + TINY)).max(axis=1)
         vanished = sizes.sum(axis=1) < self._vanished
         measures[vanished] = sizes[vanished]
         stop = Stop.VANISHED if vanished.any() else Stop.STALLED
@@ -83,14 +83,14 @@ class _Comparison:
             stop = Stop.TOO_FAINT
         description = f"{' and '.join(run.methods)}, {number} runs"
         self.answer = Answer(run.states.swapaxes(1, 2), error, run.steps, description, stop, sizes=measures)
-        return float(excess.max(where=~vanished, initial=0))
+        return float(error_ratio.max(where=~vanished, initial=0))
 
     def _of_products(self, error: float) -> Array:
         """By time. Their errors add up, but only for as long as the diffusion takes to even them out."""
         model = self._model
-        if error * self._times[-1, 0] <= _SHARE_OF_THE_PRODUCTS * self._tol:
+        if error * self._times[-1, 0] <= _FRACTION_OF_THE_PRODUCTS * self._tol:
             return error * self._times
-        slowest = chores.lambda_2(model.engine.workspace, self._tol) * model.engine.laplacian.scale
+        slowest = auxiliary_solves.lambda_2(model.engine.workspace, self._tol) * model.engine.laplacian.scale
         relaxation = 1 / (model.diffusivity[model.diffusivity > 0].min() * np.power(slowest, model.alpha))
         return error * np.minimum(self._times, _RELAXATIONS_TO_MIX * relaxation)
 
@@ -107,10 +107,10 @@ def integrate(
     if model.reaction and not np.isfinite(model.reaction(0, u0)).all():
         raise FracpipeError(model.reaction.fault)
     tolerance = min(max(tol, _TIGHTENING * _TIGHTEST_STEP), _LOOSEST_STEP)
-    accuracy = _SHARE_OF_THE_PRODUCTS * tolerance / (times[-1] * model.fastest_spread + 1)
-    subspace = Subspace(Spread(model, max(accuracy, _ROOM_FOR_A_CHECK * FINEST_ACCURACY)))
+    accuracy = _FRACTION_OF_THE_PRODUCTS * tolerance / (times[-1] * model.fastest_diffusion + 1)
+    subspace = Subspace(DiffusionOperator(model, max(accuracy, _ROOM_FOR_A_CHECK * FINEST_ACCURACY)))
     breaks = Breaks(model.reaction, given_breaks, times, u0)
-    new_run = partial(Run, subspace, cache(partial(spread_as_a_matrix, model)), breaks, u0, times)
+    new_run = partial(Run, subspace, cache(partial(diffusion_as_a_matrix, model)), breaks, u0, times)
 
     def run_with(setting: Setting, number: int) -> Run:
         run = new_run(setting)
@@ -134,8 +134,8 @@ def integrate(
     number = 1
     while True:
         number += 1
-        spread = subspace.spread
-        subspace.renew(Spread(model, spread.accuracy / tightening) if number > 2 else spread)
+        diffusion = subspace.diffusion
+        subspace.renew(DiffusionOperator(model, diffusion.accuracy / tightening) if number > 2 else diffusion)
         known_breaks = len(breaks)
         run = run_with(_tighter(last, tightening, depth, known_breaks), number)
         if last.complete and not run.complete and depth == _DEEP and model.reaction:
@@ -146,10 +146,10 @@ def integrate(
             raise FracpipeError(run.failure)
         if last.complete and run.complete:
             alike = len(breaks) == known_breaks and _missed_nothing(last)
-            excess = comparison.excess(run, last, number, alike=alike)
-            final |= excess <= 1 and _resolves_its_gain(run)
+            error_ratio = comparison.error_ratio(run, last, number, alike=alike)
+            final |= error_ratio <= 1 and _resolves_its_gain(run)
             # The difference is the earlier run's error. The next run aims at half of the tolerance.
-            tightening = min(max(2 * excess * alike / tightening, _TIGHTENING), _MOST_TIGHTENING)
+            tightening = min(max(2 * error_ratio * alike / tightening, _TIGHTENING), _MOST_TIGHTENING)
         if final and comparison.answer:
             return comparison.answer
         if final:

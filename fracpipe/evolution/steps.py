@@ -19,7 +19,8 @@ from fracpipe.linalg.arrays import HUGE, TINY, Array
 _EXPLICIT_STEPS_PER_JACOBIAN = 8
 # A step is taken again if the growth at its end shows that it was so many times too long.
 _OVERSHOOT = 2
-# Runs with the same steps would be no check on each other, so a run's are at most this share of the last's.
+# Runs with the same steps would be no check on each other, so a run's are at most this fraction of the
+# last's.
 _SHORTENING = 0.75
 # A species that a jump will raise so many times beyond its norm has its error measured against that rise.
 _LEAP = 100
@@ -33,7 +34,7 @@ class Setting(NamedTuple):
     residual_tolerance: float
     """The same, for what an implicit step leaves out of its basis."""
     depth: float
-    """The share of its peak down to which a species is followed with that relative error."""
+    """The fraction of its peak down to which a species is followed with that relative error."""
     earlier_steps: list[float]
     """The times at which those of the run before it began or ended."""
     earlier_peaks: Array
@@ -53,15 +54,15 @@ class Run:
     def __init__(
         self,
         subspace: Subspace,
-        spread_matrix: Callable[[], sp.csr_array],
+        diffusion_matrix: Callable[[], sp.csr_array],
         breaks: Breaks,
         u0: Array,
         times: Array,
         setting: Setting,
     ) -> None:
         self._subspace = subspace
-        self._spread_matrix = spread_matrix
-        self._model = subspace.spread.model
+        self._diffusion_matrix = diffusion_matrix
+        self._model = subspace.diffusion.model
         self._breaks = breaks
         self._times = times
         self.setting = setting
@@ -103,7 +104,7 @@ class Run:
                 report(self.t)
             else:
                 self._stepper = None
-        self.product_error = self._subspace.spread.error
+        self.product_error = self._subspace.diffusion.error
 
     def _enter(self, piece: tuple[float, float]) -> None:
         self._piece = piece
@@ -133,7 +134,7 @@ class Run:
         if self._implicit and not isinstance(self._stepper, Radau):
             self._stepper = Radau(self._subspace, self.t, self.u, self.setting.slack)
         if not self._implicit and not isinstance(self._stepper, Explicit):
-            self._stepper = Explicit(self._model, self._spread_matrix(), self.t, self.u)
+            self._stepper = Explicit(self._model, self._diffusion_matrix(), self.t, self.u)
         assert self._stepper
         return self._stepper
 

@@ -1,4 +1,4 @@
-"""The directions in which a solution has moved. The spread is applied once to each, and then remembered.
+"""The directions in which a solution has moved. The diffusion is applied once to each, and then remembered.
 
 Each direction lies in one species. So the basis suits species of any sizes, and a fast species' equation is
 projected on its own, which keeps stiff kinetics stable.
@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from fracpipe.evolution.spread import Spread
+from fracpipe.evolution.diffusion import DiffusionOperator
 from fracpipe.linalg.arrays import TINY, Array, groups
 from fracpipe.routes.resources import basis_vectors_that_fit
 
@@ -17,24 +17,24 @@ from fracpipe.routes.resources import basis_vectors_that_fit
 _MOST_VECTORS = {True: 160, False: 56}
 # With several species, each gets fewer by this power of their number, but room for a few steps' directions.
 _CROWDING, _FEWEST_VECTORS = 0.6, 42
-# A Gram matrix resolves lengths down to about this share of the largest.
+# A Gram matrix resolves lengths down to about this fraction of the largest.
 _RESOLUTION = 1e-7
 
 
 class Subspace:
-    """Orthonormal vectors for each species, and their images under the spread.
+    """Orthonormal vectors for each species, and their images under the diffusion.
 
     Coefficients stand in the order in which their vectors were added. A *row* is a flattened state with each
     species in its own unit, so that a small one counts as much as a large one. The unit 0 leaves one out.
     """
 
-    _of_spread: Array
+    _of_diffusion: Array
     _of_losses: Array
 
-    def __init__(self, spread: Spread) -> None:
-        self.spread = spread
-        self._shape = species, n = spread.model.decay.shape
-        most = max(int(_MOST_VECTORS[spread.model.alpha < 1] / species**_CROWDING), _FEWEST_VECTORS)
+    def __init__(self, diffusion: DiffusionOperator) -> None:
+        self.diffusion = diffusion
+        self._shape = species, n = diffusion.model.decay.shape
+        most = max(int(_MOST_VECTORS[diffusion.model.alpha < 1] / species**_CROWDING), _FEWEST_VECTORS)
         self._capacity = min(basis_vectors_that_fit(species * n, most), n)
         self._vectors, self._images = np.empty((2, species, self._capacity, n))
         self._losses = np.zeros((species, species, n))
@@ -49,7 +49,7 @@ class Subspace:
     def projected(self) -> Array:
         """The model's whole linear part in this basis, with the losses of the last `linearize`."""
         return (
-            self._of_spread
+            self._of_diffusion
             + self._of_losses * self._units[self._owner] * self._reciprocals[self._owner, None]
         )
 
@@ -104,15 +104,15 @@ class Subspace:
         block = np.zeros((most, *self._shape))
         for species, vectors in enumerate(new):
             block[: len(vectors), species] = vectors
-        images, first = self._spread_of(block), self.size
+        images, first = self._diffusion_of(block), self.size
         for species, vectors in enumerate(new):
             room = slice(len(self._places[species]), len(self._places[species]) + len(vectors))
             self._vectors[species, room] = vectors
             self._images[species, room] = images[: len(vectors), species]
         self._set_owners(np.append(self._owner, np.repeat(range(len(new)), list(map(len, new)))))
-        self._of_spread = np.pad(self._of_spread, (0, self.size - first))
+        self._of_diffusion = np.pad(self._of_diffusion, (0, self.size - first))
         self._of_losses = np.pad(self._of_losses, (0, self.size - first))
-        self._project_spread(first)
+        self._project_diffusion(first)
         self._project_losses(first)
         return True
 
@@ -134,28 +134,28 @@ class Subspace:
             columns.append(np.eye(self.size)[:, own] @ rotation)
         rotation = np.hstack(columns)
         self._set_owners(np.repeat(range(len(full)), [part.shape[1] for part in columns]))
-        self._of_spread = rotation.T @ self._of_spread @ rotation
+        self._of_diffusion = rotation.T @ self._of_diffusion @ rotation
         self._of_losses = rotation.T @ self._of_losses @ rotation
         self._has_shrunk = True
         return coefficients @ rotation
 
-    def renew(self, spread: Spread) -> None:
-        """For another run, whose spread may be more accurate.
+    def renew(self, diffusion: DiffusionOperator) -> None:
+        """For another run, whose diffusion may be more accurate.
 
         Directions from only the end of a run would put errors ahead of a front, where they grow. So the basis
         is kept only if it is whole, and if its products were dear.
         """
-        if self._has_shrunk or spread.model.alpha == 1:
+        if self._has_shrunk or diffusion.model.alpha == 1:
             self._clear()
-        if spread is self.spread:
+        if diffusion is self.diffusion:
             return
-        self.spread = spread
+        self.diffusion = diffusion
         counts = np.array(list(map(len, self._places)))
         for group in groups(counts.max()):
             in_use = np.arange(group.start, group.stop)[:, None, None] < counts[:, None]
             block = np.where(in_use, self._vectors[:, group].swapaxes(0, 1), 0)
-            self._images[:, group] = self._spread_of(block).swapaxes(0, 1)
-        self._project_spread(0)
+            self._images[:, group] = self._diffusion_of(block).swapaxes(0, 1)
+        self._project_diffusion(0)
 
     @property
     def _in_own_units(self) -> bool:
@@ -163,7 +163,7 @@ class Subspace:
 
     def _clear(self) -> None:
         self._set_owners(np.zeros(0, dtype=int))
-        self._of_spread, self._of_losses = np.zeros((2, 0, 0))
+        self._of_diffusion, self._of_losses = np.zeros((2, 0, 0))
         self._has_shrunk = False
 
     def _set_owners(self, owner: Array) -> None:
@@ -174,7 +174,7 @@ class Subspace:
         """Orthonormal vectors for one species' parts of the rows."""
         known = self._vectors[species, : len(self._places[species])]
         new = principal_directions(rows)
-        new = new[self.spread.model.norms(new) > shortest]
+        new = new[self.diffusion.model.norms(new) > shortest]
         new /= np.linalg.norm(new, axis=1)[:, None]
         # Gram-Schmidt twice. What the second pass shortens much was only rounding.
         for least in (_RESOLUTION, 0.5):
@@ -183,17 +183,17 @@ class Subspace:
             new = new[lengths > least] / lengths[lengths > least, None]
         return new[: self._capacity - len(known)]
 
-    def _spread_of(self, states: Array) -> Array:
-        images = self.spread(states)
-        images[..., self.spread.model.held] = 0
+    def _diffusion_of(self, states: Array) -> Array:
+        images = self.diffusion(states)
+        images[..., self.diffusion.model.held] = 0
         return images
 
-    def _project_spread(self, first: int) -> None:
+    def _project_diffusion(self, first: int) -> None:
         """The rows and columns of the vectors from `first` on."""
         for own, vectors, images in zip(self._places, self._vectors, self._images, strict=True):
             old, count = own.searchsorted(first), len(own)
-            self._of_spread[own[:, None], own[old:]] = vectors[:count] @ images[old:count].T
-            self._of_spread[own[old:, None], own[:old]] = vectors[old:count] @ images[:old].T
+            self._of_diffusion[own[:, None], own[old:]] = vectors[:count] @ images[old:count].T
+            self._of_diffusion[own[old:, None], own[:old]] = vectors[old:count] @ images[:old].T
 
     def _project_losses(self, first: int) -> None:
         """Likewise."""

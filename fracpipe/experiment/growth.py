@@ -19,7 +19,7 @@ from fracpipe.krylov.poles import POLE_RULES, PoleContext
 from fracpipe.krylov.small import Decomposition, decompose
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.nullspace import NullSpace
-from fracpipe.routes.chores import with_cheapest_solver
+from fracpipe.routes.auxiliary_solves import with_cheapest_solver
 from fracpipe.routes.interface import Task
 from fracpipe.routes.krylov import KrylovRoute, adaptive_shifts
 from fracpipe.routes.workspace import Workspace
@@ -158,11 +158,11 @@ class Growth:
             expected = KrylovRoute.forecast(workspace, task, 1)._replace(
                 bits=-math.log2(_SOLVE_TOLERANCE), null_space=False
             )
-            means = with_cheapest_solver(workspace, expected, lambda means: (means, True))
+            context = with_cheapest_solver(workspace, expected, lambda context: (context, True))
             self._solver, bound = (
-                means.solver if means.factoring else workspace.iterative,
+                context.solver if context.factoring else workspace.iterative,
                 guide.estimate(family).bound,
             )
             yield from islice(
-                adaptive_shifts(means, workspace.region, bound.distance, bound.demand[0]), _STEPS_PER_PLAN
+                adaptive_shifts(context, workspace.region, bound.distance, bound.demand[0]), _STEPS_PER_PLAN
             )

@@ -118,7 +118,7 @@ def _on_the_cut(family: FractionalFamily, r: Array, last: Array) -> Array:
 
 
 def _line(offset: float, radius: float, rise: float) -> tuple[Array, Array]:
-    """Points above -offset, and for each its share of the line's length times the norm of the resolvent."""
+    """Points above -offset, and for each its part of the line's length times the norm of the resolvent."""
     turns = np.arange(0, max(math.log(_LINE_END / offset), _LEAST_LINE_SPAN), rise)
     height = offset * np.sinh(turns)
     points, length = 1j * height - offset, offset * np.cosh(turns) * rise

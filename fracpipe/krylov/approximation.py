@@ -48,7 +48,7 @@ class Approximation:
     def __init__(self, null: NullSpace, u0: Array, *, negligible: Array) -> None:
         self.arnoldi = Arnoldi(ImplicitProjection(null, u0))
         self._null, self._negligible, self.size = null, negligible, null.laplacian.norm(u0)
-        self._stray = null.stray(self.arnoldi.problem.limit)
+        self._projection_error = null.projection_error(self.arnoldi.problem.limit)
         self._stretch, self._radius = null.laplacian.norm.stretch, null.laplacian.radius
         self._residual = Residual(self.arnoldi)
 
@@ -121,9 +121,12 @@ class Approximation:
 
     def _error_of_limit(self, family: Family) -> Array:
         if not isinstance(family, FractionalFamily):
-            return (FEW_ROUNDINGS * self.size + self._stray) * abs(family.at_zero())
+            return (FEW_ROUNDINGS * self.size + self._projection_error) * abs(family.at_zero())
         gain = family.gain()
-        return self.size * limit_error(family, self._null, self._negligible.min(), gain) + self._stray * gain
+        return (
+            self.size * limit_error(family, self._null, self._negligible.min(), gain)
+            + self._projection_error * gain
+        )
 
     def _error_of_evaluation(self, family: Family, small: Decomposition) -> Array:
         """The error of computing X f(T) X^-1 c, and the rounding of the product with V."""
@@ -134,8 +137,10 @@ class Approximation:
         largest = np.maximum(abs(family(small.eigenvalues)).max(axis=1), abs(family.at_zero()))
         if isinstance(small, Diagonal):
             terms = abs(small.basis) @ abs(small.weights)
-            spread = FEW_ROUNDINGS * min(sizes @ terms, self._stretch * np.linalg.norm(terms))
-            return largest * (spread + missed)
+            rounding_in_sum = FEW_ROUNDINGS * min(sizes @ terms, self._stretch * np.linalg.norm(terms))
+            return largest * (rounding_in_sum + missed)
         stretch = min(float(np.linalg.norm(sizes)), self._stretch)
-        spread = EPSILON * _SCHUR_ROUNDINGS * k * stretch * np.linalg.norm(small.weights)
-        return stretch * family.quadrature_error(small.triangle, small.weights) + largest * (spread + missed)
+        rounding_in_sum = EPSILON * _SCHUR_ROUNDINGS * k * stretch * np.linalg.norm(small.weights)
+        return stretch * family.quadrature_error(small.triangle, small.weights) + largest * (
+            rounding_in_sum + missed
+        )

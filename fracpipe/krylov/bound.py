@@ -20,9 +20,9 @@ _FLAT_RATIO = 20
 # These limit the cost of the two grids: the closest spacing of a line's points, in the logarithm of their
 # height, and the earliest end of the evenly spaced times.
 _LEAST_RISE, _FIRST_OCTAVE = 0.03, 1e-6
-# The bound in time is tried too above this alpha, or above 1/2 once rounding is this share of the bound.
+# The bound in time is tried too above this alpha, or above 1/2 once rounding is this fraction of the bound.
 # Both bounds hold for every alpha, so these only trade sharpness against cost.
-_ALPHA_IN_TIME, _ROUNDING_SHARE = 0.9, 3e-3
+_ALPHA_IN_TIME, _ROUNDING_FRACTION = 0.9, 3e-3
 # The integral in time runs for this many lifetimes of the slowest mode, times sqrt(k) for a defective H.
 # It counts only if the flow has fallen by the second factor, to a few roundings, by then.
 _LIFETIMES, _DECAYED = 50, 1e-15
@@ -50,10 +50,12 @@ def error_bound(family: FractionalFamily, small: Decomposition, norm: ResidualNo
     rise = np.clip(((nearest + values.real) / (abs(values.imag) + TINY)).min(), _LEAST_RISE, RISE)
     contours = Contours(family, radius, flat_below, rise)
     sizes = norm(small.resolvent(contours.points))
-    # By case: a row for the whole bound, and one for the share of rounding.
+    # By case: a row for the whole bound, and one for the fraction of rounding.
     both = contours.integral(sizes)
     # A vertical line costs sharpness, which matters where |f| hardly decays, or rounding is near.
-    loose = (family.alpha > _ALPHA_IN_TIME) | ((family.alpha > 0.5) & (both[1] > _ROUNDING_SHARE * both[0]))
+    loose = (family.alpha > _ALPHA_IN_TIME) | (
+        (family.alpha > 0.5) & (both[1] > _ROUNDING_FRACTION * both[0])
+    )
     if family.monotone and loose.any():
         both[:, loose] = np.fmin(both[:, loose], _in_time(family.select(loose), small, norm))
     total, rounding = np.where(np.isnan(both), np.inf, both)

@@ -14,8 +14,9 @@ from fracpipe.linalg.stopping import Stop
 _USUAL_RATE, _SLOWEST_RATE, _STEPS_FOR_A_RATE = 0.7, 0.05, 12
 # The error of so few steps, or its change over so few, says little.
 _FEW_STEPS = 4
-# A check takes as long as a few steps, so they are up to so many steps or this share of the dimension apart.
-_STEPS_BETWEEN_CHECKS, _SHARE_BETWEEN_CHECKS = 10, 0.2
+# A check takes as long as a few steps, so they are up to so many steps or this fraction of the dimension
+# apart.
+_STEPS_BETWEEN_CHECKS, _FRACTION_BETWEEN_CHECKS = 10, 0.2
 # A solve needs only as many digits as the result still lacks, with this margin.
 _SOLVE_MARGIN, _LOOSEST_SOLVE = 3e-3, 1e-2
 # One certified bound may raise the later estimates by this factor at most.
@@ -23,8 +24,9 @@ _LARGEST_CORRECTION = 100
 # The error is at its floor if it is within this factor of a rounding error that is nearly all that is
 # allowed.
 _NEAR_THE_FLOOR, _NEARLY_ALL = 4, 0.85
-# It has stalled if it is small, and fell by less than this factor over so many steps and this share of them.
-_SMALL, _LEAST_FALL, _STEPS_OF_A_STALL, _SHARE_OF_A_STALL = 1e-3, 1.5, 24, 0.4
+# It has stalled if it is small, and fell by less than this factor over so many steps and this fraction of
+# them.
+_SMALL, _LEAST_FALL, _STEPS_OF_A_STALL, _FRACTION_OF_A_STALL = 1e-3, 1.5, 24, 0.4
 
 
 class ConvergenceMonitor:
@@ -46,21 +48,27 @@ class ConvergenceMonitor:
         """If it is time to stop, why a result would then miss what is allowed."""
         k, invariant = self._arnoldi.dimension, self._arnoldi.invariant
         seen = self._approximation.estimate(self._family)
-        excess = self._excess(seen) * self._correction
+        error_ratio = self._error_ratio(seen) * self._correction
         # An estimate rests on eigenvalues that are not yet refined, which may be all that keeps it up.
-        if excess <= 1 or invariant or (k >= _STEPS_OF_A_STALL and excess > self._history[-1][1] / 2):
+        if (
+            error_ratio <= 1
+            or invariant
+            or (k >= _STEPS_OF_A_STALL and error_ratio > self._history[-1][1] / 2)
+        ):
             seen = self._approximation.certify(self._family, seen)
-            if (true_excess := self._excess(seen)) <= 1:
+            if (true_ratio := self._error_ratio(seen)) <= 1:
                 self.best = seen
                 return Stop.ROUNDING
-            self._correction *= min(true_excess / max(excess, 1 / _LARGEST_CORRECTION), _LARGEST_CORRECTION)
-            excess = true_excess
-        if all(excess <= earlier for _, earlier in self._history):
+            self._correction *= min(
+                true_ratio / max(error_ratio, 1 / _LARGEST_CORRECTION), _LARGEST_CORRECTION
+            )
+            error_ratio = true_ratio
+        if all(error_ratio <= earlier for _, earlier in self._history):
             self.best = seen
         if earlier := [(j, then) for j, then in self._history if _FEW_STEPS <= j <= k - _FEW_STEPS]:
             j, then = min(earlier, key=lambda entry: abs(entry[0] - (k - _STEPS_FOR_A_RATE)))
-            self._rate = max(math.log(then / excess) / (k - j), _SLOWEST_RATE)
-        self._history.append((k, excess))
+            self._rate = max(math.log(then / error_ratio) / (k - j), _SLOWEST_RATE)
+        self._history.append((k, error_ratio))
         self.latest, stop = seen, self._reason_to_stop(seen, invariant)
         if stop:
             self.best = self._approximation.certify(self._family, self.best)
@@ -71,36 +79,38 @@ class ConvergenceMonitor:
         bound = self.latest.bound
         return (bound.total * self._correction > self._allowed / 2) / self._allowed @ bound.demand
 
-    def excess_by_now(self) -> float:
+    def error_ratio_by_now(self) -> float:
         """How many times too large the error is: a cautious guess, between two checks."""
-        k, excess = self._history[-1]
-        return excess * math.exp(-min(self._rate, _USUAL_RATE) * (self._arnoldi.dimension - k) * _USUAL_RATE)
+        k, error_ratio = self._history[-1]
+        return error_ratio * math.exp(
+            -min(self._rate, _USUAL_RATE) * (self._arnoldi.dimension - k) * _USUAL_RATE
+        )
 
     def solve_tolerance(self) -> float:
-        return min(_SOLVE_MARGIN / self.excess_by_now(), _LOOSEST_SOLVE)
+        return min(_SOLVE_MARGIN / self.error_ratio_by_now(), _LOOSEST_SOLVE)
 
     def steps_to_next_check(self) -> int:
-        k, excess = self._history[-1]
+        k, error_ratio = self._history[-1]
         apart = max(
-            min(k + _STEPS_BETWEEN_CHECKS // 2, _STEPS_BETWEEN_CHECKS), int(_SHARE_BETWEEN_CHECKS * k)
+            min(k + _STEPS_BETWEEN_CHECKS // 2, _STEPS_BETWEEN_CHECKS), int(_FRACTION_BETWEEN_CHECKS * k)
         )
-        return min(math.ceil(math.log(max(excess, 1)) / self._rate + 0.5), apart, self._max_steps - k)
+        return min(math.ceil(math.log(max(error_ratio, 1)) / self._rate + 0.5), apart, self._max_steps - k)
 
-    def _excess(self, seen: Assessment) -> float:
+    def _error_ratio(self, seen: Assessment) -> float:
         return float(np.clip((seen.bound.total / self._allowed).max(), 0, HUGE**0.5))
 
     def _reason_to_stop(self, seen: Assessment, invariant: bool) -> Stop | None:
-        (k, excess), error, floor = self._history[-1], seen.bound.total, seen.bound.rounding
+        (k, error_ratio), error, floor = self._history[-1], seen.bound.total, seen.bound.rounding
         open_cases = error * self._correction > self._allowed
         at_floor = ((floor > _NEARLY_ALL * self._allowed) & (error < _NEAR_THE_FLOOR * floor))[open_cases]
         # The floor moves with the basis, so it is believed only once further steps have gained nothing.
-        gained_nothing = any(j <= k - _FEW_STEPS and then < 2 * excess for j, then in self._history)
+        gained_nothing = any(j <= k - _FEW_STEPS and then < 2 * error_ratio for j, then in self._history)
         if invariant or (gained_nothing and open_cases.any() and at_floor.all() and np.isfinite(error).all()):
             return Stop.ROUNDING
         if k >= self._max_steps:
             return Stop.STEP_LIMIT
         # A large error can stand for long while a front crosses the graph. A small one should keep falling.
-        middle = k - max(_STEPS_OF_A_STALL, _SHARE_OF_A_STALL * k)
+        middle = k - max(_STEPS_OF_A_STALL, _FRACTION_OF_A_STALL * k)
         before, since = ([e for j, e in self._history if (j > middle) == late] for late in (False, True))
         small = (self.best.bound.total <= _SMALL * self._approximation.size + self._allowed).all()
         return Stop.STALLED if before and min(since) > min(before) / _LEAST_FALL and small else None

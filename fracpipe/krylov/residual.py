@@ -38,7 +38,7 @@ class ResidualNorm:
     defect: Array | None = None
 
     def __call__(self, y: Array) -> Array:
-        """Two rows, with a column for each of y's: the whole norm, and the share of rounding."""
+        """Two rows, with a column for each of y's: the whole norm, and the fraction of rounding."""
         terms = self.matrix @ y
         squares, rounding = _squares(terms), np.sqrt(self.noise**2 @ _squares(y))
         if self.gram is None or self.defect is None:

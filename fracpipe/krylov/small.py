@@ -16,7 +16,8 @@ TIMES_PER_OCTAVE = 12
 # Newton's method on the eigenvectors converges quadratically, so after a correction below this size the next
 # is below rounding. What it leaves undone is in H X - X T, which the bound counts.
 _MOST_NEWTON_STEPS, _LAST_CORRECTION = 6, 1e-9
-# Two eigenvectors are corrected against each other only if their coupling is below this share of their gap.
+# Two eigenvectors are corrected against each other only if their coupling is below this fraction of their
+# gap.
 _WEAK_COUPLING = 0.01
 # A Ritz value is kept this far right of the imaginary axis, so that its flow decays. H X - X T has the move.
 _LEAST_REAL_PART = 1e-24

@@ -15,15 +15,15 @@ from fracpipe.linalg.arrays import Array, Nodes
 from fracpipe.linalg.direct import Elimination, fill_reducing_order
 from fracpipe.linalg.laplacian import Laplacian
 
-# A node joins an aggregate only by an edge that has at least this share of the weight of its heaviest one.
-_STRONG_SHARE = 1 / 16
+# A node joins an aggregate only by an edge that has at least this fraction of the weight of its heaviest one.
+_STRONG_FRACTION = 1 / 16
 # The number of aggregates is this times the root of entries * spread, so that the coarse factors have far
 # fewer entries than the graph even where they are dense. Four times as many save only a quarter of the
 # passes.
 _AGGREGATES_OVER_ROOT, _LEAST_NODES_IN_ONE = 1 / 4, 16
 # A coarse factorization may take so many operations for each entry, which is the time of a few passes.
 _OPERATIONS_PER_ENTRY = 300
-# Above this share of the rate at which mass leaves an aggregate, a shift keeps the solution local anyway.
+# Above this fraction of the rate at which mass leaves an aggregate, a shift keeps the solution local anyway.
 _LARGEST_SHIFT = 0.1
 
 
@@ -39,7 +39,9 @@ class CoarseGraph(NamedTuple):
 def coarse_graph(flows: Laplacian, mass: Array | None) -> CoarseGraph | None:
     """None if it has no edges, or if its factors would take too long."""
     n, weights = flows.n, flows.outflow
-    wanted = min(_AGGREGATES_OVER_ROOT * math.sqrt(flows.entries * flows.spread), n / _LEAST_NODES_IN_ONE)
+    wanted = min(
+        _AGGREGATES_OVER_ROOT * math.sqrt(flows.entries * flows.bfs_depth_std), n / _LEAST_NODES_IN_ONE
+    )
     aggregate = aggregates(weights, math.ceil(wanted))
     members = sp.csr_array((np.ones(n), aggregate, np.arange(n + 1, dtype=np.int32)))
     between = sp.triu(members.T.tocsr() @ (weights @ members), 1)
@@ -58,7 +60,7 @@ def aggregates(weights: sp.csr_array, seeds: int) -> Nodes:
     """
     n, heaviest = weights.shape[0], weights.max(axis=1).toarray().ravel()
     length = heaviest[weights.indices] / weights.data
-    length[length > 1 / _STRONG_SHARE] = 0
+    length[length > 1 / _STRONG_FRACTION] = 0
     strong = sp.csr_array((length, weights.indices.copy(), weights.indptr.copy()), shape=weights.shape)
     strong.eliminate_zeros()
     chosen = np.random.default_rng(0).choice(n, seeds, replace=False)

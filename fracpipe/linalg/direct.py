@@ -141,7 +141,9 @@ def guess_fill(laplacian: Laplacian) -> Fill:
     n, counts, halves = laplacian.n, laplacian.edge_counts, 1 if laplacian.reversible else 2
     others = max(n - 2 * math.isqrt(n), 0)
     without_hubs = counts.sum() / 2 - np.partition(counts, others)[others:].sum()
-    width = 0 if halves * without_hubs < 2 * n else _SEPARATOR_OVER_LEVEL * n / max(laplacian.spread, 1)
+    width = (
+        0 if halves * without_hubs < 2 * n else _SEPARATOR_OVER_LEVEL * n / max(laplacian.bfs_depth_std, 1)
+    )
     width = min(width, _SEPARATOR_OVER_LEVEL * np.bincount(laplacian.strong).max())
     entries, operations = (
         laplacian.entries + _ENTRIES_OVER_SQUARE * width**2,

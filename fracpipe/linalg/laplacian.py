@@ -19,11 +19,11 @@ LAPLACIANS = ("combinatorial", "random-walk", "symmetric")
 # A weight that underflowed to zero would be an edge to some routines and none to others.
 _LEAST_WEIGHT = float(np.finfo(np.float64).tiny)
 # A symmetrized system multiplies shifts by degrees, and both can be as small as the lightest edge's share of
-# the heaviest degree. Down to this share, their product cannot underflow.
-_LEAST_SHARE_TO_SYMMETRIZE = 1e-140
+# the heaviest degree. Down to this fraction, their product cannot underflow.
+_LEAST_FRACTION_TO_SYMMETRIZE = 1e-140
 # A long tail of few nodes hardly shows in a standard deviation, so the depth counts too. A star has the
 # least.
-_DEPTH_OVER_SPREAD, _LEAST_SPREAD = 6, 0.7
+_DEPTH_OVER_STD, _LEAST_DEPTH_STD = 6, 0.7
 _TOO_HEAVY = "the weights out of a node add up to more than 1e300: scale them down"
 
 
@@ -136,7 +136,7 @@ class Laplacian:
         flows = Laplacian(self.adjacency)
         degree = flows.degree if self.loops is None else flows.degree + self.loops / flows.scale
         mass = np.where(flows.degree > 0, degree, 1)
-        if flows.outflow.data.min() < _LEAST_SHARE_TO_SYMMETRIZE * max(mass.max(), 1):
+        if flows.outflow.data.min() < _LEAST_FRACTION_TO_SYMMETRIZE * max(mass.max(), 1):
             return None
         return flows, mass * self.scale
 
@@ -167,7 +167,7 @@ class Laplacian:
         return np.diff(self._start) == 0
 
     @cached_property
-    def iterated_share(self) -> float:
+    def iterated_fraction(self) -> float:
         """Of the nodes and entries, that an iteration's passes visit. Forward ones leave out the sinks."""
         if self.reversible or self.backward:
             return 1.0
@@ -194,10 +194,10 @@ class Laplacian:
         return queue[: call("search", edges, len(sources), queue, level)], level
 
     @cached_property
-    def spread(self) -> float:
+    def bfs_depth_std(self) -> float:
         """How far news must travel: the standard deviation of the nodes' depths in that tree, or near it."""
         levels = self.tree_levels[self.tree_levels >= 0]
-        return max(float(levels.std()), levels.max() / _DEPTH_OVER_SPREAD, _LEAST_SPREAD)
+        return max(float(levels.std()), levels.max() / _DEPTH_OVER_STD, _LEAST_DEPTH_STD)
 
     @cached_property
     def strong(self) -> Nodes:

@@ -8,7 +8,7 @@ from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.laplacian import Laplacian
 
 # A numbering is judged by the lines of the cache that so many rows in a row read. A core's own cache holds
-# about this many, and a new numbering must save that share of them.
+# about this many, and a new numbering must save that fraction of them.
 _ROWS_SAMPLED, _LINES_IN_THE_CACHE, _LEAST_SAVING = 2**14, 2**14, 0.5
 _SAMPLES = 3  # One alone may straddle two parts of the graph.
 

@@ -9,8 +9,9 @@ from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.nullspace import NullSpace
 
-# A dense product with M is the faster above this share of entries, and for up to so many entries in any case.
-_DENSE_SHARE, _ENTRIES_FOR_SPARSE_OVERHEAD = 0.05, 500
+# A dense product with M is the faster above this fraction of entries, and for up to so many entries in any
+# case.
+_DENSE_FRACTION, _ENTRIES_FOR_SPARSE_OVERHEAD = 0.05, 500
 # LAPACK's symmetric eigenvalues are taken to be good to so many roundings of the largest, and sqrt(n) more.
 _ROUNDINGS_IN_AN_EIGENVALUE = 8
 
@@ -48,7 +49,10 @@ def modes(null: NullSpace) -> Modes | None:
     # A slow mode is mixed with the null space by rounding, and would carry mass.
     for part in (right,) if np.isrealobj(right) else (right.real, right.imag):
         part -= null.conserved(part)
-    if scaling is None and laplacian.entries + _ENTRIES_FOR_SPARSE_OVERHEAD > _DENSE_SHARE * laplacian.n**2:
+    if (
+        scaling is None
+        and laplacian.entries + _ENTRIES_FOR_SPARSE_OVERHEAD > _DENSE_FRACTION * laplacian.n**2
+    ):
         residual = matrix @ right
     else:
         flows = laplacian.outflow if laplacian.backward else laplacian.inflow

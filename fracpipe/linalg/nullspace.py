@@ -34,7 +34,7 @@ class NullSpace:
     """`stationary` is a null vector of L^T. It sums to 1 on each closed component, and is 0 elsewhere.
 
     The limit of a start of norm 1 lies within `rounding` of a vector h with |M h| <= `imbalance`, and h
-    lies within `distance()` of a null vector. Where a weak component has two closed ones, `share` gives
+    lies within `distance()` of a null vector. Where a weak component has two closed ones, `project` gives
     the limits; if that is by iteration, `absorption_time` bounds how long a walker takes to reach one.
     """
 
@@ -43,10 +43,10 @@ class NullSpace:
     rounding: float = EPSILON
     imbalance: float = 0.0
     distance: Callable[[], float] = float
-    share: Callable[[Array], Array] | None = None
+    project: Callable[[Array], Array] | None = None
     absorption_time: float = 0.0
     frozen: bool = False
-    """Whether `share` also counts modes as part of the limit that are only very slow."""
+    """Whether `project` also counts modes as part of the limit that are only very slow."""
 
     def limit(self, u: Array) -> Array:
         """P u, for a vector or for each column."""
@@ -54,13 +54,13 @@ class NullSpace:
 
     def limit_and_carrier(self, u: Array) -> tuple[Array, Array]:
         """The carrier is a null vector of L^T with mass 1 on each weak component that u touches."""
-        if self.share is None:
+        if self.project is None:
             return self.conserved(u), self.stationary
-        limit, weak = self.share(u), self.laplacian.weak
+        limit, weak = self.project(u), self.laplacian.weak
         if self.laplacian.backward:
             carrier = normalized(self.stationary, weak)
         else:
-            carrier = normalized(abs(limit if u.min() >= 0 else self.share(abs(u))), weak)
+            carrier = normalized(abs(limit if u.min() >= 0 else self.project(abs(u))), weak)
         return limit + self.conserved(u - limit, carrier), carrier
 
     def projector(self) -> Array:
@@ -77,7 +77,7 @@ class NullSpace:
             return np.broadcast_to(_totals(carrier * u, self.laplacian.weak), u.shape)
         return _totals(u, self.laplacian.weak) * carrier
 
-    def stray(self, limit: Array) -> Array | float:
+    def projection_error(self, limit: Array) -> Array | float:
         """How much further than `distance()` each computed limit may lie from the null space."""
         if not self.absorption_time:
             return 0.0
@@ -108,20 +108,20 @@ def null_space_by_elimination(laplacian: Laplacian, solver: DirectSolver) -> Nul
         grounded = solver.prepare(ground(laplacian, stationary), transposed=True)
         return float(np.fmin(2, 2 * imbalance * solution(grounded, np.ones(laplacian.n)).max()))
 
-    def share(u: Array) -> Array:
+    def project(u: Array) -> Array:
         limit = _resolvent(own, VANISHING_SHIFT, u)
         return limit if laplacian.backward else (_totals(limit, laplacian.strong).T * stationary).T
 
-    sharing = share if _shares_mass(laplacian) else None
+    projection = project if _shares_mass(laplacian) else None
     rounding = 2 * solver.rounding(VANISHING_SHIFT)
-    return NullSpace(laplacian, stationary, rounding, imbalance, distance, sharing)
+    return NullSpace(laplacian, stationary, rounding, imbalance, distance, projection)
 
 
 def with_frozen_modes(null: NullSpace, solver: DirectSolver, shift: float) -> NullSpace:
     """Counts the modes far below `shift` as part of the limit, for times in which they cannot move."""
-    share = partial(_resolvent, solver.prepare(shift), shift)
+    project = partial(_resolvent, solver.prepare(shift), shift)
     return NullSpace(
-        null.laplacian, null.stationary, solver.rounding(shift), 2 * shift, lambda: 2.0, share, frozen=True
+        null.laplacian, null.stationary, solver.rounding(shift), 2 * shift, lambda: 2.0, project, frozen=True
     )
 
 
@@ -158,24 +158,24 @@ def null_space_by_iteration(laplacian: Laplacian, solver: IterativeSolver, *, ac
         math.inf if times is None else float(times.max()),
     )
     null = NullSpace(laplacian, stationary, EPSILON, imbalance, lambda: distance, None, longest)
-    return shared_by_iteration(null, solver, accuracy)
+    return with_iterative_projection(null, solver, accuracy)
 
 
-def shared_by_iteration(null: NullSpace, solver: IterativeSolver, accuracy: float) -> NullSpace:
-    """With a `share` that takes this solver, if the graph needs one. Closed components absorb the mass."""
+def with_iterative_projection(null: NullSpace, solver: IterativeSolver, accuracy: float) -> NullSpace:
+    """With a `project` that takes this solver, if the graph needs one. Closed components absorb the mass."""
     laplacian, strong, stationary = null.laplacian, null.laplacian.strong, null.stationary
     if not _shares_mass(laplacian):
         return null
     absorbing = solver.prepare(closed := laplacian.closed[strong] * 1.0)
     second = max(_FIRST_ABSORPTION, accuracy / _FIRST_ABSORPTION**0.5)
 
-    def share(u: Array) -> Array:
+    def project(u: Array) -> Array:
         b = _totals((u.T * stationary).T, strong) if laplacian.backward else u
         x = solution(absorbing, b, _FIRST_ABSORPTION)
         x += solution(absorbing, b - (laplacian.multiply(x.T) + closed * x.T).T, second)
         return x if laplacian.backward else (_totals(x, strong).T * stationary).T
 
-    return replace(null, share=share)
+    return replace(null, project=project)
 
 
 def ground(laplacian: Laplacian, stationary: Array) -> Array:

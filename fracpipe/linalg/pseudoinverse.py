@@ -61,4 +61,4 @@ class Pseudoinverse:
 def moving_part(null: NullSpace, u: Array) -> tuple[Array, Array]:
     """(I - P) u for each column, with a bound on its error."""
     limit, norm = null.limit(u), null.laplacian.norm
-    return u - limit, (null.rounding + null.distance() + EPSILON) * norm(u) + null.stray(limit)
+    return u - limit, (null.rounding + null.distance() + EPSILON) * norm(u) + null.projection_error(limit)

@@ -6,7 +6,7 @@ from enum import Enum
 class Stop(Enum):
     """The value explains a miss to the user. Code compares the members, and never these words."""
 
-    CONVERGED = "it met the goal"
+    CONVERGED = "it met the tolerance"
     BUDGET = "the other methods would have taken too long"
     INEXACT_SOLVES = "iteration is not accurate enough, and the graph is too large to factor"
     ROUNDING = "rounding errors are larger than that"

@@ -12,12 +12,12 @@ from fracpipe.linalg.stopping import PAUSES, Stop
 from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import Meter, Work
 from fracpipe.routes.costs import Forecast, price
-from fracpipe.routes.interface import Answer, Means, Route, Run, Starts, Task, parts
+from fracpipe.routes.interface import Answer, Route, Run, SolveContext, Starts, Task, parts
 from fracpipe.routes.workspace import Workspace
 
 
 class Results:
-    """The best answer so far for each case and start. A start is `short` until all cases meet the goal."""
+    """The best answer so far for each case and start. A start is `short` while any case misses."""
 
     def __init__(self, task: Task, starts: Starts, sizes: Array) -> None:
         self.starts, self.sizes, self._allowed = starts, sizes, task.allowed(sizes)
@@ -27,7 +27,7 @@ class Results:
         self._lock, self._lacks_factors = threading.Lock(), False
 
     def record(self, which: Array, answer: Answer) -> bool:
-        """The answer for these starts. Returns whether all of it is within the goal."""
+        """The answer for these starts. Returns whether all of it is within the tolerance."""
         if (diverged := ~(answer.error < math.inf)).any():
             # Its values mean nothing, and must not be taken for an overflow of the true ones.
             answer.values = np.where(diverged[:, None], 0, answer.values)
@@ -69,7 +69,12 @@ class Attempt:
 
     def __init__(self, route: type[Route], workspace: Workspace, task: Task, *, in_reserve: bool) -> None:
         self._route, self._workspace, self._task, self._in_reserve = route, workspace, task, in_reserve
-        self.sure, self.failed, self._has_led, self._later = route.sure, False, False, task.count
+        self.has_exact_cost, self.failed, self._has_led, self._later = (
+            route.has_exact_cost,
+            False,
+            False,
+            task.count,
+        )
         self._course: Any = None
         self.enter(None)
 
@@ -83,10 +88,12 @@ class Attempt:
         if not (waiting := len(self._waiting())) and self._results:
             return None
         starts, width = waiting + self._later, self._route.width
-        whole = self._route.forecast(self._workspace, self._task, starts if self.sure else min(starts, width))
-        if self.sure or not whole:
+        whole = self._route.forecast(
+            self._workspace, self._task, starts if self.has_exact_cost else min(starts, width)
+        )
+        if self.has_exact_cost or not whole:
             return whole
-        runs, left = math.ceil(starts / width), [route.share_left() for _, route, _ in self._still_open()]
+        runs, left = math.ceil(starts / width), [route.fraction_left() for _, route, _ in self._still_open()]
         shares = max(runs - len(left), 0) + sum(left)
         # The later a solve, the fewer bits it needs.
         bits = whole.bits * (shares - sum(share - share**2 for share in left)) / (shares + TINY)
@@ -99,16 +106,16 @@ class Attempt:
             most_threads=runs if width == 1 else math.inf,
         )
 
-    def advance(self, means: Means, allowance: float, tariff: Work) -> list[Stop | None]:
+    def advance(self, context: SolveContext, allowance: float, unit_costs: Work) -> list[Stop | None]:
         """Take a few runs on, each until it stops or has spent the allowance. Returns why each one did."""
-        runs = self._still_open() or self._new_runs(means.threads)
+        runs = self._still_open() or self._new_runs(context.threads)
         for _, route, _ in runs:
-            route.means = Means(
-                means.solver.for_one_of(len(runs)), means.costs, max(means.threads // len(runs), 1)
+            route.context = SolveContext(
+                context.solver.for_one_of(len(runs)), context.costs, max(context.threads // len(runs), 1)
             )
         with self._route.blas(self._workspace, self._task):
             stops = side_by_side(
-                lambda run: self._advance(*run, allowance, tariff, len(runs) == 1), runs, means.threads
+                lambda run: self._advance(*run, allowance, unit_costs, len(runs) == 1), runs, context.threads
             )
         self._open = [run for run, stop in zip(runs, stops, strict=True) if stop in PAUSES]
         for (_, route, _), stop in zip(runs, stops, strict=True):
@@ -131,7 +138,13 @@ class Attempt:
     def _new_runs(self, threads: int) -> list[tuple[Array, Route, Run]]:
         results, waiting, width, runs = self._results, self._waiting(), self._route.width, []
         assert results
-        shares = [slice(None)] if self.sure else groups(len(waiting)) if width > 1 else parts(len(waiting), 1)
+        shares = (
+            [slice(None)]
+            if self.has_exact_cost
+            else groups(len(waiting))
+            if width > 1
+            else parts(len(waiting), 1)
+        )
         # A run of one start keeps a whole basis, so no more of those are begun than there are threads.
         for which in (waiting[share] for share in islice(shares, threads * width if self._has_led else 1)):
             starts = results.starts if len(which) == len(results.sizes) else results.starts[:, which]
@@ -140,18 +153,18 @@ class Attempt:
         return runs
 
     def _advance(
-        self, which: Array, route: Route, run: Run, allowance: float, tariff: Work, alone: bool
+        self, which: Array, route: Route, run: Run, allowance: float, unit_costs: Work, alone: bool
     ) -> Stop | None:
         with Meter().running() as meter:
             while (outcome := next(run)) is None:
                 if self._task.progress and alone:
-                    self._task.progress(route.steps, route.excess)
-                if price(meter.work, tariff) >= allowance:
+                    self._task.progress(route.steps, route.error_ratio)
+                if price(meter.work, unit_costs) >= allowance:
                     break
         if not isinstance(outcome, Answer):
             return outcome
         assert self._results
-        if route.accepts_inexact_solves and not route.means.factoring:
+        if route.accepts_inexact_solves and not route.context.factoring:
             outcome.stop = Stop.INEXACT_SOLVES
         converged = self._results.record(which, outcome)
         # Finishing the run frees its vectors, while the other runs of this turn go on.

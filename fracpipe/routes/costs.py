@@ -93,7 +93,7 @@ class Forecast(NamedTuple):
         return self._replace(work=Work().plus(self.work, factor), solves=factor * self.solves)
 
 
-class Quote(NamedTuple):
+class CostEstimate(NamedTuple):
     """The price of a forecast in two parts: `set_up` is for what later calls will find ready."""
 
     use: float
@@ -109,22 +109,22 @@ class Quote(NamedTuple):
 
 
 @lru_cache
-def tariff(n: int, entries: int, cases: int, threads: int = 1) -> Work:
+def unit_costs(n: int, entries: int, cases: int, threads: int = 1) -> Work:
     """The price of one unit of each kind of work."""
     threaded = _THREADED @ (n, n * cases, entries, 1) / threads**_GAIN_FROM_THREADS
     found = Work(*(threaded + _SERIAL @ (n, cases, entries, 1)).tolist())
     return found._replace(scanned=found.scanned * min(1 + n / _NODES_IN_THE_CACHE, _SLOWDOWN_OUT_OF_CACHE))
 
 
-def price(work: Work, tariff: Work) -> float:
-    return float(sum(map(mul, work, tariff)))
+def price(work: Work, unit_costs: Work) -> float:
+    return float(sum(map(mul, work, unit_costs)))
 
 
-def worth_threads(forecast: Forecast, tariff: Work) -> bool:
+def worth_threads(forecast: Forecast, unit_costs: Work) -> bool:
     """If a run spends little between two turns at Python, threads would only wait for each other."""
-    dense = (forecast.work.dense_operations + forecast.decomposition) * tariff.dense_operations
+    dense = (forecast.work.dense_operations + forecast.decomposition) * unit_costs.dense_operations
     products = _FEWEST_PRODUCTS if forecast.work.plans else forecast.work.products
-    return dense + products * tariff.products > _WORTH_A_THREAD
+    return dense + products * unit_costs.products > _WORTH_A_THREAD
 
 
 def worth_coarsening(forecast: Forecast, passes_per_bit: float) -> bool:
@@ -135,9 +135,9 @@ def worth_coarsening(forecast: Forecast, passes_per_bit: float) -> bool:
     return _SAVED_BY_COARSENING * slow_passes > PASSES_TO_COARSEN
 
 
-def least_unsure(tariff: Work, passes: float) -> float:
+def least_unsure(unit_costs: Work, passes: float) -> float:
     """A sure way for less than this is the cheapest, and the others need no forecast."""
-    return _FEWEST_PRODUCTS * passes * tariff.products + _FEWEST_PLANS * tariff.plans
+    return _FEWEST_PRODUCTS * passes * unit_costs.products + _FEWEST_PLANS * unit_costs.plans
 
 
 def of_decomposition(n: int, *, symmetric: bool) -> int:
@@ -151,30 +151,32 @@ def of_ordering(entries: int, undirected: bool) -> Work:
     return Work().plus(Work(orderings=1, scanned=_SCANS_PER_ENTRY * entries), 1 if undirected else 2)
 
 
-def without_solves(forecast: Forecast, tariff: Work) -> Quote:
-    return Quote(price(forecast.work, tariff), forecast.decomposition * tariff.dense_operations)
+def without_solves(forecast: Forecast, unit_costs: Work) -> CostEstimate:
+    return CostEstimate(
+        price(forecast.work, unit_costs), forecast.decomposition * unit_costs.dense_operations
+    )
 
 
-def by_iteration(forecast: Forecast, tariff: Work, passes_per_bit: float, *, ready: bool) -> Quote:
+def by_iteration(forecast: Forecast, unit_costs: Work, passes_per_bit: float, *, ready: bool) -> CostEstimate:
     """The preconditioner takes a further pass for each shift."""
     passes = 1 + forecast.passes * forecast.bits * passes_per_bit
-    solve = tariff.solves + tariff.iterative_solves + tariff.iterations * passes
-    null_space = forecast.null_space * _BITS_FOR_THE_NULL_SPACE * passes_per_bit * tariff.iterations
-    use = price(forecast.work, tariff) + forecast.solves * solve + null_space
-    return Quote(use, 0 if ready else tariff.sweeps, solve=solve)
+    solve = unit_costs.solves + unit_costs.iterative_solves + unit_costs.iterations * passes
+    null_space = forecast.null_space * _BITS_FOR_THE_NULL_SPACE * passes_per_bit * unit_costs.iterations
+    use = price(forecast.work, unit_costs) + forecast.solves * solve + null_space
+    return CostEstimate(use, 0 if ready else unit_costs.sweeps, solve=solve)
 
 
 def by_factors(
-    forecast: Forecast, tariff: Work, fill: Fill, spacings: Sequence[float] = SPACINGS, in_hand: int = 0
-) -> Quote:
+    forecast: Forecast, unit_costs: Work, fill: Fill, spacings: Sequence[float] = SPACINGS, in_hand: int = 0
+) -> CostEstimate:
     """With the best of the spacings: poles further apart take fewer factorizations, and more steps."""
-    solve = tariff.solves + forecast.passes * price(fill.substitution, tariff)
+    solve = unit_costs.solves + forecast.passes * price(fill.substitution, unit_costs)
     factorization, use = (
-        price(fill.factorization, tariff),
-        price(forecast.work, tariff) + forecast.solves * solve,
+        price(fill.factorization, unit_costs),
+        price(forecast.work, unit_costs) + forecast.solves * solve,
     )
     if not forecast.span:
-        return Quote(
+        return CostEstimate(
             use,
             (min(forecast.solves, forecast.fixed_poles) + forecast.null_space) * factorization,
             SPACINGS[0],
@@ -182,9 +184,9 @@ def by_factors(
             factorization,
         )
 
-    def quote(spacing: float) -> Quote:
+    def quote(spacing: float) -> CostEstimate:
         new = max(poles(forecast, spacing) - in_hand, 0) + forecast.null_space
-        return Quote(use * slowdown(spacing), new * factorization, spacing, solve, factorization)
+        return CostEstimate(use * slowdown(spacing), new * factorization, spacing, solve, factorization)
 
     return min(map(quote, spacings), key=lambda found: found.use + found.set_up)
 
@@ -211,11 +213,11 @@ def slowdown(spacing: float) -> float:
     return math.pi**2 / 2 / gap / damping
 
 
-def of_steps(forecast: Forecast, quote: Quote, tariff: Work, threads: int) -> StepCosts:
+def of_steps(forecast: Forecast, quote: CostEstimate, unit_costs: Work, threads: int) -> StepCosts:
     """What a plan weighs its steps by."""
     if not quote.solve:
         return NO_SOLVES
     new_pole = 1 + quote.factorization / quote.solve / forecast.runs / _STEPS_PER_POLE
-    product = (tariff.products * forecast.passes + _CALL) / quote.solve
+    product = (unit_costs.products * forecast.passes + _CALL) / quote.solve
     width = min(threads, _MOST_SOLVES_AT_ONCE) if quote.solve > _WORTH_A_THREAD else 1
     return StepCosts(quote.spacing, new_pole, min(product, 1), width)

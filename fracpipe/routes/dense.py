@@ -21,7 +21,7 @@ _OPERATIONS_IF_COMPLEX = 3
 
 
 class DenseRoute(Route):
-    sure = True
+    has_exact_cost = True
 
     @classmethod
     def forecast(cls, workspace: Workspace, task: Task, starts: int) -> costs.Forecast | None:

@@ -14,28 +14,28 @@ from fracpipe.linalg.arrays import TINY, Array, Nodes, inverse_permutation
 from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.locality import local_order, renumbered
-from fracpipe.routes.contest import Contest
 from fracpipe.routes.interface import Answer, Expansion, Starts, Task, columns, parts
 from fracpipe.routes.resources import refuse_unless_it_fits
+from fracpipe.routes.selector import MethodSelector
 from fracpipe.routes.settling import settled
 from fracpipe.routes.workspace import Workspace
 
 _ENTRIES_AT_ONCE = 2**24
 # Starts whose norms lie within 2^160 of 1 leave room for squares, and for the products of a series.
 _SAFE_EXPONENT = 160
-# The nodes that the starts can reach are solved for alone, if they are at most this share of all.
+# The nodes that the starts can reach are solved for alone, if they are at most this fraction of all.
 _LARGEST_PART = 0.7
 
 
-class Contests(dict["Engine", Contest]):
+class Selectors(dict["Engine", MethodSelector]):
     """One task's contest on each engine's graph. It lasts for all parts of the starts."""
 
     def __init__(self, task: Task) -> None:
         self._task = task
 
-    def __missing__(self, engine: "Engine") -> Contest:
+    def __missing__(self, engine: "Engine") -> MethodSelector:
         family = self._task.family.scaled(engine.laplacian.scale)
-        return self.setdefault(engine, Contest(engine.workspace, replace(self._task, family=family)))
+        return self.setdefault(engine, MethodSelector(engine.workspace, replace(self._task, family=family)))
 
 
 class Engine:
@@ -60,27 +60,27 @@ class Engine:
 
     def price(self, task: Task) -> float:
         """Of the way that looks cheapest, in the units of `costs`."""
-        return Contests(task)[self].schedule.offers()[0].price
+        return Selectors(task)[self].schedule.offers()[0].price
 
     def run(self, task: Task, starts: Starts) -> Answer:
         return next(self.run_each(task, [starts]))
 
     def run_each(self, task: Task, blocks: Iterable[Starts]) -> Iterator[Answer]:
         """For the parts of the task's starts, in turn."""
-        contests = Contests(task)
+        selectors = Selectors(task)
         for starts in blocks:
             refuse_unless_it_fits(len(task.family) * math.prod(starts.shape))
             sizes = self.sizes(starts)
             if np.count_nonzero((abs(np.frexp(sizes)[1]) > _SAFE_EXPONENT) | (sizes == math.inf)):
-                yield self._at_unit_size(contests, task, columns(starts))
+                yield self._at_unit_size(selectors, task, columns(starts))
             else:
-                yield self._in_own_units(contests, task, starts, sizes)
+                yield self._in_own_units(selectors, task, starts, sizes)
 
-    def _at_unit_size(self, contests: Contests, task: Task, starts: Array) -> Answer:
+    def _at_unit_size(self, selectors: Selectors, task: Task, starts: Array) -> Answer:
         """Powers of two bring the starts to where no square overflows or underflows."""
         exponents = np.frexp(abs(starts).max(axis=0))[1]
         starts = np.ldexp(starts, -exponents)
-        answer = self._in_own_units(contests, task, starts, self.sizes(starts))
+        answer = self._in_own_units(selectors, task, starts, self.sizes(starts))
         values, error, sizes = (np.ldexp(x, exponents) for x in (answer.values, answer.error, answer.sizes))
         if not np.isfinite(values).all():
             raise FracpipeError(
@@ -89,11 +89,11 @@ class Engine:
         expansion = answer.expansion and _rescaled(answer.expansion, np.ldexp(2.0, exponents[0] - 1))
         return replace(answer, values=values, error=error, expansion=expansion, sizes=np.nan_to_num(sizes))
 
-    def _in_own_units(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer:
+    def _in_own_units(self, selectors: Selectors, task: Task, starts: Starts, sizes: Array) -> Answer:
         """The routes see functions of M, and the vectors that M acts on."""
         laplacian, root, family = self.laplacian, self.laplacian.root, task.family
         answer = self._solved(
-            contests, task, starts if root is None else columns(starts) * root[:, None], sizes
+            selectors, task, starts if root is None else columns(starts) * root[:, None], sizes
         )
         if root is not None:
             answer.values /= root[:, None]
@@ -110,38 +110,43 @@ class Engine:
         return answer
 
     def _solved(
-        self, contests: Contests, task: Task, starts: Starts, sizes: Array, *, trim: bool = True
+        self, selectors: Selectors, task: Task, starts: Starts, sizes: Array, *, trim: bool = True
     ) -> Answer:
         laplacian = self.laplacian
         if not laplacian.entries:
             return _at_rest(task.family, columns(starts))
-        if answer := contests[self].quick_answer(starts, sizes):
+        if answer := selectors[self].quick_answer(starts, sizes):
             return answer
 
         def work() -> Answer:
-            trimmed = self._trimmed(contests, task, starts, sizes) if trim else None
-            answer = trimmed or self._without_settled(contests, task, starts, sizes)
-            return answer or self._with_locality(contests, starts, sizes)
+            trimmed = self._trimmed(selectors, task, starts, sizes) if trim else None
+            answer = trimmed or self._without_settled(selectors, task, starts, sizes)
+            return answer or self._with_locality(selectors, starts, sizes)
 
         return self.workspace.watched(work)
 
-    def _without_settled(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer | None:
+    def _without_settled(
+        self, selectors: Selectors, task: Task, starts: Starts, sizes: Array
+    ) -> Answer | None:
         """If some cases have reached the limit, only the others are left to the routes."""
-        limit = settled(self.workspace, contests[self].task, starts, sizes)
+        limit = settled(self.workspace, selectors[self].task, starts, sizes)
         if limit is None or (moving := ~(limit.error <= task.allowed(sizes)).all(axis=1)).all():
             return None
         if not moving.any():
             return limit
         assert isinstance(task.family, FractionalFamily)
         rest = replace(
-            task, family=task.family.select(np.flatnonzero(moving)), goal=task.goal[moving], count=len(sizes)
+            task,
+            family=task.family.select(np.flatnonzero(moving)),
+            tolerance=task.tolerance[moving],
+            count=len(sizes),
         )
-        answer = self._with_locality(Contests(rest), starts, sizes)
+        answer = self._with_locality(Selectors(rest), starts, sizes)
         limit.values[moving] = answer.values
         limit.error[moving] = answer.error
         return replace(answer, values=limit.values, error=limit.error)
 
-    def _trimmed(self, contests: Contests, task: Task, starts: Starts, sizes: Array) -> Answer | None:
+    def _trimmed(self, selectors: Selectors, task: Task, starts: Starts, sizes: Array) -> Answer | None:
         """Without the nodes at which the result is 0, if they are many."""
         laplacian, whole = self.laplacian, starts.shape[1] == task.count and not task.expand
         if not whole or laplacian.root is not None or laplacian.irreducible:
@@ -154,16 +159,16 @@ class Engine:
             part = self._part = nodes, Engine(inner, self.workspace.chosen_threads)
         engine, values = part[1], np.zeros((len(task.family), *starts.shape))
         inside = np.pad(columns(starts[nodes]), ((0, engine.laplacian.n - len(nodes)), (0, 0)))
-        answer = engine._solved(contests, task, inside, sizes, trim=False)
+        answer = engine._solved(selectors, task, inside, sizes, trim=False)
         values[:, nodes] = answer.values[:, : len(nodes)]
         return replace(answer, values=values)
 
-    def _with_locality(self, contests: Contests, starts: Starts, sizes: Array) -> Answer:
+    def _with_locality(self, selectors: Selectors, starts: Starts, sizes: Array) -> Answer:
         """Under a better numbering, if there is one. Finding it takes less time than any unsure way."""
-        if contests[self].brief or not self._renumbered:
-            return contests[self].answer(starts, sizes)
+        if selectors[self].brief or not self._renumbered:
+            return selectors[self].answer(starts, sizes)
         order, engine = self._renumbered
-        answer, position = contests[engine].answer(starts[order], sizes), inverse_permutation(order)
+        answer, position = selectors[engine].answer(starts[order], sizes), inverse_permutation(order)
         if own := answer.expansion:
             answer.expansion = Expansion(own.offset[position], own.vectors[:, position], own.weigh)
         return replace(answer, values=answer.values.take(position, axis=1))

@@ -29,12 +29,12 @@ Starts: TypeAlias = Array | sp.csc_array
 
 # Every route's rounding is within a few orders of this, so a miss below it is no fault of the route.
 NEAR_ROUNDING = 1e-11
-_SHARE_OF_THE_LIMIT = 1 / 30  # of the goal: what the error of the stationary vector should add
+_FRACTION_OF_THE_LIMIT = 1 / 30  # of the tolerance: what the error of the stationary vector should add
 
 
 @dataclass(frozen=True)
 class Task:
-    """`goal` is the error allowed in each case, for a start of size 1. The `count` starts may come in parts.
+    """`tolerance` is the error allowed in each case, for a start of size 1. It has `count` starts.
 
     `method` names a rule for the poles, and `max_steps` limits the Krylov dimension. `progress` is told
     the steps so far and how many times too large the error is. With `expand`, the answer for a single
@@ -42,7 +42,7 @@ class Task:
     """
 
     family: Family
-    goal: Array
+    tolerance: Array
     count: int = 1
     method: str = "auto"
     max_steps: int | None = None
@@ -51,11 +51,11 @@ class Task:
 
     def allowed(self, sizes: Array) -> Array:
         """The errors, by case and start, for starts of these sizes."""
-        return self.goal[:, None] * (sizes + TINY)
+        return self.tolerance[:, None] * (sizes + TINY)
 
     @property
     def negligible(self) -> Array:
-        return _SHARE_OF_THE_LIMIT * self.goal
+        return _FRACTION_OF_THE_LIMIT * self.tolerance
 
     @cached_property
     def accuracy_of_null_space(self) -> float:
@@ -85,7 +85,7 @@ class Expansion:
 class Answer:
     """`values` is by case, node and start, and `error` by case and start. `stop` explains any miss.
 
-    The engine adds the starts' `sizes`, which the goal is relative to.
+    The engine adds the starts' `sizes`, which the tolerance is relative to.
     """
 
     values: Array
@@ -101,7 +101,7 @@ class Answer:
         return self.stop.value.format(steps=self.steps)
 
 
-class Means(NamedTuple):
+class SolveContext(NamedTuple):
     """What a run may use for its next steps."""
 
     solver: ShiftedSolver
@@ -126,20 +126,20 @@ Run: TypeAlias = Iterator[Stop | Answer | None]
 class Route(ABC):
     """A way to f(M) B, with a bound in the Laplacian's norm. An instance is one run, for a group of starts.
 
-    The errors `allowed` are the goal times the starts' sizes. `course` is what an earlier run has left for
-    the next to follow, if anything. Whenever the run has yielded, it may be left, or be given other `means`.
+    The `allowed` errors are tolerance times the starts' sizes. `course` is what an earlier run has left for
+    the next to follow. Whenever the run has yielded, it may be left, or be given another `context`.
     """
 
-    sure: ClassVar[bool] = False
+    has_exact_cost: ClassVar[bool] = False
     """Whether its forecast is exact. It then takes all starts at once."""
-    thorough: ClassVar[bool] = False
+    resolves_all_modes: ClassVar[bool] = False
     """Whether it reaches any mode of any graph. No miss is final before such a route has had its turn."""
     width: ClassVar[int] = LANES
     """The most starts in a run, unless it is sure."""
 
-    means: Means
+    context: SolveContext
     accepts_inexact_solves = False
-    steps, excess, slowest = 0, math.inf, math.inf
+    steps, error_ratio, slowest = 0, math.inf, math.inf
     """So far: its steps, how many times too large the error is, and the least modulus in the spectrum."""
     span = math.inf
     """As in its forecast, but for the poles that it has chosen."""
@@ -161,21 +161,21 @@ class Route(ABC):
         """The limit on BLAS's threads while it runs."""
         return single_threaded_blas()
 
-    def share_left(self) -> float:
-        """Of the forecast. The error falls by a steady factor, so that is its share of the digits."""
-        return min(math.log(max(self.excess, 2)) / math.log(2 + 1 / self.task.goal.min()), 1)
+    def fraction_left(self) -> float:
+        """Of the forecast. The error falls by a steady factor, so that is its fraction of the digits."""
+        return min(math.log(max(self.error_ratio, 2)) / math.log(2 + 1 / self.task.tolerance.min()), 1)
 
     def with_null_space(self, prepare: Callable[[NullSpace], T]) -> Generator[Stop, None, T]:
         """What `prepare` makes of the null space, once a solver has found one that is good enough."""
         task, family = self.task, self.task.family
         while True:
-            null = self.workspace.null_space(task.accuracy_of_null_space, solver := self.means.solver)
+            null = self.workspace.null_space(task.accuracy_of_null_space, solver := self.context.solver)
             error: Array | float = 0.0
-            if null.imbalance and not (self.accepts_inexact_solves or self.means.factoring):
+            if null.imbalance and not (self.accepts_inexact_solves or self.context.factoring):
                 error = null.distance()
                 if isinstance(family, FractionalFamily):
                     error = limit_error(family, null, task.negligible.min(), family.gain())
-            if not solver.cut_short and np.any(error > task.goal / 2):
+            if not solver.cut_short and np.any(error > task.tolerance / 2):
                 yield Stop.INEXACT_SOLVES
             elif not solver.cut_short and (prepared := prepare(null)) and not solver.cut_short:
                 return prepared

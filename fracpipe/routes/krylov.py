@@ -18,7 +18,7 @@ from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Work, count
 from fracpipe.routes import costs
 from fracpipe.routes.forecasts import rational_steps
-from fracpipe.routes.interface import Answer, Expansion, Means, Route, Run, Task, columns
+from fracpipe.routes.interface import Answer, Expansion, Route, Run, SolveContext, Task, columns
 from fracpipe.routes.resources import basis_vectors_that_fit
 from fracpipe.routes.workspace import Workspace
 from fracpipe.series.region import Region
@@ -28,11 +28,11 @@ _STEPS_PER_CHECK = 5  # as `ConvergenceMonitor` spaces them in a typical run
 
 
 class KrylovRoute(Route):
-    width, thorough = 1, True
+    width, resolves_all_modes = 1, True
 
     @classmethod
     def forecast(cls, workspace: Workspace, task: Task, starts: int) -> costs.Forecast:
-        steps, bits, span = rational_steps(task.family, task.goal, workspace.region)
+        steps, bits, span = rational_steps(task.family, task.tolerance, workspace.region)
         work = Work(2 * steps, basis_vectors=steps, projections=steps**2 / 2, plans=steps / _STEPS_PER_CHECK)
         unknown = not workspace.has_null_space(task.accuracy_of_null_space)
         if task.method == "auto":
@@ -50,20 +50,20 @@ class KrylovRoute(Route):
         while not (stop := monitor.check()):
             decomposition = costs.of_decomposition(arnoldi.dimension, symmetric=arnoldi.problem.symmetric)
             count(plans=1, dense_operations=decomposition)
-            factoring, shifts = self.means.factoring, named
+            factoring, shifts = self.context.factoring, named
             if task.method == "auto":
                 shifts = adaptive_shifts(
-                    self.means, workspace.region, monitor.latest.bound.distance, monitor.demand()
+                    self.context, workspace.region, monitor.latest.bound.distance, monitor.demand()
                 )
             for shift in islice(shifts, monitor.steps_to_next_check()):
-                solver = self.means.solver
+                solver = self.context.solver
                 arnoldi.step(
                     shift, solver.prepare(shift) if shift < math.inf else None, monitor.solve_tolerance()
                 )
-                self.steps, self.excess = arnoldi.dimension, monitor.excess_by_now()
+                self.steps, self.error_ratio = arnoldi.dimension, monitor.error_ratio_by_now()
                 # A solve that was cut short has still given a vector, since the bound assumes nothing of it.
                 yield Stop.BUDGET if solver.cut_short else None
-                if arnoldi.invariant or factoring != self.means.factoring:
+                if arnoldi.invariant or factoring != self.context.factoring:
                     break
 
         def weigh(family: Family) -> tuple[Array, Array]:
@@ -73,25 +73,25 @@ class KrylovRoute(Route):
         expansion = Expansion(arnoldi.problem.limit, arnoldi.vectors[: monitor.best.dimension], weigh)
         (values, error), kept = expansion(task.family), expansion if task.expand else None
         yield Answer(
-            values[..., None], error[:, None], arnoldi.dimension, f"Krylov, {self.means}", stop, kept
+            values[..., None], error[:, None], arnoldi.dimension, f"Krylov, {self.context}", stop, kept
         )
 
     def _named_shifts(self, null: NullSpace) -> Iterator[float]:
         family, scale = self.task.family, self.workspace.laplacian.scale
         assert isinstance(family, FractionalFamily)
-        alpha, interval = float(family.alpha[0]), partial(self.workspace.interval, null, self.means.solver)
+        alpha, interval = float(family.alpha[0]), partial(self.workspace.interval, null, self.context.solver)
         context = PoleContext(interval, alpha, float(family.rate[0]) / scale**alpha, scale)
         yield from POLE_RULES[self.task.method](context)
 
 
-def adaptive_shifts(means: Means, region: Region, distance: Array, demand: Array) -> Iterator[float]:
+def adaptive_shifts(context: SolveContext, region: Region, distance: Array, demand: Array) -> Iterator[float]:
     """The shifts that serve a bound's demand best, at these prices."""
-    solver = means.solver
+    solver = context.solver
     factored = solver.factors if isinstance(solver, DirectSolver) else {}
 
     def cost(shift: float) -> float:
-        return 1.0 if shift == math.inf or shift in factored else means.costs.new_pole
+        return 1.0 if shift == math.inf or shift in factored else context.costs.new_pole
 
     return greedy_poles(
-        distance, demand, top=region.high, spacing=means.costs.spacing, cost=cost, radius=region.radius
+        distance, demand, top=region.high, spacing=context.costs.spacing, cost=cost, radius=region.radius
     )

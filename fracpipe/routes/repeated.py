@@ -23,8 +23,15 @@ class Repeated:
     Each still has a bound of its own, and takes further steps if it needs them.
     """
 
-    def __init__(self, engine: Engine, family: Family, goal: float, expected: int = _STARTS_EXPECTED) -> None:
-        self._engine, self._family, self._goal, self._expected = engine, family, np.array([goal]), expected
+    def __init__(
+        self, engine: Engine, family: Family, tolerance: float, expected: int = _STARTS_EXPECTED
+    ) -> None:
+        self._engine, self._family, self._tolerance, self._expected = (
+            engine,
+            family,
+            np.array([tolerance]),
+            expected,
+        )
         self._answers: Iterator[Answer] | None = None
         self._waiting: list[Array] = []
         self._left, self._lock = expected, threading.Lock()
@@ -50,9 +57,9 @@ class Repeated:
         return next(answers)
 
     def _missed(self, answer: Answer) -> bool:
-        return not (answer.error <= self._goal * answer.sizes).all()
+        return not (answer.error <= self._tolerance * answer.sizes).all()
 
     def _new_task(self) -> Iterator[Answer]:
         waiting, self._left = self._waiting, self._expected
-        task = Task(self._family, self._goal, self._expected)
+        task = Task(self._family, self._tolerance, self._expected)
         return self._engine.run_each(task, (waiting.pop() for _ in itertools.count()))

@@ -16,7 +16,7 @@ from fracpipe.routes.interface import Answer, Route, Run, Task, columns
 from fracpipe.routes.workspace import Workspace
 
 # Of the error that is allowed. The residual counts twice, and a solve may end a little short.
-_SHARE_OF_THE_RESIDUAL = 1 / 8
+_FRACTION_OF_THE_RESIDUAL = 1 / 8
 
 
 class ResolventRoute(Route):
@@ -25,7 +25,7 @@ class ResolventRoute(Route):
         family = task.family
         if not isinstance(family, FractionalFamily) or family.pole() is None or task.expand:
             return None
-        bits = math.log2(2 + 1 / float(task.goal.min()))
+        bits = math.log2(2 + 1 / float(task.tolerance.min()))
         return Forecast(Work(products=2 * starts), 1, passes_for(starts), bits)
 
     def run(self) -> Run:
@@ -36,16 +36,16 @@ class ResolventRoute(Route):
             np.zeros(b.shape),
             b,
         )
-        while not isinstance(solver := self.means.solver, DirectSolver):
-            tolerance = float(
-                (_SHARE_OF_THE_RESIDUAL * self.allowed / (laplacian.norm(residual) + TINY)).min()
+        while not isinstance(solver := self.context.solver, DirectSolver):
+            reduction = float(
+                (_FRACTION_OF_THE_RESIDUAL * self.allowed / (laplacian.norm(residual) + TINY)).min()
             )
-            x += solution(solver.prepare(shift), residual, tolerance)
+            x += solution(solver.prepare(shift), residual, reduction)
             residual = b - laplacian.multiply(x.T).T - shift * x
             # The residual holds the mass that x lacks. With it, the error is (s (M + s I)^-1 - I) r.
             values, error = shift * x + residual, 2 * laplacian.norm(residual)
-            self.excess = float(((error + rounding) / self.allowed).max())
-            if self.excess <= 1 or (self.accepts_inexact_solves and not solver.cut_short):
+            self.error_ratio = float(((error + rounding) / self.allowed).max())
+            if self.error_ratio <= 1 or (self.accepts_inexact_solves and not solver.cut_short):
                 break
             yield Stop.BUDGET if solver.cut_short else Stop.INEXACT_SOLVES
         else:
@@ -53,4 +53,4 @@ class ResolventRoute(Route):
             if (error + rounding > self.allowed).any():
                 error = solver.refine(shift, b, x)
             values = shift * x
-        yield Answer(values[None], (error + rounding)[None], 1, f"one solve, {self.means}")
+        yield Answer(values[None], (error + rounding)[None], 1, f"one solve, {self.context}")

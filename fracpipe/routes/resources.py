@@ -112,7 +112,7 @@ def usable_memory() -> int:
 
 
 def fits(size: float, share: float = 1.0) -> bool:
-    """Whether so many bytes take no more than this share of the usable memory."""
+    """Whether so many bytes take no more than this fraction of the usable memory."""
     return size < _ALWAYS_FITS or size <= share * usable_memory()
 
 

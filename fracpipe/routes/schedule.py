@@ -15,8 +15,8 @@ from fracpipe.linalg.shifted import MOST_PASSES, ShiftedSolver
 from fracpipe.linalg.stopping import PAUSES, Stop
 from fracpipe.linalg.work import Meter, Work
 from fracpipe.routes import costs
-from fracpipe.routes.costs import Forecast, Quote, price
-from fracpipe.routes.interface import Means
+from fracpipe.routes.costs import CostEstimate, Forecast, price
+from fracpipe.routes.interface import SolveContext
 from fracpipe.routes.workspace import Workspace
 
 # The kinds of solver that a job may be given, as whether they take factors.
@@ -26,14 +26,14 @@ FACTORING = (False, True)
 # much again as their price, and a sure route once it is as much. With the last turn, the worst case is then
 # below three times that price.
 _WEIGHT_OF_SPENDING, _WEIGHT_OF_RENT, _LONGEST_TURN = 1 / 2, 2 / 3, 1 / 4
-# The prices are looked at again after this share of one, and then whenever the spending has doubled.
+# The prices are looked at again after this fraction of one, and then whenever the spending has doubled.
 # By whether it takes factors: an iteration shows its true price at once.
 _FIRST_TURN = {False: 1 / 16, True: 1}
-# A single solve may take this share of the price of the next way that does not iterate.
-_SHARE_OF_A_SOLVE = 1 / 2
+# A single solve may take this fraction of the price of the next way that does not iterate.
+_FRACTION_OF_A_SOLVE = 1 / 2
 # An ordering is sought at the latest when factors without fill would save so many times its price. A directed
 # graph that is deeper than an expander, as the web is, has better odds than the guess at its fill can tell.
-_ODDS_AGAINST_FACTORS, _SPREAD_OF_AN_EXPANDER = 6, 2
+_ODDS_AGAINST_FACTORS, _DEPTH_STD_OF_AN_EXPANDER = 6, 2
 # A search that failed is repeated once the other ways cost so many times as much as they did.
 _RISE_BETWEEN_SEARCHES = 4
 # A job that has failed on some starts takes others only if all else costs so many times as much. Solves that
@@ -50,20 +50,20 @@ class Commitment(IntEnum):
 
 
 class Job(Protocol):
-    """What a schedule needs of an `Attempt`. The forecast of one that is `sure` is exact."""
+    """What a schedule needs of an `Attempt`. The forecast of one that is `has_exact_cost` is exact."""
 
-    sure: bool
+    has_exact_cost: bool
     failed: bool
 
     def forecast(self) -> Forecast | None:
         """For what is left to do. None if there is nothing."""
 
-    def advance(self, means: Means, allowance: float, tariff: Work) -> list[Stop | None]:
+    def advance(self, context: SolveContext, allowance: float, unit_costs: Work) -> list[Stop | None]:
         """Take a few runs on, each until it stops or has spent the allowance. Returns why each one did."""
 
 
 @dataclass
-class Way:
+class Candidate:
     """A job with one kind of solver. The job keeps its progress when its other way takes over."""
 
     job: Job
@@ -76,7 +76,13 @@ class Way:
 
     @property
     def commitment(self) -> Commitment:
-        return Commitment.SURE if self.job.sure else Commitment.FACTORS if self.factoring else Commitment.RENT
+        return (
+            Commitment.SURE
+            if self.job.has_exact_cost
+            else Commitment.FACTORS
+            if self.factoring
+            else Commitment.RENT
+        )
 
     @property
     def penalty(self) -> float:
@@ -92,9 +98,9 @@ class Offer(NamedTuple):
     """The likely price of what is left to do."""
     price: float
     """The same, but no less than its spending calls for."""
-    way: Way
+    way: Candidate
     forecast: Forecast
-    quote: Quote
+    quote: CostEstimate
     threads: int
 
     @property
@@ -105,8 +111,13 @@ class Offer(NamedTuple):
 class Schedule:
     def __init__(self, workspace: Workspace, jobs: Iterable[Job], cases: int = 1) -> None:
         self._workspace, self._rent = workspace, workspace.rent
-        self._tariff = partial(costs.tariff, workspace.laplacian.n, workspace.laplacian.entries, cases)
-        self._ways = {job: [Way(job, kind) for kind in ((False,) if job.sure else FACTORING)] for job in jobs}
+        self._unit_costs = partial(
+            costs.unit_costs, workspace.laplacian.n, workspace.laplacian.entries, cases
+        )
+        self._ways = {
+            job: [Candidate(job, kind) for kind in ((False,) if job.has_exact_cost else FACTORING)]
+            for job in jobs
+        }
         self.spent, self._in_vain = 0.0, [0.0] * len(Commitment)
         """In all; and by commitment, since a run last converged."""
 
@@ -122,7 +133,7 @@ class Schedule:
             if cheapest := next((offer for offer in offers if offer.way.commitment == rank), None):
                 # What lesser commitments spent in vain speaks for this one. But a change takes a new plan.
                 in_vain = sum(self._in_vain[:rank]) * (1 if rank is Commitment.SURE else _WEIGHT_OF_RENT)
-                price_now = cheapest.price - in_vain + self._tariff().plans * bool(in_vain)
+                price_now = cheapest.price - in_vain + self._unit_costs().plans * bool(in_vain)
                 first = cheapest if not first or price_now < first.left else first
         return sorted(offers, key=lambda offer: offer is not first)
 
@@ -130,12 +141,12 @@ class Schedule:
         """Let the first way work for a while. False if there is none for less than `most`."""
         if not (offers := [offer for offer in self.offers() if offer.price < most * offer.way.penalty]):
             return False
-        best, way, tariff = offers[0], offers[0].way, self._tariff(offers[0].threads)
+        best, way, unit_costs = offers[0], offers[0].way, self._unit_costs(offers[0].threads)
         # What makes one iteration slow makes all of them slow.
         rival = min([most] + [offer.price for offer in offers[1:] if not (offer.iterates and best.iterates)])
         with Meter().running() as turn:
-            stops = self._work(best, rival, tariff)
-        spent, on_set_up = price(turn.work, tariff), price(turn.work.set_up(), tariff)
+            stops = self._work(best, rival, unit_costs)
+        spent, on_set_up = price(turn.work, unit_costs), price(turn.work.set_up(), unit_costs)
         way.spent, self.spent = way.spent + spent - on_set_up, self.spent + spent
         way.paused_runs = sum(stop in PAUSES for stop in stops)
         way.finished_runs += len(stops) - way.paused_runs
@@ -146,15 +157,15 @@ class Schedule:
         self._workspace.rent = max(self._workspace.rent + spent - 2 * on_set_up, 0)
         return True
 
-    def _work(self, offer: Offer, rival: float, tariff: Work) -> list[Stop | None]:
+    def _work(self, offer: Offer, rival: float, unit_costs: Work) -> list[Stop | None]:
         workspace, way, forecast = self._workspace, offer.way, offer.forecast
         turn = max(_FIRST_TURN[way.factoring] * offer.price / forecast.runs, way.spent_per_run)
         allowance = max(min(turn, _LONGEST_TURN * rival if way.spent else math.inf), costs.SHORTEST_TURN)
         solver: ShiftedSolver
         if not way.factoring:
             # The limit grows with the spending, so that a solve which was cut short gets further next time.
-            per_pass = tariff.iterations * forecast.passes * workspace.laplacian.iterated_share
-            passes = max(_SHARE_OF_A_SOLVE * rival / forecast.runs, turn, allowance) / per_pass
+            per_pass = unit_costs.iterations * forecast.passes * workspace.laplacian.iterated_fraction
+            passes = max(_FRACTION_OF_A_SOLVE * rival / forecast.runs, turn, allowance) / per_pass
             if workspace.coarsenable and costs.worth_coarsening(forecast, workspace.passes_per_bit):
                 workspace.coarsen()
             solver = workspace.iterative.limited_to(math.ceil(min(passes, MOST_PASSES)))
@@ -165,44 +176,49 @@ class Schedule:
             self._ways[way.job] = [way]
         else:
             # Each search may go further than the last, whatever the prices, so that none is ever repeated.
-            per_operation = costs.poles(forecast, costs.SPACINGS[-1]) * tariff.operations
+            per_operation = costs.poles(forecast, costs.SPACINGS[-1]) * unit_costs.operations
             budget = max(rival + self._rent, workspace.searched * per_operation)
             workspace.search_for_ordering(
-                _RISE_BETWEEN_SEARCHES * budget / per_operation, budget / 2 / tariff.scanned
+                _RISE_BETWEEN_SEARCHES * budget / per_operation, budget / 2 / unit_costs.scanned
             )
             return []
         team = min(solver.team, offer.threads)
-        step_costs = costs.of_steps(forecast, offer.quote, self._tariff(team), offer.threads // team)
-        return way.job.advance(Means(solver, step_costs, offer.threads), allowance, tariff)
+        step_costs = costs.of_steps(forecast, offer.quote, self._unit_costs(team), offer.threads // team)
+        return way.job.advance(SolveContext(solver, step_costs, offer.threads), allowance, unit_costs)
 
-    def _offer(self, way: Way, forecast: Forecast) -> Offer:
+    def _offer(self, way: Candidate, forecast: Forecast) -> Offer:
         workspace = self._workspace
-        tariff = self._tariff(threads := workspace.threads_for(forecast, self._tariff()))
+        unit_costs = self._unit_costs(threads := workspace.threads_for(forecast, self._unit_costs()))
         if way.factoring:
-            quote = self._quote_for_factors(forecast, tariff)
+            quote = self._quote_for_factors(forecast, unit_costs)
         elif forecast.solving:
             quote = costs.by_iteration(
-                forecast, tariff, workspace.passes_per_bit, ready=workspace.iterative.ready
+                forecast, unit_costs, workspace.passes_per_bit, ready=workspace.iterative.ready
             )
         else:
-            quote = costs.without_solves(forecast, tariff)
-        total, spent = quote.after(self._rent), 0 if way.job.sure else way.spent_per_run * forecast.runs
+            quote = costs.without_solves(forecast, unit_costs)
+        total, spent = (
+            quote.after(self._rent),
+            0 if way.job.has_exact_cost else way.spent_per_run * forecast.runs,
+        )
         left, least = max(total, _WEIGHT_OF_SPENDING * spent * forecast.share), _WEIGHT_OF_SPENDING * spent
         return Offer(way.penalty * left, way.penalty * max(total, least), way, forecast, quote, threads)
 
-    def _quote_for_factors(self, forecast: Forecast, tariff: Work) -> Quote:
+    def _quote_for_factors(self, forecast: Forecast, unit_costs: Work) -> CostEstimate:
         workspace, laplacian = self._workspace, self._workspace.laplacian
         if direct := workspace.direct:
             spacings = [workspace.spacing] if workspace.spacing else costs.spacings_for(forecast, direct.kept)
-            return costs.by_factors(forecast, tariff, direct.elimination.fill, spacings, len(direct.factors))
+            return costs.by_factors(
+                forecast, unit_costs, direct.elimination.fill, spacings, len(direct.factors)
+            )
         if workspace.searched == math.inf:
-            return Quote(0, math.inf)
+            return CostEstimate(0, math.inf)
         # Without an ordering the fill is a guess. It may put the search off, but not for long.
         fills = Fill.of(laplacian.n, operations=workspace.searched), workspace.guessed_fill
-        least, guess = (costs.by_factors(forecast, tariff, fill).after(0) for fill in fills)
+        least, guess = (costs.by_factors(forecast, unit_costs, fill).after(0) for fill in fills)
         entries = laplacian.entries - laplacian.crossing.nnz
-        search = price(costs.of_ordering(entries, laplacian.reversible), tariff)
+        search = price(costs.of_ordering(entries, laplacian.reversible), unit_costs)
         odds: float = _ODDS_AGAINST_FACTORS
         if not laplacian.reversible:
-            odds = min(max(odds * _SPREAD_OF_AN_EXPANDER / laplacian.spread, 2), odds)
-        return Quote(0, min(max(guess, least) + search, least + odds * search))
+            odds = min(max(odds * _DEPTH_STD_OF_AN_EXPANDER / laplacian.bfs_depth_std, 2), odds)
+        return CostEstimate(0, min(max(guess, least) + search, least + odds * search))

@@ -16,9 +16,9 @@ from fracpipe.linalg.nullspace import NullSpace
 from fracpipe.linalg.pseudoinverse import Pseudoinverse
 from fracpipe.linalg.shifted import ShiftedSolver, solution
 from fracpipe.linalg.work import Work, passes_for
-from fracpipe.routes import chores
+from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.costs import Forecast
-from fracpipe.routes.interface import Answer, Means, Starts, Task, columns
+from fracpipe.routes.interface import Answer, SolveContext, Starts, Task, columns
 from fracpipe.routes.workspace import Workspace
 
 _LEAST_DEPTH = 100  # On a shallower graph the series are quick at any time.
@@ -45,16 +45,16 @@ def settled(workspace: Workspace, task: Task, starts: Starts, sizes: Array) -> A
     earliest = _CROSSINGS_TO_ABSORB * depth if absorbing else _SQUARES_TO_MIX * depth**2
     if depth < _LEAST_DEPTH or times.max() < earliest:
         return None
-    null = chores.null_space(workspace, task.accuracy_of_null_space)
+    null = auxiliary_solves.null_space(workspace, task.accuracy_of_null_space)
     b = columns(starts)
     limit = null.limit(b)
     gain = family.gain()
     error = np.outer(limit_error(family, null, task.negligible.min(), gain), sizes)
-    error += gain[:, None] * null.stray(limit)
+    error += gain[:, None] * null.projection_error(limit)
     room = task.allowed(sizes) - error
 
-    def distances(means: Means) -> tuple[Array, bool]:
-        wait = Pseudoinverse(null, means.solver).gain / 2
+    def distances(context: SolveContext) -> tuple[Array, bool]:
+        wait = Pseudoinverse(null, context.solver).gain / 2
         if absorbing:
             return np.outer(_after_absorption(times / wait), sizes), True
         # The distance never rises, and a later time would only take a shift that rounding swamps.
@@ -64,7 +64,7 @@ def settled(workspace: Workspace, task: Task, starts: Starts, sizes: Array) -> A
         for case in np.argsort(-times):
             if times[case] >= earliest and not (found[case] <= room[case]).all():
                 found = np.fmin(
-                    found, _after_mixing(null, means.solver, b - limit, bounded, case, room[case])
+                    found, _after_mixing(null, context.solver, b - limit, bounded, case, room[case])
                 )
                 if not (found[case] <= room[case]).all():
                     break
@@ -73,7 +73,7 @@ def settled(workspace: Workspace, task: Task, starts: Starts, sizes: Array) -> A
     solves = Forecast(
         Work(), 1 if absorbing else _MOST_SOLVES / 4, passes_for(b.shape[1]), np.finfo(float).nmant
     )
-    error += chores.with_cheapest_solver(workspace, solves, distances)
+    error += auxiliary_solves.with_cheapest_solver(workspace, solves, distances)
     return Answer(np.repeat(limit[None], len(family), axis=0), error, 0, "the limit")
 
 

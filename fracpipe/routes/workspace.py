@@ -23,7 +23,7 @@ from fracpipe.linalg.nullspace import (
     evident_null_space,
     null_space_by_elimination,
     null_space_by_iteration,
-    shared_by_iteration,
+    with_iterative_projection,
 )
 from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, ShiftedSolver
 from fracpipe.linalg.sweeps import team_size
@@ -42,7 +42,7 @@ _MOST_NODES_FOR_ONE_THREAD = 64  # BLAS starts none for so little.
 _BYTES_PER_DENSE_ENTRY = {True: 48, False: 120}  # at the peak of a decomposition, by whether it is symmetric
 _MEMORY_FOR_MODES = 0.6  # of what is free
 _ACCURACY_FOR_POLES = 1e-2  # The paper's poles need two digits of lambda_2 and lambda_n.
-# Before any solve, the passes for each bit are guessed as this times the root of the graph's `spread`.
+# Before any solve, the passes for each bit are guessed as this times the root of the graph's `bfs_depth_std`.
 # The guess counts as much as solves for so many bits. `benchmarks.prices` prints how well it does.
 _PASSES_PER_BIT, _WEIGHT_OF_THE_GUESS = 0.9, 50
 _MOST_PASSES_PER_BIT = 3  # on an undirected graph, whose coarse graph makes up for any spread
@@ -93,9 +93,9 @@ class Workspace:
     @property
     def passes_per_bit(self) -> float:
         """What iteration takes to halve a residual, as far as the solves so far have shown."""
-        guess, history = _PASSES_PER_BIT * math.sqrt(self.laplacian.spread), self.iterative.history
+        guess, history = _PASSES_PER_BIT * math.sqrt(self.laplacian.bfs_depth_std), self.iterative.history
         guess = min(guess, _MOST_PASSES_PER_BIT) if self.laplacian.reversible else guess
-        guess *= self.laplacian.iterated_share
+        guess *= self.laplacian.iterated_fraction
         return (history["passes"] + guess * _WEIGHT_OF_THE_GUESS) / (history["bits"] + _WEIGHT_OF_THE_GUESS)
 
     def watched(self, work: Callable[[], T]) -> T:
@@ -104,8 +104,8 @@ class Workspace:
         brief = n < _LEAST_NODES_TO_WATCH and n + self.laplacian.entries < _LEAST_SIZE_TO_WATCH
         return work() if brief else interruptibly(work)
 
-    def threads_for(self, forecast: Forecast, tariff: Work) -> int:
-        return int(min(self.threads, forecast.most_threads)) if worth_threads(forecast, tariff) else 1
+    def threads_for(self, forecast: Forecast, unit_costs: Work) -> int:
+        return int(min(self.threads, forecast.most_threads)) if worth_threads(forecast, unit_costs) else 1
 
     def coarsen(self) -> None:
         with self._lock:
@@ -145,10 +145,10 @@ class Workspace:
                 self._null = 0.0, null_space_by_elimination(self.laplacian, solver)
                 return self._null[1]
             if self._null and self._null[0] <= accuracy:
-                return shared_by_iteration(self._null[1], solver, accuracy)
+                return with_iterative_projection(self._null[1], solver, accuracy)
             null = null_space_by_iteration(self.laplacian, solver, accuracy=accuracy)
             if not solver.cut_short:
-                self._null = accuracy, replace(null, share=None)
+                self._null = accuracy, replace(null, project=None)
             return null
 
     def estimate_lambda_2(self, null: NullSpace, solver: ShiftedSolver) -> float:

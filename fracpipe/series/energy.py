@@ -16,14 +16,14 @@ from fracpipe.series.steps import Steps
 # of the one before it. So it matters only once the steps have magnified it, and the plan then damps it again.
 _RAYS, _FALL_FROM_RAY_TO_RAY = np.array([0, 0.8, 1.3, math.pi / 2]), 6
 # A node would wipe out a real mode, but not the true eigenvalues beside it. So even the first ray leaves the
-# axis, by this share of the gap between two modes.
+# axis, by this fraction of the gap between two modes.
 _LEAST_ANGLE = 0.2
-# This share of the energy is spread over all modes, whatever the model says, so that none is magnified for
+# This fraction of the energy is spread over all modes, whatever the model says, so that none is magnified for
 # long.
 _UNEXPLAINED = 3e-3
-# A share of the energy is measured no better than this, and one solve changes a weight by this factor at
+# A fraction of the energy is measured no better than this, and one solve changes a weight by this factor at
 # most.
-_LEAST_SHARE, _LARGEST_SURPRISE = 1e-9, 1000
+_LEAST_FRACTION, _LARGEST_SURPRISE = 1e-9, 1000
 _LEAST_WEIGHT = -200  # The weights are logarithms, which must not overflow when a mode is magnified.
 
 
@@ -48,16 +48,18 @@ class EnergyModel:
         known = np.log(abs(before.modes[0]) / region.high)
         return cls(modes, np.array([np.interp(logarithms, known, row) for row in before.weights]))
 
-    def reweighed(self, steps: Steps, passed: Array, low: float) -> "EnergyModel":
+    def reweighed(self, steps: Steps, low_pass_energy: Array, low: float) -> "EnergyModel":
         """A solve lets through the modes below its shift, and so shows how much of v they are.
 
-        `passed` is as in `Observation`, for the last of the steps.
+        `low_pass_energy` is as in `Observation`, for the last of the steps.
         """
-        first, modes = len(steps) - len(passed), self.modes.ravel()
+        first, modes = len(steps) - len(low_pass_energy), self.modes.ravel()
         shifts, energy = steps.shift[first:, None], self._after(steps.before(first), low).ravel()
         below = np.where(shifts < math.inf, abs(modes + shifts), 1)
         factors, weights = np.square(abs(modes - steps.node[first:, None]) / below), self.weights.ravel()
-        for seen, through, factor in zip(passed.tolist(), np.square(shifts / below), factors, strict=True):
+        for seen, through, factor in zip(
+            low_pass_energy.tolist(), np.square(shifts / below), factors, strict=True
+        ):
             if not math.isnan(seen):
                 expected = float(energy @ through)
                 slow, fast = _surprise(seen, expected), _surprise(1 - seen, 1 - expected)
@@ -69,7 +71,7 @@ class EnergyModel:
         )
 
     def energy(self, steps: Steps, low: float) -> Array:
-        """The share of each mode after these steps. Those below `low` have none."""
+        """The fraction of each mode after these steps. Those below `low` have none."""
         anywhere = (abs(self.modes[0]) >= low) * np.exp(_prior(self.modes) / 2)
         return (1 - _UNEXPLAINED) * self._after(steps, low) + _UNEXPLAINED * anywhere / anywhere.sum()
 
@@ -85,5 +87,5 @@ def _prior(modes: Array) -> Array:
 
 
 def _surprise(seen: float, expected: float) -> float:
-    ratio = (abs(seen) + _LEAST_SHARE) / (abs(expected) + _LEAST_SHARE)
+    ratio = (abs(seen) + _LEAST_FRACTION) / (abs(expected) + _LEAST_FRACTION)
     return math.log(min(max(ratio, 1 / _LARGEST_SURPRISE), _LARGEST_SURPRISE))

@@ -14,8 +14,8 @@ from fracpipe.series.plan import Observation, Plan, StepCosts
 from fracpipe.series.region import Region
 from fracpipe.series.steps import Steps
 
-# f counts as flat where it is within this share of the goal of f(0). The floor is at most that share of the
-# top.
+# f counts as flat where it is within this fraction of the tolerance of f(0). The floor is at most that
+# fraction of the top.
 _FLAT, _HIGHEST_FLOOR = 0.01, 1 / 30
 # The modes reach so many times below the slowest that was seen, and the poles as far below the modes.
 _MARGIN = 3
@@ -23,7 +23,7 @@ _ROOM_BELOW = 30  # The quadrature reaches further still, since laying it out an
 # The solves overrate the slowest mode while faster ones are left. If even they show one so many times below
 # the guess, the gap may be of any width, and lambda_2 is worth finding.
 _FAR_BELOW = 20
-# For a smaller goal, a wrong guess costs digits that cannot be spared, so lambda_2 is found first.
+# For a smaller tolerance, a wrong guess costs digits that cannot be spared, so lambda_2 is found first.
 _NEAR_ROUNDING = 1e-12
 # The plan looks at every third point of the contours, and at modes whose logarithms are this far apart.
 _THINNING, _GAP_BETWEEN_MODES = 3, 0.5
@@ -36,12 +36,12 @@ class GreedyPlan(Plan):
     most_growth = 30
     _model: EnergyModel
 
-    def __init__(self, family: FractionalFamily, goal: Array, region: Region, costs: StepCosts) -> None:
-        self.floor = min(family.flat_below(_FLAT * goal), _HIGHEST_FLOOR * region.high)
+    def __init__(self, family: FractionalFamily, tolerance: Array, region: Region, costs: StepCosts) -> None:
+        self.floor = min(family.flat_below(_FLAT * tolerance), _HIGHEST_FLOOR * region.high)
         self._region, self.low = region, min(max(region.low, self.floor), region.high / 2)
         self._knows_lambda_2, self._near_rounding = (
             False,
-            float((goal / family.gain()).min()) < _NEAR_ROUNDING,
+            float((tolerance / family.gain()).min()) < _NEAR_ROUNDING,
         )
         self._ladder = Ladder(region, costs.spacing, self.low / _MARGIN)
         self.series = NewtonSeries(family, region.radius, float(self._ladder.nodes.min()) / _ROOM_BELOW)
@@ -62,7 +62,7 @@ class GreedyPlan(Plan):
         self._learn(seen, costs)
         ladder, series, done = self._ladder, self.series, len(self.series.steps)
         demand = series.contours.demand(series.inverse_nodal, done)
-        demand = np.maximum(seen.excess, EPSILON) / (demand.sum(axis=1) + TINY) @ demand
+        demand = np.maximum(seen.error_ratio, EPSILON) / (demand.sum(axis=1) + TINY) @ demand
         demand = np.add.reduceat(demand, np.arange(0, len(demand), _THINNING))
         used = set(series.steps.shift.tolist())
         by_pole = [1.0 if shift in used else costs.new_pole for shift in ladder.shifts.tolist()]
@@ -77,7 +77,7 @@ class GreedyPlan(Plan):
             np.empty(most + costs.width),
         )
         # The summation stops as soon as it can, so a few steps too many cost little.
-        limits = costs.width, most, 1 / (_MARGIN * float(seen.excess.max()))
+        limits = costs.width, most, 1 / (_MARGIN * float(seen.error_ratio.max()))
         if not (count := call("choose_steps", self._choices, *state, *limits, chosen, gamma, last)):
             return None
         shifts = np.append(ladder.shifts, math.inf)[chosen[:count] // ladder.nodes.shape[1]]
@@ -91,8 +91,8 @@ class GreedyPlan(Plan):
             self._ladder = Ladder(self._region, costs.spacing, self.low / _MARGIN)
             self._lay_out(self._model)
         # On a narrow real spectrum, the even weights that the model starts from do as well as any.
-        if len(seen.passed) and (self._ladder.wide or not self._region.real):
-            self._model = self._model.reweighed(self.series.steps, seen.passed, self.low)
+        if len(seen.low_pass_energy) and (self._ladder.wide or not self._region.real):
+            self._model = self._model.reweighed(self.series.steps, seen.low_pass_energy, self.low)
 
     def _lay_out(self, before: EnergyModel | None) -> None:
         """The kernel's `Choices`, for a new ladder."""

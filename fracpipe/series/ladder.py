@@ -13,7 +13,7 @@ WIDE, _LEAST_SPACING_IF_WIDE = 1e9, 6
 # further off: the low ones damp slow modes, and the high one serves a spectrum that begins above the pole.
 _LEAST_REACH, _NEAR_POWERS = 4, np.linspace(-0.5, 0.5, 5)
 _FAR_FACTORS, _FAR_POWERS = np.array([0.03, 0.3, 3]), np.array([-0.5, -0.5, 0.5])
-# The nodes of a product, as shares of the top of the spectrum. The last is the centre of the disc.
+# The nodes of a product, as fractions of the top of the spectrum. The last is the centre of the disc.
 _NODES_AT_INFINITY = np.linspace(0.05, 0.98, len(_NEAR_POWERS) + len(_FAR_POWERS) - 1)
 
 

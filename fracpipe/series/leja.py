@@ -14,15 +14,16 @@ from fracpipe.series.steps import Steps
 # The nodal polynomial is small all over the interval after each 16 Leja points, so batches are multiples of
 # that.
 STEPS_AT_ONCE, _MOST_AT_ONCE = 16, 256
-# A batch takes this share of the steps that seem to be left, and at most this share of those before it.
-_SHARE_OF_THE_REST, _SHARE_OF_THE_PAST = 0.7, 1 / 3
+# A batch takes this fraction of the steps that seem to be left, and at most this fraction of those before it.
+_FRACTION_OF_THE_REST, _FRACTION_OF_THE_PAST = 0.7, 1 / 3
 _STEP_COUNTS = np.unique(np.geomspace(4, 2**17, 46).round())
-# The interval's lower end lies between these shares of its upper one. No polynomial resolves a narrower gap.
+# The interval's lower end lies between these fractions of its upper one. No polynomial resolves a narrower
+# gap.
 _NARROWEST_GAP, _WIDEST_GAP = 1e-12, 0.25
 # The quadrature reaches this far below the interval, and is laid out anew when the interval comes near its
 # end.
 _ROOM_BELOW = 100
-# The interval is widened once v shows a mode below it, to this share of what v shows.
+# The interval is widened once v shows a mode below it, to this fraction of what v shows.
 _MARGIN = 0.6
 
 
@@ -39,7 +40,7 @@ class LejaPlan(Plan):
 
     def next_steps(self, seen: Observation, costs: StepCosts) -> Steps | None:
         done = len(self.series.steps)
-        # The bound falls as nu(0) grows. Complex modes make v grow too, which undoes a share of that.
+        # The bound falls as nu(0) grows. Complex modes make v grow too, which undoes a fraction of that.
         undone = 0 if self._real else max(math.log(seen.length / self._length) / self._gained, 0)
         if not undone < 1:
             return None
@@ -47,9 +48,9 @@ class LejaPlan(Plan):
             self.low, self._taken = max(_MARGIN * seen.slowest, _NARROWEST_GAP), 0
             if self.low < _ROOM_BELOW**0.5 * self.series.lowest:
                 self.series.reach(self.low / _ROOM_BELOW)
-        if (needed := self._steps_needed(seen.excess)) == math.inf:
+        if (needed := self._steps_needed(seen.error_ratio)) == math.inf:
             return None
-        wanted = min(_SHARE_OF_THE_REST * needed, max(_SHARE_OF_THE_PAST * done, 1), _MOST_AT_ONCE)
+        wanted = min(_FRACTION_OF_THE_REST * needed, max(_FRACTION_OF_THE_PAST * done, 1), _MOST_AT_ONCE)
         count, width = STEPS_AT_ONCE * math.ceil(wanted / STEPS_AT_ONCE), self._high - self.low
         node = self.low + width * (1 + np.cos(leja_angles(self._taken, count))) / 2
         self._taken, self.steps_planned = self._taken + count, done + max(needed, count) / (1 - undone)
@@ -58,14 +59,14 @@ class LejaPlan(Plan):
         self._length, self._gained = seen.length, max(float(np.log(gamma * node).sum()), EPSILON)
         return steps
 
-    def _steps_needed(self, excess: Array) -> float:
+    def _steps_needed(self, error_ratio: Array) -> float:
         """From now on. Outside the interval, nu grows as a Chebyshev polynomial does."""
         contours = self.series.contours
         x = (self._high + self.low - 2 * contours.points) / (self._high - self.low)
         rate = np.log(abs(x + np.sqrt(x - 1) * np.sqrt(x + 1)))
         now = self.series.inverse_nodal
         later = contours.integral(now * np.exp(-_STEP_COUNTS[:, None] * rate))
-        enough = (later * excess <= contours.integral(now)).all(axis=1)
+        enough = (later * error_ratio <= contours.integral(now)).all(axis=1)
         return float(_STEP_COUNTS[enough.argmax()]) if enough.any() else math.inf
 
 

@@ -26,15 +26,15 @@ class StepCosts(NamedTuple):
 class Observation(NamedTuple):
     """What the remainder v of a series has shown."""
 
-    excess: Array
+    error_ratio: Array
     """How many times too large each case's error is."""
     length: float
     """The 2-norm of v."""
     slowest: float
     """The least modulus of an eigenvalue that it has shown so far."""
-    passed: Array
+    low_pass_energy: Array
     """For each step of the latest batch: |shift (M + shift)^-1 v|^2 / |v|^2, or NaN if that was not
-    measured. It is about the share of v's energy that lies in modes below the shift."""
+    measured. It is about the fraction of v's energy that lies in modes below the shift."""
     lambda_2: float = math.inf
     """A rough value, if the plan needed one."""
 
@@ -53,7 +53,7 @@ class Plan(ABC):
 
     @abstractmethod
     def next_steps(self, seen: Observation, costs: StepCosts) -> Steps | None:
-        """None if it sees no way to the goal."""
+        """None if it sees no way to the tolerance."""
 
     def suits(self, costs: StepCosts) -> bool:
         """Whether the steps that it has chosen are still good at these costs."""

@@ -62,20 +62,25 @@ class Quadrature:
 
         v may have grown by `growth` at each step. The rest is as in `Terms` and `NewtonSeries.extend`.
         """
-        rule, excesses, term_size = self, [math.inf] * 2, steps.term_size
+        rule, error_ratios, term_size = self, [math.inf] * 2, steps.term_size
         while True:
             inverse, coefficient, truncation, rounding = rule._integrate(steps)
             # A sum that cancels has more rounding than the step itself causes. Another arc can lower that.
             cancellation = np.maximum(rounding * term_size[:, None] - ROUNDING_FLOOR * residual, 0)
             avoidable = growth * term_size @ truncation + np.minimum(growth, _LIKELY_GROWTH) @ cancellation
-            excess, error = float((avoidable / allowed).max()), truncation + rounding
+            error_ratio, error = float((avoidable / allowed).max()), truncation + rounding
             # What two finer rules did not lower is rounding, unless the rule is still far too coarse.
-            stalled = excess > excesses[-2] / _LEAST_PROGRESS and (term_size @ error < allowed).all()
+            stalled = error_ratio > error_ratios[-2] / _LEAST_PROGRESS and (term_size @ error < allowed).all()
             # The rule has a row for each case, and integrating works on about four such rows for each step.
             weights = rule._points.size * max(len(allowed), 4 * len(steps))
-            if excess <= 1 or stalled or rule._refinements == _MOST_REFINEMENTS or weights > _MOST_WEIGHTS:
+            if (
+                error_ratio <= 1
+                or stalled
+                or rule._refinements == _MOST_REFINEMENTS
+                or weights > _MOST_WEIGHTS
+            ):
                 return rule._with(inverse), coefficient, error
-            excesses.append(excess)
+            error_ratios.append(error_ratio)
             rule = Quadrature(self._family, self._radius, self._lowest, before, rule._refinements + 1)
 
     def _integrate(self, steps: Steps) -> tuple[Array, Array, Array, Array]:

@@ -21,11 +21,11 @@ from fracpipe.series.plan import Observation
 from fracpipe.series.quadrature import ROUNDING_FLOOR
 from fracpipe.series.steps import NO_STEPS
 
-# An error below this share of what is allowed, or of the floor, is not worth any more work.
+# An error below this fraction of what is allowed, or of the floor, is not worth any more work.
 _NEGLIGIBLE = 1 / 30
 _LOOSEST_SOLVE = 0.03
-# Inexact solves may use this share of the error that is allowed. The rest is for the steps after them.
-_SHARE_OF_THE_RESIDUALS = 0.75
+# Inexact solves may use this fraction of the error that is allowed. The rest is for the steps after them.
+_FRACTION_OF_THE_RESIDUALS = 0.75
 # A ratio whose square is found as a difference of squares is no more accurate than this.
 _LEAST_RATIO = EPSILON**0.25
 
@@ -59,16 +59,20 @@ class Summation:
     ) -> None:
         self._null, self._family, self._allowed, self._norm = null, family, allowed, null.laplacian.norm
         (self._limit, self._carrier), self._count = null.limit_and_carrier(starts), starts.shape[1]
-        self.start_size, self._stray = self._norm(starts), null.stray(self._limit)
+        self.start_size, self._projection_error = self._norm(starts), null.projection_error(self._limit)
         self._products = Products(null.laplacian, threads)
         self._recurrence = Recurrence(self._products, in_lanes(starts - self._limit), len(family), keep=keep)
         self.floor, self._gain = self._error_of_limit(family), family.gain() + family.at_zero()
-        self._spent_on_residuals, self._passed, self._slowest = np.zeros(allowed.shape), np.zeros(0), math.inf
+        self._spent_on_residuals, self._low_pass_energy, self._slowest = (
+            np.zeros(allowed.shape),
+            np.zeros(0),
+            math.inf,
+        )
         self._settled: list[StepErrors] = []
         self.taken = NO_STEPS
         self._measure()
 
-    def excess(self) -> Array:
+    def error_ratio(self) -> Array:
         """By case: how many times too large the remainder is."""
         return (self._gain[:, None] * self._size / self._spare).max(axis=1)
 
@@ -132,12 +136,12 @@ class Summation:
         self._observe(terms.steps.shift, *self._overlaps[: self.done].T)
         return terms
 
-    def observation(self, excess: Array) -> Observation:
+    def observation(self, error_ratio: Array) -> Observation:
         length = self._norm.length(v := self._recurrence.v) + TINY
-        if len(self._passed) and not self._solves:
+        if len(self._low_pass_energy) and not self._solves:
             # Products show no eigenvalue as solves do. But v tends to its slowest mode, which one more shows.
             self._slowest = min(self._slowest, self._norm.length(self._products.shifted(v, 0.0)) / length)
-        return Observation(excess, length, self._slowest, self._passed)
+        return Observation(error_ratio, length, self._slowest, self._low_pass_energy)
 
     def quadrature_error_allowed(self) -> Array:
         """For `NewtonSeries.extend`."""
@@ -179,7 +183,7 @@ class Summation:
     def _error_of_limit(self, family: FractionalFamily) -> Array:
         negligible = _NEGLIGIBLE * (self._allowed / (self.start_size + TINY)).min()
         error = limit_error(family, self._null, negligible, gain := family.gain())
-        return error[:, None] * self.start_size + gain[:, None] * self._stray
+        return error[:, None] * self.start_size + gain[:, None] * self._projection_error
 
     def _multiply(self, part: slice) -> None:
         steps, before = self._terms.steps, self._errors.size[part]
@@ -209,7 +213,7 @@ class Summation:
             return Stop.BUDGET
         if not isinstance(solver, DirectSolver):
             spent = self._spent_on_residuals + terms.residual[part].T @ errors.residual[part]
-            most = _SHARE_OF_THE_RESIDUALS * np.maximum(self._allowed, self.floor)
+            most = _FRACTION_OF_THE_RESIDUALS * np.maximum(self._allowed, self.floor)
             if not accept_inexact and (spent > most).any():
                 return Stop.INEXACT_SOLVES
             self._spent_on_residuals = spent
@@ -217,11 +221,11 @@ class Summation:
         self._size = sizes[:count]
         return None
 
-    def _observe(self, shift: Array, square: Array, passed: Array, along: Array) -> None:
-        passed = np.where(passed > 0, passed, math.nan)
+    def _observe(self, shift: Array, square: Array, low_pass_energy: Array, along: Array) -> None:
+        low_pass_energy = np.where(low_pass_energy > 0, low_pass_energy, math.nan)
         # For a mode with the eigenvalue m and x = (M + shift)^-1 v, |v - shift x| / |shift x| is |m| / shift.
-        ratio = np.sqrt(np.maximum(1 + (square - 2 * along) / passed, _LEAST_RATIO**2))
-        self._passed = passed / square
+        ratio = np.sqrt(np.maximum(1 + (square - 2 * along) / low_pass_energy, _LEAST_RATIO**2))
+        self._low_pass_energy = low_pass_energy / square
         self._slowest = float(np.fmin.reduce(shift * ratio, initial=self._slowest))
 
 

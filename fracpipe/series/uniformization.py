@@ -14,7 +14,7 @@ from fracpipe.linalg.arrays import EPSILON, Array
 ROUNDING_PER_PRODUCT = 3 * EPSILON
 # The tail counts where it is missing, where it went instead, and once more for safety.
 _TIMES_THE_TAIL_COUNTS = 3
-_SHARE_OF_THE_TAIL = 1 / 8  # of the error that rounding leaves room for
+_FRACTION_OF_THE_TAIL = 1 / 8  # of the error that rounding leaves room for
 _LARGEST_TAIL, _LEAST_TAIL = 0.1, EPSILON**1.25
 _SPARE_TERMS = 4
 
@@ -26,15 +26,18 @@ class Weights(NamedTuple):
     error: Array
 
 
-def length(family: FractionalFamily, degree: float, goal: Array) -> float:
+def length(family: FractionalFamily, degree: float, tolerance: Array) -> float:
     """About how many powers it takes. It is infinite if the family has no such series."""
-    return family.series_length(degree, min(max(float(goal.min()), _LEAST_TAIL), _LARGEST_TAIL))
+    return family.series_length(degree, min(max(float(tolerance.min()), _LEAST_TAIL), _LARGEST_TAIL))
 
 
-def weights(family: FractionalFamily, degree: float, goal: Array) -> Weights:
-    room = np.maximum(goal - ROUNDING_PER_PRODUCT * length(family, degree, goal), goal * _SHARE_OF_THE_TAIL)
-    allowed = np.minimum(_SHARE_OF_THE_TAIL * room, _LARGEST_TAIL)
-    terms = length(family, degree, _SHARE_OF_THE_TAIL * allowed) + _SPARE_TERMS
+def weights(family: FractionalFamily, degree: float, tolerance: Array) -> Weights:
+    room = np.maximum(
+        tolerance - ROUNDING_PER_PRODUCT * length(family, degree, tolerance),
+        tolerance * _FRACTION_OF_THE_TAIL,
+    )
+    allowed = np.minimum(_FRACTION_OF_THE_TAIL * room, _LARGEST_TAIL)
+    terms = length(family, degree, _FRACTION_OF_THE_TAIL * allowed) + _SPARE_TERMS
     ratios = family.series_ratios(degree, np.arange(1.0, terms))
     # Outwards from the largest weight, since the first one may underflow.
     found = np.ones((len(ratios) + 1, len(family)))

@@ -71,9 +71,10 @@ def positive(value: Any, name: str) -> float:
 
 
 def damping(value: Any) -> float:
-    share = real_array(value, "damping")
+    fraction = real_array(value, "damping")
     return single(
-        _require(share, (share >= 0) & (share < 1), "damping", "be at least 0 and below 1"), "damping"
+        _require(fraction, (fraction >= 0) & (fraction < 1), "damping", "be at least 0 and below 1"),
+        "damping",
     )
 
 

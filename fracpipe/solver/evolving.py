@@ -155,7 +155,9 @@ def _solved(
     return parts, stepping or trapping
 
 
-def _in_closed_form(model: Model, u0: Array, times: Array, tol: float, share: float, which: Array) -> Answer:
+def _in_closed_form(
+    model: Model, u0: Array, times: Array, tol: float, fraction: float, which: Array
+) -> Answer:
     """With the same decay at all nodes, the start and the source each take one function of the Laplacian."""
     model = _only(model, which)
     u0 = u0[which]
@@ -173,7 +175,7 @@ def _in_closed_form(model: Model, u0: Array, times: Array, tol: float, share: fl
                 raise FracpipeError(
                     f"the solution blows up: it is beyond 1e300 by t = {times[small.argmin()]:g}"
                 )
-            task = Task(family, np.full(len(times), share * tol), block.shape[1])
+            task = Task(family, np.full(len(times), fraction * tol), block.shape[1])
             answers.append(model.engine.run(task, block) if rate else Answer(block[None], 0 * sizes, 0, ""))
             values[..., species] += mass[:, None, None] * answers[-1].values
             error[:, species] += mass[:, None] * answers[-1].error + rounding * sizes

@@ -8,7 +8,7 @@ import numpy as np
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.nullspace import NullSpace
 from fracpipe.linalg.stationary import wide_stationary
-from fracpipe.routes import chores
+from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.resources import single_threaded_blas
 from fracpipe.routes.workspace import Workspace
@@ -21,7 +21,7 @@ def limit(engine: Engine, block: Array, tol: float) -> Array:
     with single_threaded_blas():
         null = _certified_null_space(engine.workspace, tol)
         limits, sizes = _projected(null, block / unit), engine.sizes(block / unit)
-        error = (null.rounding + null.distance()) * sizes + null.stray(limits)
+        error = (null.rounding + null.distance()) * sizes + null.projection_error(limits)
     misses.note(error, sizes, "the graph is too close to falling apart for its limit to be found")
     misses.warn()
     return limits * unit
@@ -29,8 +29,8 @@ def limit(engine: Engine, block: Array, tol: float) -> Array:
 
 def _certified_null_space(workspace: Workspace, tol: float) -> NullSpace:
     """The routes' own serves any time that doubles can hold. The limit may lie beyond that."""
-    null = chores.null_space(workspace, tol / 100, enough=tol / 2)
-    if null.distance() > tol / 2 and null.share is None and workspace.direct:
+    null = auxiliary_solves.null_space(workspace, tol / 100, enough=tol / 2)
+    if null.distance() > tol / 2 and null.project is None and workspace.direct:
         wide = wide_stationary(workspace.laplacian, workspace.direct.elimination)
         if wide and wide.certain:
             return NullSpace(workspace.laplacian, wide.rounded(), null.rounding)
@@ -40,7 +40,7 @@ def _certified_null_space(workspace: Workspace, tol: float) -> NullSpace:
 def projection(engine: Engine, tol: float) -> Callable[[Array], Array]:
     """P on a block, unchecked: for where any projection near it serves."""
     with single_threaded_blas():
-        return partial(_projected, chores.null_space(engine.workspace, tol / 100, enough=tol / 2))
+        return partial(_projected, auxiliary_solves.null_space(engine.workspace, tol / 100, enough=tol / 2))
 
 
 def _projected(null: NullSpace, block: Array) -> Array:

@@ -9,9 +9,9 @@ from fracpipe.errors import FracpipeError, warn
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.routes.interface import NEAR_ROUNDING, Answer
 
-# A result is often smaller than its start, and a bound may end well below its goal. So the first attempt
-# takes this share of the tolerance, and the second this share of what the first has shown to be needed.
-_FIRST_SHARE, _SECOND_SHARE = 1 / 30, 1 / 16
+# A result is often smaller than its start, and a bound may end well below its tolerance. So the first attempt
+# takes this fraction of the tolerance, and the second this fraction of what the first has shown to be needed.
+_FIRST_FRACTION, _SECOND_FRACTION = 1 / 30, 1 / 16
 
 
 class Misses:
@@ -69,16 +69,16 @@ def has_no_correct_digit(error: Array, magnitudes: Array | float, sizes: Array |
 def relative_to_result(attempt: Callable[[float, Array], Answer], count: int, tol: float) -> Answer:
     """For a tolerance that is relative to the answer's `sizes`, which are not known beforehand.
 
-    An attempt is told by what share to multiply its goals, and which of the `count` starts to take. Those
+    An attempt is told by what to multiply its tolerances, and which of the `count` starts to take. Those
     whose results turn out small are taken once more, and each result keeps the better of its two answers.
     """
-    answer = attempt(_FIRST_SHARE, np.arange(count))
-    excess = (answer.error / (tol * answer.sizes + TINY)).max(axis=0)
+    answer = attempt(_FIRST_FRACTION, np.arange(count))
+    error_ratio = (answer.error / (tol * answer.sizes + TINY)).max(axis=0)
     # A start that asks for the impossible would spoil the others' run, so each decade has its own.
-    decades = np.ceil(np.log10(np.maximum(excess, 1)))
+    decades = np.ceil(np.log10(np.maximum(error_ratio, 1)))
     for decade in np.unique(decades[(decades > 0) & (decades < np.inf)]):
         starts = np.flatnonzero(decades == decade)
-        again = attempt(max(_FIRST_SHARE * _SECOND_SHARE / excess[starts].max(), EPSILON), starts)
+        again = attempt(max(_FIRST_FRACTION * _SECOND_FRACTION / error_ratio[starts].max(), EPSILON), starts)
         answer = _better_of(answer, again, starts)
     return answer
 

@@ -12,8 +12,8 @@ from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Answer, Task
 
 # Of the tolerance, for the walk. Scaling the result to a sum of 1 can double its error.
-_SHARE_OF_THE_WALK = 0.45
-# For a goal nearer to the rounding of a result than this, every route would be tried in vain.
+_FRACTION_OF_THE_WALK = 0.45
+# For a tolerance nearer to the rounding of a result than this, every route would be tried in vain.
 _ROOM_ABOVE_ROUNDING = 3
 
 
@@ -27,10 +27,10 @@ def pagerank(engine: Engine, starts: Array, damping: float, tol: float) -> Answe
     if laplacian.loops is not None:
         dangling = dangling & (laplacian.loops == 0)
     least_total = 1 - damping if dangling.any() else 1.0
-    goal = _SHARE_OF_THE_WALK * tol * least_total
-    goal = max(goal, min(_ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n), tol))
+    tolerance = _FRACTION_OF_THE_WALK * tol * least_total
+    tolerance = max(tolerance, min(_ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n), tol))
     walk = Restart(np.ones(1), np.array([(1 - damping) / damping]))
-    answer = engine.run(Task(walk, np.array([goal]), starts.shape[1]), starts)
+    answer = engine.run(Task(walk, np.array([tolerance]), starts.shape[1]), starts)
     # That walk waits at a sink for its restart, for 1 / (1 - damping) steps. PageRank's leaves after one.
     visits = answer.values[0] * np.where(dangling, 1 - damping, 1)[:, None]
     total = visits.sum(axis=0)

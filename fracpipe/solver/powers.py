@@ -18,16 +18,16 @@ from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.pseudoinverse import Pseudoinverse, moving_part
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Work
-from fracpipe.routes import chores
+from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.costs import Forecast
 from fracpipe.routes.engine import Engine
-from fracpipe.routes.interface import Answer, Means, Task
+from fracpipe.routes.interface import Answer, SolveContext, Task
 from fracpipe.routes.resources import refuse_unless_it_fits
 from fracpipe.solver.misses import relative_to_result
 
 # Of the tolerance: what the solves of a negative power may add, and the stationary vector. These are margins.
-_SHARE_OF_THE_SOLVES, _SHARE_OF_THE_LIMIT = 1e-2, 1e-3
-# For a goal nearer to the rounding of a result than this, every route would be tried in vain.
+_FRACTION_OF_THE_SOLVES, _FRACTION_OF_THE_LIMIT = 1e-2, 1e-3
+# For a tolerance nearer to the rounding of a result than this, every route would be tried in vain.
 _ROOM_ABOVE_ROUNDING = 3
 
 
@@ -86,14 +86,14 @@ def _with_whole_part(
     least = np.outer(np.power(largest or 1.0, np.minimum(alpha, 0)), engine.sizes(block))
     # At first, the result of a negative power is taken to be as large as the rest of the power can make it.
     expected = gain if alpha[0] < 0 else ((least + TINY) / (engine.sizes(first.values) + TINY)).min(axis=1)
-    goal = tol * np.minimum(expected, gain) / factor
+    tolerance = tol * np.minimum(expected, gain) / factor
     floor = _ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n) if shift else TINY
 
-    def attempt(share: float, starts: Array) -> Answer:
+    def attempt(fraction: float, starts: Array) -> Answer:
         b = first.values[:, starts]
         answer = Answer(b[None].repeat(len(rest), axis=0), 0 * least[:, starts], 0, "")
         if rest[0]:
-            answer = engine.run(Task(family, np.maximum(share * goal, floor), len(starts)), b)
+            answer = engine.run(Task(family, np.maximum(fraction * tolerance, floor), len(starts)), b)
         _refuse_overflow(values := factor[:, None, None] * answer.values, alpha)
         return replace(
             answer,
@@ -129,24 +129,24 @@ def _solves(engine: Engine, block: Array, alpha: Array, tol: float) -> _WholePow
     laplacian, count, root = engine.laplacian, -math.floor(alpha[0]), _root(engine.laplacian)
     if not laplacian.entries:
         return _WholePower(0 * block, np.zeros(block.shape[1]), 0.0, 0, "no edges")
-    null = chores.null_space(engine.workspace, FEW_ROUNDINGS, enough=_SHARE_OF_THE_LIMIT * tol)
+    null = auxiliary_solves.null_space(engine.workspace, FEW_ROUNDINGS, enough=_FRACTION_OF_THE_LIMIT * tol)
     start, start_error = moving_part(null, block * root)
     if not count:
         return _WholePower(start / root, start_error, 0.0, 0, "the limit")
 
-    def work(means: Means) -> tuple[_WholePower, bool]:
-        inverse, v, error, accurate = Pseudoinverse(null, means.solver), start, start_error, True
+    def work(context: SolveContext) -> tuple[_WholePower, bool]:
+        inverse, v, error, accurate = Pseudoinverse(null, context.solver), start, start_error, True
         total = np.zeros((len(alpha), block.shape[1]))
         for done in range(count):
-            x, residual, reached = inverse(v, _SHARE_OF_THE_SOLVES * tol / count)
+            x, residual, reached = inverse(v, _FRACTION_OF_THE_SOLVES * tol / count)
             gains = [inverse.power_gain(-own - done) * np.power(laplacian.scale, own + done) for own in alpha]
             total += np.where(error + residual > 0, np.outer(gains, error + residual), 0)
             (v, error), accurate = moving_part(null, x / laplacian.scale), accurate and reached
-            if means.solver.cut_short or not np.isfinite(v).all():
+            if context.solver.cut_short or not np.isfinite(v).all():
                 break
-        return _WholePower(v / root, error, total, count, f"grounded solves, {means}"), accurate
+        return _WholePower(v / root, error, total, count, f"grounded solves, {context}"), accurate
 
-    return chores.with_cheapest_solver(engine.workspace, Forecast(Work(), null_space=True), work)
+    return auxiliary_solves.with_cheapest_solver(engine.workspace, Forecast(Work(), null_space=True), work)
 
 
 def _root(laplacian: Laplacian) -> Array | float:

@@ -103,7 +103,7 @@ class Solver:
         family, parameters = _diffusion(alpha, t, beta)
         method = arguments.choice(method, "method", METHODS)
         max_steps = None if max_steps is None else arguments.count(max_steps, "max_steps")
-        report = progress and on_this_thread(lambda steps, excess: progress(steps, excess * tol))
+        report = progress and on_this_thread(lambda steps, error_ratio: progress(steps, error_ratio * tol))
         return self._solve(
             family, parameters, u0, "u0", backward, tol, method=method, max_steps=max_steps, progress=report
         )
@@ -120,7 +120,7 @@ class Solver:
 
     @quietly
     def pagerank(self, start: Start | None = None, *, damping: float = 0.85, tol: float = 1e-10) -> Solution:
-        """The share of its time that a random surfer spends at each node, as `fracpipe.pagerank`."""
+        """The fraction of its time that a random surfer spends at each node, as `fracpipe.pagerank`."""
         block, axes = self._block(np.ones(len(self._graph)) if start is None else start, "start", {})
         tol = arguments.positive(tol, "tol")
         engine = self._engine(kind="random-walk")

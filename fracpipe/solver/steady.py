@@ -9,8 +9,8 @@ from scipy.linalg.blas import dnrm2
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from fracpipe.errors import FracpipeError
+from fracpipe.evolution.diffusion import FINEST_ACCURACY, DiffusionOperator
 from fracpipe.evolution.model import Model
-from fracpipe.evolution.spread import FINEST_ACCURACY, Spread
 from fracpipe.families.limit import FEW_ROUNDINGS, result_rounding
 from fracpipe.linalg.arrays import TINY, Array
 from fracpipe.linalg.stopping import Stop
@@ -23,7 +23,7 @@ from fracpipe.solver.limit import limit
 # These only limit the cost: the bound comes from the true residual.
 _VECTORS, _CYCLES, _REFINEMENTS = 30, 10, 8
 # Of the tolerance, for the products and for the residual. The times need a residual below 1/2 at every node.
-_SHARE, _RESIDUAL_OF_THE_TIMES = 1 / 8, 0.1
+_FRACTION, _RESIDUAL_OF_THE_TIMES = 1 / 8, 0.1
 # A solve is asked to lower its residual by a factor between these. Beyond them, noise could stall it.
 _TIGHTEST_SOLVE, _LOOSEST_SOLVE = 1e-4, 0.1
 _NOISE_IN_THE_TIMES = 1e-4  # What the products may add to that, if the preconditioner's guess is right.
@@ -33,14 +33,14 @@ class _System:
     """T = diffusivity (L^T)^alpha + decay, on the nodes that are not held."""
 
     def __init__(self, model: Model, accuracy: float) -> None:
-        self.spread, self._decay = Spread(model, accuracy), model.decay[0]
+        self.diffusion, self._decay = DiffusionOperator(model, accuracy), model.decay[0]
         self.free = ~np.isin(np.arange(len(self._decay)), model.held)
         self._norm, self.steps = model.engine.sizes, 0
-        self._inverse = self.spread.inverse(model.decay[None], 0.0)
+        self._inverse = self.diffusion.inverse(model.decay[None], 0.0)
 
     def outflow(self, x: Array) -> Array:
         self.steps += 1
-        return self.spread(x[None])[0] + self._decay * x
+        return self.diffusion(x[None])[0] + self._decay * x
 
     def solve(self, b: Array, x: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
         """From a guess with the held values. Returns the solution, and a bound on the norm of its residual.
@@ -68,7 +68,7 @@ class _System:
 
     def _noise(self, x: Array, image: Array) -> float:
         rounding = FEW_ROUNDINGS * (self._norm(image) + self._norm(self._decay * x))
-        return float(self.spread.error * self._norm(x) + rounding)
+        return float(self.diffusion.error * self._norm(x) + rounding)
 
 
 def steady_state(model: Model, backward: Engine, u0: Array, tol: float, labels: Sequence[Hashable]) -> Answer:
@@ -76,14 +76,14 @@ def steady_state(model: Model, backward: Engine, u0: Array, tol: float, labels: 
     trapped = trapped_nodes(model)
     draining = replace(model, held=np.union1d(model.held, np.flatnonzero(trapped)))
     longest = _longest_stay(replace(draining, engine=backward))
-    system = _System(draining, _SHARE * tol / (longest * model.fastest_spread + 1))
+    system = _System(draining, _FRACTION * tol / (longest * model.fastest_diffusion + 1))
     fixed = np.where(system.free | trapped, 0, u0)
     runs_backward = model.engine.laplacian.backward
     if runs_backward and trapped.any():
         # Backward, a trap settles on its own. It then acts on the other nodes as if it were held.
         in_traps, more = _settled(model, trapped * u0, trapped * model.source[0], 0.0, tol, labels)
         fixed = np.where(trapped, in_traps, fixed)
-    u, residual = system.solve(model.source[0], fixed, _SHARE * tol / (longest + TINY))
+    u, residual = system.solve(model.source[0], fixed, _FRACTION * tol / (longest + TINY))
     error = (longest * residual if residual else 0) + result_rounding(len(u)) * model.norms(u)
     if runs_backward and trapped.any():
         error += more * (1 + longest * max(-model.decay.min(), 0))
@@ -113,8 +113,8 @@ def _longest_stay(model: Model) -> float:
     n, growing = model.decay.shape[1], bool((np.delete(model.decay[0], model.held) < 0).any())
     if len(model.held) == n:
         return 0.0
-    guess = abs(Spread(model, 1).inverse(model.decay[None], 0.0)(np.ones((1, 1, n)))).max()
-    for accuracy in (_NOISE_IN_THE_TIMES / (guess * model.fastest_spread + 1), FINEST_ACCURACY):
+    guess = abs(DiffusionOperator(model, 1).inverse(model.decay[None], 0.0)(np.ones((1, 1, n)))).max()
+    for accuracy in (_NOISE_IN_THE_TIMES / (guess * model.fastest_diffusion + 1), FINEST_ACCURACY):
         system = _System(model, accuracy)
         times, residual = system.solve(np.ones(n), np.zeros(n), 0, _RESIDUAL_OF_THE_TIMES)
         if residual < 1 / 2 or model.alpha == 1:
@@ -143,7 +143,7 @@ def _in_traps(
     inflow = trapped * (model.source[0] - system.outflow(u))
     # The integral of u(t) - u over all time, whose outflow ends in the traps.
     excess = system.free * (u0 - u)
-    integral, error = system.solve(excess, 0 * u, 0, _SHARE * tol * float(model.norms(excess)))
+    integral, error = system.solve(excess, 0 * u, 0, _FRACTION * tol * float(model.norms(excess)))
     caught = trapped * (u0 - system.outflow(integral))
     found, more = _settled(model, caught, inflow, 2 * residual * u.any(), tol, labels)
     return found, error + more
@@ -164,7 +164,7 @@ def _settled(
     error = 0.0
     if inflow.any() and moves:
         block, order = inflow[:, None] / model.diffusivity[0], np.array([-model.alpha])
-        shape = powers.power(engine, block, order, np.zeros(1), _SHARE * tol)
+        shape = powers.power(engine, block, order, np.zeros(1), _FRACTION * tol)
         found = found + shape.values[0, :, 0]
         error = shape.error[0, 0]
     return found, float(error + rounding * model.norms(found))

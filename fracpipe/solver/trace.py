@@ -12,9 +12,9 @@ from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.shifted import solution
 from fracpipe.linalg.work import WIDE_PASS, Work
 from fracpipe.routes import costs
-from fracpipe.routes.chores import with_cheapest_solver
+from fracpipe.routes.auxiliary_solves import with_cheapest_solver
 from fracpipe.routes.engine import Engine
-from fracpipe.routes.interface import Means, Task, columns
+from fracpipe.routes.interface import SolveContext, Task, columns
 from fracpipe.routes.resources import fits
 from fracpipe.solver.limit import projection
 from fracpipe.solver.vectors import in_parts, point_sources
@@ -85,12 +85,12 @@ def _decomposing_pays(engine: Engine, family: Diffusion, samples: int) -> bool:
     if n <= _ALWAYS_EXACT:
         return True
     # Without the eigenvectors it takes half the time.
-    tariff = costs.tariff(n, laplacian.entries, len(family), engine.workspace.threads)
-    cost = costs.of_decomposition(n, symmetric=laplacian.reversible) * tariff.dense_operations
+    unit_costs = costs.unit_costs(n, laplacian.entries, len(family), engine.workspace.threads)
+    cost = costs.of_decomposition(n, symmetric=laplacian.reversible) * unit_costs.dense_operations
     cost *= 0.5 if laplacian.reversible else 1
     sampling = engine.price(Task(family, np.full(len(family), SAMPLED_TO), samples))
     # The regression on the controls costs about a plan for each case, and a few passes over each sample.
-    sampling += costs.price(Work(plans=1, projections=10 * samples), tariff) * len(family)
+    sampling += costs.price(Work(plans=1, projections=10 * samples), unit_costs) * len(family)
     return cost <= sampling and fits(32 * n**2, 0.6)
 
 
@@ -149,8 +149,8 @@ def _slow_subspace(engine: Engine, rng: np.random.Generator) -> Array:
     root = 1 if laplacian.root is None else laplacian.root[:, None]
     first = rng.standard_normal((laplacian.n, _SLOW_MODES))
 
-    def work(means: Means) -> tuple[Array, bool]:
-        block, solve = first, means.solver.prepare(1e-3 * float(laplacian.degree.mean()) / laplacian.n**0.5)
+    def work(context: SolveContext) -> tuple[Array, bool]:
+        block, solve = first, context.solver.prepare(1e-3 * float(laplacian.degree.mean()) / laplacian.n**0.5)
         for _ in range(_INVERSE_ITERATIONS):
             block = solution(solve, (block - still(block)) * root, 1e-4) / root
             block = np.linalg.qr(block - still(block))[0]

@@ -27,7 +27,7 @@ def point_sources(n: int, rows: Array) -> Starts:
 
 def solve(engine: Engine, task: Task, starts: Starts, axes: Axes) -> Solution:
     answer = _each_case(engine, task, starts)
-    return reported(engine, answer, float(task.goal[0]), axes, task.method, task.max_steps)
+    return reported(engine, answer, float(task.tolerance[0]), axes, task.method, task.max_steps)
 
 
 def reported(
@@ -62,11 +62,11 @@ def in_parts(
 
     With `in_lanes` each thread gets the starts of one pass over the matrix, if there is plenty of memory.
     """
-    misses, width = Misses(float(task.goal[0])), LANES * engine.workspace.threads
+    misses, width = Misses(float(task.tolerance[0])), LANES * engine.workspace.threads
     roomy = in_lanes and fits(24 * width * engine.laplacian.n * len(task.family), 0.25)
-    shares = list(parts(task.count, width) if roomy else engine.in_parts(task))
-    answers = engine.run_each(task, map(starts, shares))
-    for part in shares:
+    chunks = list(parts(task.count, width) if roomy else engine.in_parts(task))
+    answers = engine.run_each(task, map(starts, chunks))
+    for part in chunks:
         answer = next(answers)
         misses.note(answer.error, answer.sizes, answer.stop_reason)
         yield part, answer
@@ -108,14 +108,16 @@ def kernel(
     else:
         u = values.reshape(axes.shape(nodes=True))
     error = error.reshape(shape)
-    return Solution(u, error, error <= task.goal[0], steps, f"auto, {'; '.join(descriptions)}", False, axes)
+    return Solution(
+        u, error, error <= task.tolerance[0], steps, f"auto, {'; '.join(descriptions)}", False, axes
+    )
 
 
 def jump_probabilities(engine: Engine, row: int, axes: Axes, tol: float) -> Solution:
     laplacian, family = engine.laplacian, Power(axes.parameters["alpha"].ravel())
     # The rate of leaving, which divides the error, is near the degree to the power alpha.
-    goal = tol * family(laplacian.degree[row : row + 1] * laplacian.scale)[:, 0] / 8
-    answer = engine.run(Task(family, goal), point_sources(laplacian.n, np.array([row])))
+    tolerance = tol * family(laplacian.degree[row : row + 1] * laplacian.scale)[:, 0] / 8
+    answer = engine.run(Task(family, tolerance), point_sources(laplacian.n, np.array([row])))
     jumps = np.maximum(-answer.values[..., 0], 0)
     jumps[:, row] = 0
     rate, misses, shape = jumps.sum(axis=1), Misses(tol), axes.shape(nodes=False)
@@ -123,7 +125,9 @@ def jump_probabilities(engine: Engine, row: int, axes: Axes, tol: float) -> Solu
     converged = misses.note(
         error,
         1.0,
-        answer.stop_reason if (answer.error[:, 0] > goal).any() else "the rate of leaving the node is small",
+        answer.stop_reason
+        if (answer.error[:, 0] > tolerance).any()
+        else "the rate of leaving the node is small",
     )
     misses.warn()
     u, description = (jumps / rate[:, None]).reshape(*shape, -1), f"auto, {answer.description}"
@@ -144,7 +148,9 @@ def _each_case(engine: Engine, task: Task, starts: Starts) -> Answer:
     )
     moving = np.flatnonzero(family.rate)
     for cases in filter(len, moving[:, None] if task.method in DEPEND_ON_CASE else [moving]):
-        answer = engine.run(replace(task, family=family.select(cases), goal=task.goal[cases]), starts)
+        answer = engine.run(
+            replace(task, family=family.select(cases), tolerance=task.tolerance[cases]), starts
+        )
         values[cases], whole.error[cases] = answer.values, answer.error
         steps, stop = (
             max(whole.steps, answer.steps),

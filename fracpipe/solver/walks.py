@@ -12,10 +12,10 @@ from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.shifted import DirectSolver, solution
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Work
-from fracpipe.routes.chores import with_cheapest_solver
+from fracpipe.routes.auxiliary_solves import with_cheapest_solver
 from fracpipe.routes.costs import Forecast
 from fracpipe.routes.engine import Engine
-from fracpipe.routes.interface import Means, Task
+from fracpipe.routes.interface import SolveContext, Task
 from fracpipe.routes.resources import fits
 from fracpipe.routes.workspace import Workspace
 from fracpipe.solver.misses import Misses
@@ -85,9 +85,9 @@ def passage_times(engine: Engine, targets: Array, tol: float) -> Array:
 
 
 @np.errstate(all="ignore")
-def _solved(leak: Array, b: Array, tol: float, means: Means) -> tuple[tuple[Array, float], bool]:
+def _solved(leak: Array, b: Array, tol: float, context: SolveContext) -> tuple[tuple[Array, float], bool]:
     """(M + diag(leak))^-1 b for a positive b, with an entry's largest relative error; and if that will do."""
-    solver, solve = means.solver, means.solver.prepare(leak)
+    solver, solve = context.solver, context.solver.prepare(leak)
     if isinstance(solver, DirectSolver):
         return (solution(solve, b), solver.rounding(EPSILON)), True
     x, residual, error = np.zeros(len(b)), b, np.inf

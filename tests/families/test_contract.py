@@ -9,7 +9,7 @@ from fracpipe.families.models import Accumulation, Diffusion, InversePower, Powe
 from fracpipe.families.user import UserFunctions
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.stopping import Stop
-from fracpipe.routes import contest
+from fracpipe.routes import selector
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
 from tests import exact
@@ -58,7 +58,7 @@ FAMILIES = {
     "heat": (Diffusion(ONE, 2 * ONE), SERIES | {"uniformization"}),
     "fractional in time": (Diffusion(ONE, 2 * ONE, 0.7 * ONE), SERIES),
     "restart": (Restart(0.6 * ONE, 0.3 * ONE), SERIES),
-    "pagerank": (Restart(ONE, 0.3 * ONE), set(contest.ROUTES)),
+    "pagerank": (Restart(ONE, 0.3 * ONE), set(selector.ROUTES)),
     "power": (Power(0.4 * ONE), SERIES),
     "inverse root": (InversePower(0.4 * ONE, 0.3), SERIES),
     "steep inverse power": (InversePower(7.5 * ONE, 3.0), SERIES),
@@ -71,7 +71,7 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize("route", contest.ROUTES)
+@pytest.mark.parametrize("route", selector.ROUTES)
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_route_serves_a_family_rightly_or_refuses_it(name, route, directed):
@@ -121,11 +121,11 @@ def test_a_family_that_breaks_its_contract_gets_no_bound(kind, outer, fault):
 
 @pytest.mark.parametrize("report", [None, Stop.BUDGET])
 def test_a_sure_route_may_yield_before_its_answer(report, monkeypatch):
-    class Reporting(contest.ROUTES["dense"]):
+    class Reporting(selector.ROUTES["dense"]):
         def run(self):
             yield report
             yield from super().run()
 
-    monkeypatch.setattr(contest, "ROUTES", {"reporting": Reporting})
+    monkeypatch.setattr(selector, "ROUTES", {"reporting": Reporting})
     found = fracpipe.diffuse(exact.ring(5), {0: 1}, alpha=0.5, t=1)
     np.testing.assert_allclose(found.u, exact.ring_solution(np.eye(5)[0], 0.5, 1), atol=1e-10)

@@ -69,7 +69,7 @@ def test_a_solve_that_is_cut_short_leaves_no_residual_at_the_sinks(threads):
 def test_a_node_whose_degree_underflows_is_no_sink():
     adjacency = sp.csr_array([[0, 1e290, 0], [0, 0, 1e-290], [0, 0, 0]])
     # Of three nodes and two entries, only the last node and the edge into it are left out.
-    assert Laplacian(adjacency).iterated_share == pytest.approx(3 / 5)
+    assert Laplacian(adjacency).iterated_fraction == pytest.approx(3 / 5)
 
 
 def passes(adjacency, threads):

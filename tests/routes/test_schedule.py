@@ -15,7 +15,7 @@ from fracpipe.families.models import Diffusion
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Meter, Work, count
-from fracpipe.routes import contest, costs, workspace
+from fracpipe.routes import costs, selector, workspace
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
 from fracpipe.routes.schedule import Schedule
@@ -29,16 +29,18 @@ class Job:
 
     claimed: int
     needed: float
-    sure: bool = False
+    has_exact_cost: bool = False
     failed: bool = False
     taken: list = field(default_factory=list)
 
     def forecast(self):
         return costs.Forecast(Work(products=self.claimed))
 
-    def advance(self, means, allowance, tariff):
+    def advance(self, context, allowance, unit_costs):
         left = self.needed - sum(self.taken)
-        self.taken.append(int(left if self.sure else min(left, allowance / tariff.products + 1)))
+        self.taken.append(
+            int(left if self.has_exact_cost else min(left, allowance / unit_costs.products + 1))
+        )
         count(products=self.taken[-1])
         return [Stop.CONVERGED if self.taken[-1] == left else None]
 
@@ -46,16 +48,16 @@ class Job:
 @given(
     st.lists(st.tuples(st.integers(1, 10**5), st.integers(1, 10**9)), max_size=4), st.integers(10**4, 10**6)
 )
-def test_however_wrong_the_forecasts_the_work_is_a_small_multiple_of_the_sure_way(unsure, sure):
-    jobs = [Job(sure, sure, sure=True), *(Job(*job) for job in unsure)]
+def test_however_wrong_the_forecasts_the_work_is_a_small_multiple_of_the_sure_way(unsure, has_exact_cost):
+    jobs = [Job(has_exact_cost, has_exact_cost, has_exact_cost=True), *(Job(*job) for job in unsure)]
     schedule = Schedule(workspace.Workspace(Laplacian(exact.grid(100, 100))), jobs)
     while not any(sum(job.taken) == job.needed for job in jobs):
         assert schedule.take_turn()
-    assert sum(sum(job.taken) for job in jobs) <= 2.5 * sure
+    assert sum(sum(job.taken) for job in jobs) <= 2.5 * has_exact_cost
 
 
 def test_a_right_forecast_costs_nothing_more():
-    jobs = [Job(50_000, 50_000, sure=True), Job(10_000, 10_000), Job(20_000, 20_000)]
+    jobs = [Job(50_000, 50_000, has_exact_cost=True), Job(10_000, 10_000), Job(20_000, 20_000)]
     schedule = Schedule(workspace.Workspace(Laplacian(exact.grid(100, 100))), jobs)
     while sum(jobs[1].taken) < 10_000:
         schedule.take_turn()
@@ -112,7 +114,7 @@ def test_a_series_keeps_its_steps_when_it_goes_over_to_factors():
 def test_a_graph_whose_factors_do_not_fit_is_searched_once_and_says_why_it_missed(monkeypatch):
     monkeypatch.setattr(workspace, "factors_that_fit", lambda size: 0)
     adjacency = workloads.communities(np.random.default_rng(0), 2000, 1e-12)
-    monkeypatch.delitem(contest.ROUTES, "dense")
+    monkeypatch.delitem(selector.ROUTES, "dense")
     with pytest.warns(fracpipe.FracpipeWarning, match="too large to factor"):
         solution, work = counting.counted(("diffuse", adjacency, {0: 1}, {"alpha": 0.1, "t": 10}))
     assert (work.orderings, work.factorizations) == (1, 0)

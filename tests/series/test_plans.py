@@ -31,8 +31,8 @@ ROOT, COSTS = Diffusion(0.5 * ONE, ONE), StepCosts(2.0, 1.0, 1.0, 1)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
-def nothing_seen(excess):
-    return Observation(excess * ONE, 1.0, math.inf, np.zeros(0))
+def nothing_seen(error_ratio):
+    return Observation(error_ratio * ONE, 1.0, math.inf, np.zeros(0))
 
 
 def test_leja_points_fill_the_roots_of_unity_in_turn():

@@ -87,8 +87,8 @@ def test_each_route_keeps_the_loops_of_a_trimmed_and_renumbered_graph(way, kind)
     kind, (route, options) = kind.replace("directed", "random-walk"), forcing.WAYS[way]
     with (
         forcing.only(route, **options),
-        patch.object(engine.Contest, "quick_answer", lambda *_: None),
-        patch.object(engine.Contest, "brief", False),
+        patch.object(engine.MethodSelector, "quick_answer", lambda *_: None),
+        patch.object(engine.MethodSelector, "brief", False),
         patch.object(engine, "local_order", lambda given: np.roll(np.arange(given.n, dtype=np.int32), 7)),
     ):
         found = fracpipe.diffuse(Graph(matrix), {25: 1}, alpha=1, t=3, laplacian=kind)

@@ -19,8 +19,8 @@ RIVAL_VARIANCES = 3**2
 # The level of each F test; and that for a term which would raise alpha by `TOO_UNCERTAIN` or more.
 _FALSE_ALARMS, _FALSE_ALARMS_IF_GRAVE = 1e-3, 0.03
 _ERRORS_TO_REFIT = 2  # So many standard errors must reach the alpha that the likeliest noise gives.
-# A derivative of which less than this share is its own holds nothing but the differences' error.
-_LEAST_OWN_SHARE = 1e-4
+# A derivative of which less than this fraction is its own holds nothing but the differences' error.
+_LEAST_OWN_FRACTION = 1e-4
 
 _FALLING = "the data fall where the model rises: fit their negative, with `offset=True`"
 _LACKING = {
@@ -108,7 +108,7 @@ class _Linearized:
         _, self.scales, self.offsets = problem.project(shapes[0], starts)
         self.means = self.scales[:, None] * shapes[0] + self.offsets[:, None]
         by_alpha, by_time = (shapes[1:3] - shapes[0]) / STEPS[:2, None, None]
-        self._absent = {"offset": np.ones(self.means.shape), "growth": shapes[0] * problem.shares}
+        self._absent = {"offset": np.ones(self.means.shape), "growth": shapes[0] * problem.time_fractions}
         asked = [self._absent.pop(name) for name in list(self._absent) if getattr(data, name)]
         if not data.has_several_times:
             del self._absent["growth"]
@@ -208,7 +208,7 @@ def _orthonormal(
     """
     basis, lengths = list(given), []
     for slope in (weights * slope for slope in slopes):
-        least, own = _LEAST_OWN_SHARE * np.linalg.norm(slope, axis=1) + TINY, _without(slope, basis)
+        least, own = _LEAST_OWN_FRACTION * np.linalg.norm(slope, axis=1) + TINY, _without(slope, basis)
         lengths.append(np.maximum(np.linalg.norm(own, axis=1), least))
         basis.append(own / np.where(lengths[-1] > least, lengths[-1], np.inf)[:, None])
     return basis, np.array(lengths)

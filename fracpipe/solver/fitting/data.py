@@ -14,8 +14,8 @@ NOISES = {"constant": 0, "relative": 2, "poisson": 1}
 
 # No value is known exactly, not even 0. So the variance is taken at the mean plus a floor, which is this
 # share of the least positive observation, and at least so many times the solves' tolerance. Both are margins.
-_SHARE_OF_THE_LEAST, _TOLERANCES = 0.1, 100
-_EARLIEST_SHARE = 1e-30  # of the last time: it stands for t = 0 on a logarithmic scale
+_FRACTION_OF_THE_LEAST, _TOLERANCES = 0.1, 100
+_EARLIEST_FRACTION = 1e-30  # of the last time: it stands for t = 0 on a logarithmic scale
 
 
 class Data:
@@ -29,8 +29,8 @@ class Data:
         self.offset, self.growth, self.power, self.tol = offset, growth, NOISES[noise], tol
         self.seen, self.unit = ~np.isnan(observed), float(np.nanmax(abs(observed)))
         self.values, self.last_time = observed[self.seen] / self.unit, float(t.max())
-        self.shares = t / self.last_time
-        self.log_shares = np.log(np.maximum(self.shares, _EARLIEST_SHARE))
+        self.time_fractions = t / self.last_time
+        self.log_time_fractions = np.log(np.maximum(self.time_fractions, _EARLIEST_FRACTION))
         self.snapshot = np.nonzero(self.seen)[0]
         """Of each value."""
         self.has_several_times = bool(np.ptp(t[self.seen.any(axis=1)]))
@@ -46,7 +46,7 @@ class Data:
     def floor(self) -> float:
         """A negative observation shows that the noise at 0 has its size."""
         least = self.values.min(where=self.values > 0, initial=1)
-        return float(max(_SHARE_OF_THE_LEAST * least, _TOLERANCES * self.tol, -2 * self.values.min()))
+        return float(max(_FRACTION_OF_THE_LEAST * least, _TOLERANCES * self.tol, -2 * self.values.min()))
 
     def weights(self, means: Array) -> Array:
         """One over the noise's standard deviation, but for a factor."""

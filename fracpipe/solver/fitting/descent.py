@@ -18,11 +18,11 @@ from fracpipe.solver.fitting.scan import Compressed
 STEPS = np.array([-1e-5, 1e-5, 1e-5])
 _NEIGHBOURS = np.vstack([np.zeros(3), np.diag(STEPS)[:2]])
 _MOST_STEPS, _MOST_REWEIGHTINGS = 40, 8
-# A fall by this share of the sum of squares moves alpha by sqrt(share * observations) standard errors.
+# A fall by this fraction of the sum of squares moves alpha by sqrt(fraction * observations) standard errors.
 _LEAST_FALL, _LEAST_FALL_IN_DEVIANCE, _LEAST_MOVE = 1e-8, 1e-6, 1e-9
 _FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_FACTOR = 1e-4, 1e-10, 8
 FLAT = 1e-10
-"""Values that vary by less than this share of their squares count as constant."""
+"""Values that vary by less than this fraction of their squares count as constant."""
 _LONGEST_MOVE = np.array([0.25, 2, 4])  # The linear model is trusted for a few cells of the scan.
 
 
@@ -30,11 +30,11 @@ _LONGEST_MOVE = np.array([0.25, 2, 4])  # The linear model is trusted for a few 
 class Problem:
     """Least squares in some coordinates. `diffuse` gives a row of them for each point and start.
 
-    `shares` has the time of each coordinate, as a share of the last. Any `weights` are by start.
+    `time_fractions` has the time of each coordinate, as a fraction of the last. Any `weights` are by start.
     """
 
     diffuse: Callable[[Array, Array], Array]
-    shares: Array
+    time_fractions: Array
     constant: Array
     values: Array
     data: Data
@@ -47,7 +47,7 @@ class Problem:
         def diffuse(points: Array, starts: Array) -> Array:
             return diffusions.at(points, starts).reshape(len(points), -1)[:, seen]
 
-        return cls(diffuse, data.shares[data.snapshot], np.ones(len(data.values)), data.values, data)
+        return cls(diffuse, data.time_fractions[data.snapshot], np.ones(len(data.values)), data.values, data)
 
     @classmethod
     def compressed(cls, start: OneStart, groups: list[Compressed], data: Data) -> Self:
@@ -58,7 +58,7 @@ class Problem:
 
         return cls(
             diffuse,
-            np.concatenate([data.shares[one.snapshots].repeat(one.constant.size) for one in groups]),
+            np.concatenate([data.time_fractions[one.snapshots].repeat(one.constant.size) for one in groups]),
             np.concatenate([np.tile(one.constant[0], len(one.snapshots)) for one in groups]),
             np.concatenate([one.data.ravel() for one in groups]),
             data,
@@ -70,8 +70,8 @@ class Problem:
         shapes = self.diffuse(around, np.tile(starts, 3)).reshape(3, len(points), -1)
         if not self.data.growth:
             return shapes
-        shapes *= np.exp(points[:, 2:] * self.shares)
-        return np.concatenate([shapes, shapes[:1] * np.exp(STEPS[2] * self.shares)])
+        shapes *= np.exp(points[:, 2:] * self.time_fractions)
+        return np.concatenate([shapes, shapes[:1] * np.exp(STEPS[2] * self.time_fractions)])
 
     def project(self, shapes: Array, starts: Array) -> tuple[Array, Array, Array]:
         """The weighted residuals at the best scale and offset, and those two. No scale is below 0."""
@@ -89,7 +89,7 @@ class Problem:
         return scales[..., None] * shapes - values, scales, level - scales * mean
 
     def means(self, points: Array, starts: Array) -> Array:
-        shapes = self.diffuse(points, starts) * np.exp(points[:, 2:] * self.shares)
+        shapes = self.diffuse(points, starts) * np.exp(points[:, 2:] * self.time_fractions)
         _, scales, offsets = self.project(shapes, starts)
         return scales[:, None] * shapes + offsets[:, None] * self.constant
 

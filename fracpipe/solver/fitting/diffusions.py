@@ -11,7 +11,7 @@ from fracpipe.families.models import Diffusion
 from fracpipe.families.response import Response
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.modes import Modes
-from fracpipe.routes import chores
+from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Expansion, Task
 from fracpipe.solver.fitting.data import Data
@@ -38,10 +38,10 @@ class Grid:
 
     @classmethod
     def of(cls, engine: Engine, data: Data, *, stride: int = 1) -> Self:
-        slowest = min(max(chores.lambda_2(engine.workspace, data.tol), _SLOWEST_MODE), 1)
+        slowest = min(max(auxiliary_solves.lambda_2(engine.workspace, data.tol), _SLOWEST_MODE), 1)
         alphas = np.linspace(LEAST_ALPHA, 1, _ALPHAS // stride)
         settled = np.log(_SETTLED / slowest**alphas)
-        first = data.log_shares[data.shares > 0].min()
+        first = data.log_time_fractions[data.time_fractions > 0].min()
         log_times = np.arange(math.log(_EARLIEST), settled[-1] - first, TIME_SPACING)
         bounds = np.array([[LEAST_ALPHA, log_times[0], -_MOST_GROWTH], [1, log_times[-1], _MOST_GROWTH]])
         return cls(alphas, log_times[::stride], settled, bounds)
@@ -94,7 +94,9 @@ class OneStart:
 
         rows, spacing = [], _KNOT_SPACING_WITH_OFFSET if self._data.offset else _KNOT_SPACING
         for alpha, last in zip(grid.alphas, grid.settled, strict=True):
-            wanted = np.clip(grid.log_times[:, None] + self._data.log_shares, grid.log_times[0] - 3, last)
+            wanted = np.clip(
+                grid.log_times[:, None] + self._data.log_time_fractions, grid.log_times[0] - 3, last
+            )
             knots = np.linspace(wanted.min(), last, 2 + int((last - wanted.min()) / spacing))
             coefficients, error = self._weigh(self._family(np.full(len(knots), alpha), knots))
             spline = make_interp_spline(knots, coefficients, k=5, check_finite=False)
@@ -148,7 +150,7 @@ class PointSources:
         changes = self._changes(points)
         flat, accuracy = _side_by_side(changes), _SCAN_ACCURACY * weights.min() / weights.max()
         # Each time is near one of the last snapshot's, or earlier than all, so those span the rest.
-        _, sizes, basis = np.linalg.svd(flat[:, self._data.shares.argmax()], full_matrices=False)
+        _, sizes, basis = np.linalg.svd(flat[:, self._data.time_fractions.argmax()], full_matrices=False)
         basis = np.ascontiguousarray(basis[sizes > accuracy])
         coefficients = np.insert(np.tensordot(flat, basis.T, 1), 0, 1, axis=-1)
         errors = np.full(len(grid.log_times), accuracy / len(self._starts))
@@ -163,7 +165,7 @@ class PointSources:
 
     def _changes(self, points: Array) -> Array:
         exponents = np.exp(points[:, :1] * self._logs + points[:, 1:2])
-        changes = np.exp(exponents[:, None] * -self._data.shares[:, None])
+        changes = np.exp(exponents[:, None] * -self._data.time_fractions[:, None])
         changes -= 1
         return changes
 
@@ -173,7 +175,7 @@ class PointSources:
 
 def _cases(points: Array, data: Data) -> tuple[Array, Array]:
     """The alpha and the log of the time, for each point and snapshot."""
-    return points[:, 0].repeat(len(data.shares)), (points[:, 1:2] + data.log_shares).ravel()
+    return points[:, 0].repeat(len(data.time_fractions)), (points[:, 1:2] + data.log_time_fractions).ravel()
 
 
 def _side_by_side(array: Array) -> Array:

@@ -13,7 +13,7 @@ _VALLEYS_TRIED, _HIGHEST_VALLEY = 3, 3
 # Halving from the first step, the search reaches factors of exp(16) over all snapshots, to within 0.2%.
 _GROWTH_STEPS = 8 / 2.0 ** np.arange(13)
 # The scan's values have about three digits. Where they differ from a constant by less, an offset would leave
-# nothing of them but errors. This is that share, squared.
+# nothing of them but errors. This is that fraction, squared.
 _FLAT = 1e-6
 
 
@@ -91,7 +91,7 @@ def scan(
         if growths is None:
             squares, with_data, with_one = products.sum(axis=1)
         else:
-            factors = np.exp(np.multiply.outer(data.shares, growths))
+            factors = np.exp(np.multiply.outer(data.time_fractions, growths))
             squares = np.einsum("k...,k...,k...->...", products[0], factors, factors)
             with_data, with_one = np.einsum("jk...,k...->j...", products[1:], factors)
         own = squares - offset * with_one**2 / length

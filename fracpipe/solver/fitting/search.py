@@ -42,7 +42,7 @@ def fit(engine: Engine, u0: Array, data: Data) -> Fit:
     misses.warn()
     if row["caveat"]:
         warn(row["caveat"])
-    growths = np.exp(point[0, 2] * data.shares)[:, None]
+    growths = np.exp(point[0, 2] * data.time_fractions)[:, None]
     fitted = row["offset"] + row["scale"] * growths * start.at(point, _FIRST)[0]
     row["scale"] /= float(mass)
     return Fit(
@@ -52,7 +52,7 @@ def fit(engine: Engine, u0: Array, data: Data) -> Fit:
         residuals=np.sqrt(scanned.squares[0]) * data.unit_of_residuals,
         fitted=fitted,
         _pairs=np.array(
-            [fitted[data.seen], data.values * data.unit, data.shares[data.snapshot] * data.last_time]
+            [fitted[data.seen], data.values * data.unit, data.time_fractions[data.snapshot] * data.last_time]
         ),
     )
 
@@ -100,7 +100,7 @@ def _from_one_start(
         groups = compress(start.terms[None], data, weights)
         scanned = scan(groups, on_grid, grid, data, weights)
     if not (errors := start.errors(point, _FIRST)) <= data.tol * start.answer.sizes:
-        first = data.log_shares[data.shares > 0].min()
+        first = data.log_time_fractions[data.time_fractions > 0].min()
         span = point[0, 1] + np.linspace(first - 0.1, 0.1, 2 + int(-first / 2))
         start = OneStart(
             engine, u0, data, np.column_stack(np.broadcast_arrays(point[0, 0], span)), data.tol / 10

@@ -88,7 +88,7 @@ def passage_times(
 def pagerank(
     graph: GraphLike, start: Start | None = None, *, damping: float = 0.85, tol: float = 1e-10
 ) -> Solution:
-    """PageRank: the share of its time that a random surfer spends at each node.
+    """PageRank: the fraction of its time that a random surfer spends at each node.
 
     At each step the surfer follows an edge with the probability `damping`, and otherwise restarts. Edges are
     chosen by their weights, and a loop is one of them. As in NetworkX, the surfer always restarts at a sink.

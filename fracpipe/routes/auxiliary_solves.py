@@ -8,7 +8,7 @@ from fracpipe.linalg.nullspace import NullSpace
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Work
 from fracpipe.routes.costs import Forecast
-from fracpipe.routes.interface import NEAR_ROUNDING, Means
+from fracpipe.routes.interface import NEAR_ROUNDING, SolveContext
 from fracpipe.routes.resources import single_threaded_blas
 from fracpipe.routes.schedule import Schedule
 from fracpipe.routes.workspace import Workspace
@@ -21,24 +21,24 @@ _GROUNDED = Forecast(Work(), null_space=True)
 
 @dataclass(eq=False)
 class _Chore(Generic[T]):
-    work: Callable[[Means], tuple[T, bool]]
+    work: Callable[[SolveContext], tuple[T, bool]]
     expected: Forecast
     results: list[T] = field(default_factory=list)
-    sure = failed = done = inexact = False
+    has_exact_cost = failed = done = inexact = False
 
     def forecast(self) -> Forecast | None:
         return None if self.done else self.expected
 
-    def advance(self, means: Means, allowance: float, tariff: Work) -> list[Stop | None]:
-        result, accurate = self.work(means)
-        if means.solver.cut_short:
+    def advance(self, context: SolveContext, allowance: float, unit_costs: Work) -> list[Stop | None]:
+        result, accurate = self.work(context)
+        if context.solver.cut_short:
             return [Stop.BUDGET]
-        self.results, self.done, self.inexact = [result], accurate or self.inexact or means.factoring, True
+        self.results, self.done, self.inexact = [result], accurate or self.inexact or context.factoring, True
         return [Stop.CONVERGED if self.done else Stop.INEXACT_SOLVES]
 
 
 def with_cheapest_solver(
-    workspace: Workspace, expected: Forecast, work: Callable[[Means], tuple[T, bool]]
+    workspace: Workspace, expected: Forecast, work: Callable[[SolveContext], tuple[T, bool]]
 ) -> T:
     """For solves outside a route. `work` gives its result, and whether that is accurate enough.
 
@@ -58,9 +58,9 @@ def with_cheapest_solver(
 def null_space(workspace: Workspace, accuracy: float, *, enough: float = NEAR_ROUNDING) -> NullSpace:
     """An iteration aims at the `accuracy`, and gives way to factors if it does not get within `enough`."""
 
-    def work(means: Means) -> tuple[bool, bool]:
-        null = workspace.null_space(accuracy, means.solver)
-        return means.factoring, means.factoring or null.distance() <= max(accuracy, enough)
+    def work(context: SolveContext) -> tuple[bool, bool]:
+        null = workspace.null_space(accuracy, context.solver)
+        return context.factoring, context.factoring or null.distance() <= max(accuracy, enough)
 
     factored = not workspace.has_null_space(0) and with_cheapest_solver(workspace, _GROUNDED, work)
     # It is asked for again, since its later solves must not keep the limit under which it was found.
@@ -73,5 +73,5 @@ def lambda_2(workspace: Workspace, accuracy: float) -> float:
     """Of M, within a small factor."""
     null = null_space(workspace, accuracy)
     return with_cheapest_solver(
-        workspace, _GROUNDED, lambda means: (workspace.estimate_lambda_2(null, means.solver), True)
+        workspace, _GROUNDED, lambda context: (workspace.estimate_lambda_2(null, context.solver), True)
     )

@@ -14,7 +14,7 @@ from fracpipe.routes import costs
 from fracpipe.routes.attempt import Attempt, Results
 from fracpipe.routes.costs import Forecast
 from fracpipe.routes.dense import DenseRoute
-from fracpipe.routes.interface import NEAR_ROUNDING, Answer, Means, Route, Starts, Task
+from fracpipe.routes.interface import NEAR_ROUNDING, Answer, Route, SolveContext, Starts, Task
 from fracpipe.routes.krylov import KrylovRoute
 from fracpipe.routes.resolvent import ResolventRoute
 from fracpipe.routes.schedule import Schedule
@@ -36,7 +36,7 @@ ROUTES: dict[str, type[Route]] = {
 _PATIENCE, _A_MOMENT, _A_WHILE = 10, 5e7, 2e10
 
 
-class Contest:
+class MethodSelector:
     """The attempts on one task, whose family is a function of M. They serve all parts of its starts."""
 
     def __init__(self, workspace: Workspace, task: Task) -> None:
@@ -44,7 +44,9 @@ class Contest:
         self._workspace = workspace
         self.task = task
         self._routes = list(ROUTES.values()) if task.method == "auto" else [KrylovRoute]
-        self._tariff = costs.tariff(workspace.laplacian.n, workspace.laplacian.entries, len(task.family))
+        self._unit_costs = costs.unit_costs(
+            workspace.laplacian.n, workspace.laplacian.entries, len(task.family)
+        )
         self._missed: tuple[type[Route], Answer] | None = None
 
     @cached_property
@@ -55,25 +57,25 @@ class Contest:
     def brief(self) -> tuple[float, type[Route], Forecast] | None:
         """The cheapest sure route with its price, if no other can be cheaper whatever its forecast is."""
         workspace, task, found = self._workspace, self.task, None
-        least = costs.least_unsure(self._tariff, passes_for(task.count))
+        least = costs.least_unsure(self._unit_costs, passes_for(task.count))
         for kind in self._routes if not task.max_steps else ():
-            forecast = kind.forecast(workspace, task, task.count) if kind.sure else None
+            forecast = kind.forecast(workspace, task, task.count) if kind.has_exact_cost else None
             if (
                 forecast
-                and (price := costs.without_solves(forecast, self._tariff).after(workspace.rent)) < least
+                and (price := costs.without_solves(forecast, self._unit_costs).after(workspace.rent)) < least
             ):
                 least, found = price, (price, kind, forecast)
         return found
 
     def quick_answer(self, starts: Starts, sizes: Array) -> Answer | None:
-        """From a sure route, if that takes less time than choosing would, and if it meets the goal."""
+        """From a sure route, if that takes less time than choosing would, and if it meets the tolerance."""
         if not self.brief or self.brief[0] > _A_MOMENT:
             return None
         workspace, task, (_, kind, forecast) = self._workspace, self.task, self.brief
-        workspace.rent += costs.price(forecast.work, self._tariff)
+        workspace.rent += costs.price(forecast.work, self._unit_costs)
         route = kind(workspace, task, starts, sizes, None)
-        route.means = Means(
-            workspace.iterative, costs.NO_SOLVES, workspace.threads_for(forecast, self._tariff)
+        route.context = SolveContext(
+            workspace.iterative, costs.NO_SOLVES, workspace.threads_for(forecast, self._unit_costs)
         )
         with route.blas(workspace, task):
             answer = next(outcome for outcome in route.run() if outcome is not None)
@@ -110,7 +112,7 @@ class Contest:
         if task.max_steps:
             first = [KrylovRoute]
         elif ResolventRoute in first and ResolventRoute.forecast(workspace, task, 1):
-            first = [kind for kind in first if kind.sure or kind is ResolventRoute]
+            first = [kind for kind in first if kind.has_exact_cost or kind is ResolventRoute]
         return {kind: Attempt(kind, workspace, task, in_reserve=kind not in first) for kind in self._routes}
 
     def _patience(self, answer: Answer, sizes: Array) -> float:
@@ -118,10 +120,12 @@ class Contest:
         task, near_rounding = self.task, bool((answer.error <= NEAR_ROUNDING * sizes).all())
         missed = ~(answer.error <= task.allowed(sizes)).all(axis=1)
         floor = result_rounding(self._workspace.laplacian.n) * abs(task.family.at_zero())
-        if (near_rounding and (task.goal < floor)[missed].all()) or (
+        if (near_rounding and (task.tolerance < floor)[missed].all()) or (
             task.max_steps and answer.stop is Stop.STEP_LIMIT
         ):
             return 0
-        if near_rounding or any(kind.thorough and attempt.failed for kind, attempt in self._attempts.items()):
+        if near_rounding or any(
+            kind.resolves_all_modes and attempt.failed for kind, attempt in self._attempts.items()
+        ):
             return max(_PATIENCE * self.schedule.spent, _A_MOMENT if near_rounding else _A_WHILE)
         return math.inf

@@ -12,10 +12,10 @@ from fracpipe.families.models import Power, Restart
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.shifted import Solve, solution
 from fracpipe.linalg.work import Work
-from fracpipe.routes.chores import with_cheapest_solver
+from fracpipe.routes.auxiliary_solves import with_cheapest_solver
 from fracpipe.routes.costs import Forecast
 from fracpipe.routes.engine import Engine
-from fracpipe.routes.interface import NEAR_ROUNDING, Answer, Means
+from fracpipe.routes.interface import NEAR_ROUNDING, Answer, SolveContext
 from fracpipe.routes.repeated import Repeated
 
 # Relative to the operator's norm. A series can seldom show that a product is more accurate.
@@ -35,14 +35,14 @@ Linear = Callable[[Array], Array]
 class _AsWellAsPossible:
     """A function of the Laplacian for rows. After a miss it asks for less, as each tries all routes."""
 
-    def __init__(self, engine: Engine, family: Family, goal: float) -> None:
+    def __init__(self, engine: Engine, family: Family, tolerance: float) -> None:
         self._plan = partial(Repeated, engine, family, expected=_STARTS_EXPECTED)
-        self._goal, self._repeated, self._laplacian = goal, self._plan(goal), engine.laplacian
+        self._tolerance, self._repeated, self._laplacian = tolerance, self._plan(tolerance), engine.laplacian
 
     def __call__(self, rows: Array) -> Answer:
         answer = self._repeated(np.ascontiguousarray(rows.T))
-        if self._goal < (reached := float((answer.error / (answer.sizes + TINY)).max())) < math.inf:
-            self._goal, self._repeated = 2 * reached, self._plan(2 * reached)
+        if self._tolerance < (reached := float((answer.error / (answer.sizes + TINY)).max())) < math.inf:
+            self._tolerance, self._repeated = 2 * reached, self._plan(2 * reached)
         if not (laplacian := self._laplacian).irreducible:
             # Where no mass can get, a reaction could let a product's rounding grow, in all runs alike.
             for row, image in zip(rows, answer.values[0].T, strict=True):
@@ -50,7 +50,7 @@ class _AsWellAsPossible:
         return answer
 
 
-class Spread:
+class DiffusionOperator:
     """diffusivity (L^T)^alpha, to an `accuracy` that is relative to its norm.
 
     `error` is the largest bound of any product so far, for a state of norm 1.
@@ -80,7 +80,7 @@ class Spread:
         return images
 
     def inverse(self, losses: Array, shift: float) -> Linear:
-        """Roughly that of shift + losses + the spread, on the nodes that are not held.
+        """Roughly that of shift + losses + the diffusion, on the nodes that are not held.
 
         It is exact without edges, and for losses that the graph's solver can take as a leak.
         """
@@ -91,7 +91,7 @@ class Spread:
         blocks[species, species] = (own + model.degrees) * (1 + 4 * EPSILON)
         by_node = _inverted(blocks)
         by_node[..., model.held] = 0
-        if model.fastest_spread <= _ROUGH * own.min():
+        if model.fastest_diffusion <= _ROUGH * own.min():
             return partial(_node_by_node, by_node)
         leaks, solves = zip(*map(self._with_leak, own, species.tolist()), strict=True)
         diagonal = np.array(leaks) + model.degrees
@@ -104,7 +104,7 @@ class Spread:
         return apply
 
     def _with_leak(self, losses: Array, species: int) -> tuple[Array, Linear]:
-        """A leak near the losses of one species, and the inverse of the spread plus that leak, for rows."""
+        """A leak near the losses of one species, and the inverse of diffusion plus that leak, for rows."""
         model, rate, degrees = self.model, self.model.diffusivity[species], self.model.degrees[species]
         if not degrees.any():
             return losses, lambda rows: rows / losses
@@ -121,8 +121,8 @@ class Spread:
         uniform = float(_RATE_SPACING) ** round(math.log(lost.mean() / rate, _RATE_SPACING))
         if uniform not in self._restarts:
             family = Restart(np.array([model.alpha]), np.array([uniform]))
-            goal = max(_ROUGH * uniform / (uniform + self._norm), NEAR_ROUNDING)
-            self._restarts[uniform] = _AsWellAsPossible(model.engine, family, goal)
+            tolerance = max(_ROUGH * uniform / (uniform + self._norm), NEAR_ROUNDING)
+            self._restarts[uniform] = _AsWellAsPossible(model.engine, family, tolerance)
         restart, leak = self._restarts[uniform], np.full(len(losses), uniform * rate)
         return leak, lambda rows: restart(rows).values[0].T / leak
 
@@ -130,9 +130,9 @@ class Spread:
         """For M + diag(leak). The schedule chooses for each solve, until it has bought factors."""
         workspace, factors = self.model.engine.workspace, list[Solve]()
 
-        def work(rows: Array, means: Means) -> tuple[Array, bool]:
-            solve = means.solver.prepare(leak)
-            factors.extend([solve] * means.factoring)
+        def work(rows: Array, context: SolveContext) -> tuple[Array, bool]:
+            solve = context.solver.prepare(leak)
+            factors.extend([solve] * context.factoring)
             x = solution(solve, rows.T, _ROUGH / 2).T
             residual = rows - workspace.laplacian.multiply(x) - leak * x if not factors else 0 * rows
             return x, bool(
