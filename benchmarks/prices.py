@@ -27,7 +27,9 @@ _MOST_SECONDS = 0.4
 
 def forecast_and_rate(call, route):
     _, adjacency, _, options = call
-    engine = fracpipe.Solver(adjacency, laplacian=options.get("laplacian", "combinatorial"))._engine()
+    engine = fracpipe.Solver(
+        adjacency, laplacian=options.get("laplacian", "combinatorial")
+    )._prepared.engine()
     family = Diffusion(np.array([options["alpha"]]), np.array([options["t"]])).scaled(engine.laplacian.scale)
     with np.errstate(all="ignore"):
         return selector.ROUTES[route].forecast(

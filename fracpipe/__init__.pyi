@@ -19,11 +19,11 @@ from .solver.functions.models import evolve as evolve
 from .solver.functions.models import operator as operator
 from .solver.functions.vectors import apply as apply
 from .solver.functions.vectors import diffuse as diffuse
-from .solver.functions.vectors import jump_probabilities as jump_probabilities
 from .solver.functions.vectors import kernel as kernel
 from .solver.functions.vectors import power as power
 from .solver.functions.vectors import restart_walk as restart_walk
 from .solver.functions.walks import fractional_graph as fractional_graph
+from .solver.functions.walks import jump_probabilities as jump_probabilities
 from .solver.functions.walks import pagerank as pagerank
 from .solver.functions.walks import passage_times as passage_times
 from .solver.results import Estimate as Estimate

@@ -74,8 +74,9 @@ def test_importing_the_package_loads_no_numpy():
 def test_a_type_checker_knows_the_public_names(tmp_path):
     pytest.importorskip("mypy")
     reveals = [f"reveal_type(fracpipe.{name})" for name in fracpipe.__all__]
+    method = "fracpipe.Solver(1).diffuse(1, alpha=1, t=1, backward=2)"
     program = "\n".join(
-        ["import fracpipe", "fracpipe.difuse(1, alfa=3)", "fracpipe.diffuse(1, alfa=3)", *reveals]
+        ["import fracpipe", "fracpipe.difuse(1, alfa=3)", "fracpipe.diffuse(1, alfa=3)", method, *reveals]
     )
     # Without the libraries' own types, it takes seconds.
     flags = ["--config-file=", "--no-site-packages", "--follow-imports=silent", f"--cache-dir={tmp_path}"]
@@ -83,5 +84,6 @@ def test_a_type_checker_knows_the_public_names(tmp_path):
     said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     assert 'has no attribute "difuse"' in said
     assert 'Unexpected keyword argument "alfa"' in said
+    assert 'Argument "backward" has incompatible type "int"' in said
     assert said.count("Revealed type") == len(reveals)
     assert 'Revealed type is "Any"' not in said

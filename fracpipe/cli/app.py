@@ -6,7 +6,7 @@ import typer
 
 import fracpipe
 from fracpipe.cli import archive, curves, fit, info, pairs, study, vectors
-from fracpipe.cli.graph_file import commands_in
+from fracpipe.cli.signatures import commands_in
 
 app = typer.Typer(
     add_completion=False,

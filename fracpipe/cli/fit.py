@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import fracpipe
 from fracpipe.cli import flags
-from fracpipe.cli.graph_file import GraphFile, reads_a_graph
+from fracpipe.cli.graph_file import GraphFile
+from fracpipe.cli.signatures import computes
 from fracpipe.cli.solving import solving
 from fracpipe.cli.writing import Result, check_destinations, panels, write_result, write_text
 from fracpipe.output import spreadsheet_safe
@@ -23,28 +25,20 @@ Times = Annotated[
     list[str] | None,
     typer.Option("--t", "-t", metavar="LIST", help="The time of each column of values. By default 1."),
 ]
-Offset = Annotated[bool, typer.Option("--offset", help="Also fit a baseline.")]
-Growth = Annotated[bool, typer.Option("--growth", help="Also fit a rate of growth or decay.")]
-Noise = Annotated[Any, typer.Option(metavar="NAME", parser=str, help="constant, relative or poisson.")]
 
 
-@reads_a_graph
+@computes(fracpipe.fit)
 def fit(
     file: GraphFile,
     *,
     observed: Observed,
     t: Times = None,
-    offset: Offset = False,
-    growth: Growth = False,
-    noise: Noise = "constant",
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
-    backward: flags.Backward = False,
     output: flags.Output = None,
     plot: flags.Plot = None,
-    tol: flags.Tolerance = 1e-8,
+    **options: Any,
 ) -> None:
     """Which alpha explains the observations?
 
@@ -62,16 +56,21 @@ def fit(
     import numpy as np
 
     snapshots, times = _snapshots(observed, given, graph, whole)
-    with solving(graph, laplacian) as work:
-        found = work.solver.fit(
-            u0, snapshots, t=times, offset=offset, growth=growth, noise=noise, backward=backward, tol=tol
-        )
+    with solving() as work:
+        found = fracpipe.fit(graph, u0, snapshots, t=times, **options)
     if plot is not None:
         from fracpipe.plots import plot_fit
 
         with panels(plot, ["", ""]) as (ax, data_ax):
             plot_fit(found, ax=ax, data_ax=data_ax)
-    names = ["alpha", "rate", "scale", "residual", "alpha_error", *["offset"] * offset, *["growth"] * growth]
+    names = [
+        "alpha",
+        "rate",
+        "scale",
+        "residual",
+        "alpha_error",
+        *(term for term in ("offset", "growth") if options[term]),
+    ]
     columns = {name: np.array(getattr(found, name)) for name in names}
     extras = {name: getattr(found, name) for name in ("alphas", "rates", "residuals", "caveat", "fitted")}
     write_result(Result({}, None, columns, extras), output)
@@ -79,22 +78,17 @@ def fit(
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.fit_sources)
 def fit_sources(
     file: GraphFile,
     *,
     observed: Observed,
     t: Times = None,
-    offset: Offset = False,
-    growth: Growth = False,
-    noise: Noise = "constant",
     source: Annotated[
         list[str] | None, typer.Option("--source", metavar="NODE", help="A candidate. By default all nodes.")
     ] = None,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
-    backward: flags.Backward = False,
     output: flags.Output = None,
-    tol: flags.Tolerance = 1e-8,
+    **options: Any,
 ) -> None:
     """At which node did the spread begin?
 
@@ -109,10 +103,8 @@ def fit_sources(
     graph, whole = file.graphs()
     snapshots, times = _snapshots(observed, given, graph, whole)
     sources = flags.labels_of(source, graph, whole) if source else None
-    with solving(graph, laplacian) as work:
-        table = work.solver.fit_sources(
-            snapshots, sources, t=times, offset=offset, growth=growth, noise=noise, backward=backward, tol=tol
-        )
+    with solving() as work:
+        table = fracpipe.fit_sources(graph, snapshots, sources, t=times, **options)
     _write_ranking(table, output)
     work.misses.discard(table.caveat.iloc[0])
     work.finish()

@@ -10,22 +10,12 @@ import typer
 
 from fracpipe.cli.graph_file import GraphFile
 from fracpipe.errors import FracpipeError
-from fracpipe.spelling import unknown
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
     from fracpipe.graph.graph import Graph
-
-
-def _known_laplacian(name: str) -> str:
-    """Before a large file is read."""
-    from fracpipe.linalg.laplacian import LAPLACIANS
-
-    if name not in LAPLACIANS:
-        raise FracpipeError(unknown("laplacian", name, LAPLACIANS))
-    return name
 
 
 Alphas = Annotated[
@@ -49,34 +39,6 @@ StartFile = Annotated[
         "--start", metavar="FILE", help="Start from rows of node and mass, or a number for each node."
     ),
 ]
-Tolerance = Annotated[
-    float,
-    typer.Option("--tol", metavar="NUMBER", help="The 1-norm error allowed, relative to the start's 1-norm."),
-]
-RelativeTolerance = Annotated[
-    float, typer.Option("--tol", metavar="NUMBER", help="The relative error allowed.")
-]
-Laplacian = Annotated[
-    str,
-    typer.Option(
-        "--laplacian",
-        metavar="NAME",
-        callback=_known_laplacian,
-        help="combinatorial (D - A), random-walk or symmetric.",
-    ),
-]
-Backward = Annotated[
-    bool,
-    typer.Option(
-        "--backward", help="Take L in place of L^T, as for consensus. Errors are in the maximum norm."
-    ),
-]
-Beta = Annotated[
-    float,
-    typer.Option("--beta", metavar="NUMBER", help="The order of the time derivative, above 0 and up to 1."),
-]
-Samples = Annotated[int, typer.Option("--samples", metavar="N", help="Random vectors, on a large graph.")]
-Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Of the random vectors.")]
 Output = Annotated[
     Path | None,
     typer.Option(
@@ -87,8 +49,6 @@ Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Also draw a picture: .png, .pdf or .svg.")
 ]
 
-DEFAULT_LAPLACIAN = "combinatorial"
-DEFAULT_TOLERANCE = 1e-10
 _LONGEST_RANGE = 10_000
 
 

@@ -1,17 +1,12 @@
 """The argument and the flags with which every command names and reads its graph."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fracpipe.cli.messages import say, working
-from fracpipe.cli.writing import check_destinations
 from fracpipe.errors import FracpipeError
 
 if TYPE_CHECKING:
@@ -57,7 +52,7 @@ def _text_option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-def _graph_file(
+def graph_file(
     path: Annotated[str, typer.Argument(metavar="GRAPH", help="A graph file, or example:minnesota.")],
     *,
     largest_component: Annotated[
@@ -123,28 +118,3 @@ def _graph_file(
         "repeats": repeats,
     }
     return GraphFile(path, options, largest_component)
-
-
-def reads_a_graph(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command, whose first parameter is a GraphFile, the argument and the flags that make one."""
-    path, *flags = inspect.signature(_graph_file).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
-
-    @functools.wraps(command)
-    def with_graph_file(**given: Any) -> None:
-        file = _graph_file(**{parameter.name: given.pop(parameter.name) for parameter in (path, *flags)})
-        check_destinations(given.get("output"), None, file.options["nodes"])
-        command(file, **given)
-
-    # Typer finds a command's flags in its signature and its annotations.
-    signature = inspect.Signature([path, *own, *flags])
-    vars(with_graph_file)["__signature__"] = signature
-    with_graph_file.__annotations__ = {name: item.annotation for name, item in signature.parameters.items()}
-    return with_graph_file
-
-
-def commands_in(module: ModuleType) -> list[Callable[..., None]]:
-    """The functions there that `reads_a_graph` has made commands of, in their order."""
-    return [
-        item for item in vars(module).values() if inspect.isfunction(item) and "__signature__" in vars(item)
-    ]

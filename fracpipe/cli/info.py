@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fracpipe.cli import flags
-from fracpipe.cli.graph_file import GraphFile, reads_a_graph
+from fracpipe import solver
+from fracpipe.cli.graph_file import GraphFile
 from fracpipe.cli.messages import printable, say, with_flags, working
+from fracpipe.cli.signatures import reads_a_graph
 from fracpipe.errors import AmbiguousInputError, FracpipeError
+from fracpipe.options import DEFAULT_LAPLACIAN, LAPLACIAN
 
 if TYPE_CHECKING:
     from fracpipe.graph.graph import Graph
@@ -27,7 +29,7 @@ def info(
     eigenvalues: Annotated[
         bool, typer.Option(help="Find the extreme eigenvalues, the slow part on a large graph.")
     ] = True,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
+    laplacian: Annotated[str, typer.Option(metavar="NAME", help=LAPLACIAN.description)] = DEFAULT_LAPLACIAN,
 ) -> None:
     """Describe a graph, and how its file is read.
 
@@ -39,6 +41,7 @@ def info(
       fracpipe info flights.csv
       fracpipe info trade.xlsx --columns exporter,importer --weight tonnes --json
     """
+    solver.arguments.option(laplacian, "laplacian", LAPLACIAN)
     reading, questions = _survey(file)
     core = reading.graph.largest_component()
     summary = {

@@ -1,32 +1,29 @@
 """The commands whose answer is a value for each pair of nodes."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import fracpipe
 from fracpipe.cli import flags
-from fracpipe.cli.graph_file import GraphFile, reads_a_graph
+from fracpipe.cli.graph_file import GraphFile
+from fracpipe.cli.signatures import computes
 from fracpipe.cli.solving import report_accuracy, solving
 from fracpipe.cli.writing import Pairs, Result, check_destinations, write_result
 from fracpipe.errors import FracpipeError
 
 
-@reads_a_graph
+@computes(fracpipe.kernel)
 def kernel(
     file: GraphFile,
     *,
     alpha: flags.Alphas,
     t: flags.Times,
-    keep: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Only each source's N largest entries.")
-    ] = None,
     source: Annotated[
         list[str] | None, typer.Option("--source", metavar="NODE", help="Only these sources. By default all.")
     ] = None,
-    beta: flags.Beta = 1,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
     output: flags.Output = None,
-    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
+    **options: Any,
 ) -> None:
     """The diffusion between all pairs of nodes.
 
@@ -37,14 +34,15 @@ def kernel(
       fracpipe kernel flights.csv --alpha 0.5 --t 1 --keep 20 -o kernel.csv
     """
     alphas, times = flags.alphas(alpha), flags.times(t)
+    keep = options["keep"]
     if keep and len(alphas) * len(times) > 1:
         raise FracpipeError("--keep takes one --alpha and one --t")
     check_destinations(output, None, file.path)
     graph, whole = file.graphs()
     sources = flags.labels_of(source, graph, whole) if source else graph.labels
-    with solving(graph, laplacian) as work:
-        solution = work.solver.kernel(
-            alpha=alphas, t=times, beta=beta, keep=keep, sources=sources, tol=tol, progress=work.show_sources
+    with solving() as work:
+        solution = fracpipe.kernel(
+            graph, alpha=alphas, t=times, sources=sources, progress=work.show_sources, **options
         )
     u, entries = solution.u, None
     if keep:
@@ -58,14 +56,13 @@ def kernel(
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.fractional_graph)
 def fractional_graph(
     file: GraphFile,
     *,
     alpha: Annotated[float, typer.Option(metavar="NUMBER", help="The exponent, above 0 and up to 1.")],
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
     output: flags.Output = None,
-    tol: flags.RelativeTolerance = 1e-8,
+    **options: Any,
 ) -> None:
     """The graph whose Laplacian is L^alpha.
 
@@ -78,10 +75,10 @@ def fractional_graph(
     """
     check_destinations(output, None, file.path)
     graph = file.graphs()[0]
-    with solving(graph, laplacian) as work:
+    with solving() as work:
         from fracpipe.readers.direction import leaves_direction_open
 
-        jumps = work.solver.fractional_graph(alpha=alpha, tol=tol).adjacency
+        jumps = fracpipe.fractional_graph(graph, alpha=alpha, **options).adjacency
     edges = jumps.tocoo()
     columns = {"weight": edges.data}
     if leaves_direction_open(jumps, is_matrix=False):

@@ -12,14 +12,11 @@ from fracpipe.cli.messages import say, working
 from fracpipe.errors import FracpipeWarning
 
 if TYPE_CHECKING:
-    from fracpipe.graph.graph import Graph
     from fracpipe.solver.results import Solution
-    from fracpipe.solver.solver import Solver
 
 
 @dataclass
 class Work:
-    solver: "Solver"
     show: Callable[[str], None]
     misses: set[str] = field(default_factory=set)
 
@@ -36,21 +33,16 @@ class Work:
 
 
 @contextmanager
-def solving(graph: "Graph", laplacian: Any) -> Iterator[Work]:
-    """Once made, a solver warns only of a missed tolerance, which is how its plain arrays tell of one."""
+def solving() -> Iterator[Work]:
+    """A quantity warns only of a missed tolerance, which is how plain arrays tell of one."""
     with working("solving") as show, warnings.catch_warnings(record=True) as caught:
-        from fracpipe.solver.solver import BorrowingSolver
-
         warnings.simplefilter("always", FracpipeWarning)
-        work = Work(BorrowingSolver(graph, laplacian=laplacian), show)
-        of_the_graph = len(caught)
+        work = Work(show)
         yield work
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         say("notice", message)
     work.misses = {
-        str(warning.message)
-        for warning in caught[of_the_graph:]
-        if issubclass(warning.category, FracpipeWarning)
+        str(warning.message) for warning in caught if issubclass(warning.category, FracpipeWarning)
     }
 
 

@@ -5,18 +5,21 @@ from typing import Annotated, Any
 
 import typer
 
+import fracpipe
 from fracpipe.cli import flags, notices
-from fracpipe.cli.graph_file import GraphFile, reads_a_graph
+from fracpipe.cli.graph_file import GraphFile
 from fracpipe.cli.messages import working
+from fracpipe.cli.signatures import computes
 from fracpipe.cli.solving import report_accuracy, solving
 from fracpipe.cli.writing import Result, check_destinations, check_panels, panels, write_picture, write_result
 from fracpipe.errors import FracpipeError
+from fracpipe.options import DEFAULT_LAPLACIAN
 from fracpipe.output import replacing
 
 _MOST_FRAMES = 1000  # They are all held in memory, at a few megabytes each.
 
 
-@reads_a_graph
+@computes(fracpipe.diffuse)
 def diffuse(
     file: GraphFile,
     *,
@@ -25,18 +28,9 @@ def diffuse(
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
-    beta: flags.Beta = 1,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
-    backward: flags.Backward = False,
     output: flags.Output = None,
     plot: flags.Plot = None,
-    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, or a pole rule such as eds-cauchy or si-time.")
-    ] = "auto",
-    max_steps: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Stop after this many steps.")
-    ] = None,
+    **options: Any,
 ) -> None:
     """Compute u(t), with an error bound.
 
@@ -55,20 +49,10 @@ def diffuse(
     if animated and len(times) > _MOST_FRAMES:
         raise FracpipeError(f"a .gif has a frame for each time, and at most {_MOST_FRAMES}")
     graph, _, u0 = flags.graphs_and_start(file, source, uniform, start)
-    with solving(graph, laplacian) as work:
-        solution = work.solver.diffuse(
-            u0,
-            alpha=alphas,
-            t=times,
-            beta=beta,
-            backward=backward,
-            tol=tol,
-            method=method,
-            max_steps=max_steps,
-            progress=work.show_steps,
-        )
-    extras = report_accuracy(solution, backward) | {"u0": u0}
-    if not backward:
+    with solving() as work:
+        solution = fracpipe.diffuse(graph, u0, alpha=alphas, t=times, progress=work.show_steps, **options)
+    extras = report_accuracy(solution, options["backward"]) | {"u0": u0}
+    if not options["backward"]:
         notices.of_trapped_mass(graph, u0, solution.u, alphas, times)
     if plot is not None:
         notices.of_what_is_not_drawn(graph, alphas, times, animated=animated)
@@ -90,7 +74,7 @@ def _by_node(flag: str, help: str) -> Any:
     return typer.Option(flag, metavar="VALUES", help=help)
 
 
-@reads_a_graph
+@computes(fracpipe.evolve)
 def evolve(
     file: GraphFile,
     *,
@@ -107,11 +91,8 @@ def evolve(
         list[str] | None, _by_node("--source-term", "The mass added in a unit of time.")
     ] = None,
     fixed: Annotated[list[str] | None, _by_node("--fixed", "Hold these nodes at these values.")] = None,
-    diffusivity: Annotated[float, typer.Option(metavar="NUMBER", help="The factor on (L^T)^alpha.")] = 1,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
-    backward: flags.Backward = False,
     output: flags.Output = None,
-    tol: flags.RelativeTolerance = 1e-6,
+    **options: Any,
 ) -> None:
     """Diffusion with decay, sources and fixed nodes.
 
@@ -141,21 +122,17 @@ def evolve(
     model: dict[str, Any] = {
         name: flags.by_node(flag, texts, graph, whole) for name, (flag, texts) in terms.items() if texts
     }
-    with solving(graph, laplacian) as work:
-        each = [
-            work.solver.evolve(
-                u0, alpha=one, t=times, diffusivity=diffusivity, backward=backward, tol=tol, **model
-            )
-            for one in alphas
-        ]
-    reports = [report_accuracy(solution, backward) for solution in each]
+    with solving() as work:
+        solver = fracpipe.Solver(graph, laplacian=options["laplacian"] or DEFAULT_LAPLACIAN)
+        each = [solver.evolve(u0, alpha=one, t=times, **model, **options) for one in alphas]
+    reports = [report_accuracy(solution, options["backward"]) for solution in each]
     extras = {name: [report[name] for report in reports] for name in reports[0]} | {"u0": u0}
     u = np.array([solution.u for solution in each])
     write_result(Result({"alpha": alphas, "t": times}, graph.labels, {"u": u}, extras), output)
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.restart_walk)
 def restart_walk(
     file: GraphFile,
     *,
@@ -164,11 +141,9 @@ def restart_walk(
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
-    backward: flags.Backward = False,
     output: flags.Output = None,
     plot: flags.Plot = None,
-    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
+    **options: Any,
 ) -> None:
     """Network propagation: a fractional walk that restarts.
 
@@ -182,9 +157,9 @@ def restart_walk(
     check_destinations(output, plot, file.path, start)
     check_panels(plot, rates, "rate")
     graph, _, u0 = flags.graphs_and_start(file, source, uniform, start)
-    with solving(graph, laplacian) as work:
-        solution = work.solver.restart_walk(u0, alpha=alphas, rate=rates, backward=backward, tol=tol)
-    extras = report_accuracy(solution, backward) | {"u0": u0}
+    with solving() as work:
+        solution = fracpipe.restart_walk(graph, u0, alpha=alphas, rate=rates, **options)
+    extras = report_accuracy(solution, options["backward"]) | {"u0": u0}
     if plot is not None:
         from fracpipe.plots import plot_mass_by_rank
 
@@ -197,18 +172,15 @@ def restart_walk(
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.pagerank)
 def pagerank(
     file: GraphFile,
     *,
-    damping: Annotated[
-        float, typer.Option(metavar="NUMBER", help="The chance of following an edge. Below 1.")
-    ] = 0.85,
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
     output: flags.Output = None,
-    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
+    **options: Any,
 ) -> None:
     """PageRank, with an error bound.
 
@@ -222,14 +194,14 @@ def pagerank(
     """
     check_destinations(output, None, file.path, start)
     graph, _, restarts = flags.graphs_and_start(file, source, uniform or not (source or start), start)
-    with solving(graph, "random-walk") as work:
-        solution = work.solver.pagerank(restarts, damping=damping, tol=tol)
+    with solving() as work:
+        solution = fracpipe.pagerank(graph, restarts, **options)
     extras = report_accuracy(solution) | {"start": restarts}
     write_result(Result({}, graph.labels, {"pagerank": solution.u}, extras), output)
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.power)
 def power(
     file: GraphFile,
     *,
@@ -237,13 +209,8 @@ def power(
     source: flags.Sources = None,
     uniform: flags.Uniform = False,
     start: flags.StartFile = None,
-    shift: Annotated[
-        float, typer.Option(metavar="NUMBER", help="Added to the diagonal of L. At least 0.")
-    ] = 0,
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
-    backward: flags.Backward = False,
     output: flags.Output = None,
-    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
+    **options: Any,
 ) -> None:
     """Compute (L^T + shift I)^alpha b, with an error bound.
 
@@ -257,23 +224,22 @@ def power(
     alphas = flags.real_alphas(alpha)
     check_destinations(output, None, file.path, start)
     graph, _, b = flags.graphs_and_start(file, source, uniform, start)
-    with solving(graph, laplacian) as work:
-        solution = work.solver.power(b, alpha=alphas, shift=shift, backward=backward, tol=tol)
-    extras = report_accuracy(solution, backward) | {"b": b}
+    with solving() as work:
+        solution = fracpipe.power(graph, b, alpha=alphas, **options)
+    extras = report_accuracy(solution, options["backward"]) | {"b": b}
     write_result(Result({"alpha": alphas}, graph.labels, {"value": solution.u}, extras), output)
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.jump_probabilities)
 def jump_probabilities(
     file: GraphFile,
     *,
     alpha: flags.Alphas,
     source: Annotated[str, typer.Option("--source", metavar="NODE", help="The node that the walker leaves.")],
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
     output: flags.Output = None,
     plot: flags.Plot = None,
-    tol: flags.Tolerance = flags.DEFAULT_TOLERANCE,
+    **options: Any,
 ) -> None:
     """Where the fractional walk jumps from a node.
 
@@ -289,8 +255,8 @@ def jump_probabilities(
     row, *others = flags.rows_of([source], graph, whole)
     if others:
         raise FracpipeError("--source takes one node here")
-    with solving(graph, laplacian) as work:
-        solution = work.solver.jump_probabilities(graph.labels[row], alpha=alphas, tol=tol)
+    with solving() as work:
+        solution = fracpipe.jump_probabilities(graph, graph.labels[row], alpha=alphas, **options)
     extras = report_accuracy(solution)
     if plot is not None:
         from fracpipe.plots import plot_mass_by_distance
@@ -305,7 +271,7 @@ def jump_probabilities(
     work.finish()
 
 
-@reads_a_graph
+@computes(fracpipe.passage_times)
 def passage_times(
     file: GraphFile,
     *,
@@ -313,9 +279,8 @@ def passage_times(
         list[str],
         typer.Option("--target", metavar="NODE", help="The walk ends at the first of these it reaches."),
     ],
-    laplacian: flags.Laplacian = flags.DEFAULT_LAPLACIAN,
     output: flags.Output = None,
-    tol: flags.RelativeTolerance = flags.DEFAULT_TOLERANCE,
+    **options: Any,
 ) -> None:
     """The mean time from each node to a target.
 
@@ -329,8 +294,8 @@ def passage_times(
     check_destinations(output, None, file.path)
     graph, whole = file.graphs()
     targets = flags.labels_of(target, graph, whole)
-    with solving(graph, laplacian) as work:
-        times = work.solver.passage_times(targets, tol=tol)
+    with solving() as work:
+        times = fracpipe.passage_times(graph, targets, **options)
     notices.of_infinite_times(graph, times)
     write_result(Result({}, graph.labels, {"time": times}), output)
     work.finish()

@@ -19,13 +19,14 @@ from fracpipe.krylov.poles import DEPEND_ON_CASE
 from fracpipe.linalg.arrays import Array, Nodes
 from fracpipe.linalg.direct import Elimination, fill_reducing_order
 from fracpipe.linalg.eigenvalues import extreme_eigenvalues, extreme_moduli
-from fracpipe.linalg.laplacian import LAPLACIANS, Laplacian
+from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.stationary import wide_stationary
+from fracpipe.options import DEFAULT_LAPLACIAN, LAPLACIANS, LaplacianKind
 from fracpipe.routes.resources import single_threaded_blas
 from fracpipe.routes.workspace import Workspace
 from fracpipe.solver import arguments
+from fracpipe.solver.arguments import METHODS
 from fracpipe.solver.results import Spectrum
-from fracpipe.solver.solver import METHODS
 
 DESINGULARIZATIONS = tuple(problems.DESINGULARIZATIONS)
 
@@ -54,7 +55,7 @@ class Run:
     steps_to_tolerance: int | None
 
 
-def spectrum(graph: Any, *, laplacian: arguments.LaplacianKind = "combinatorial") -> Spectrum:
+def spectrum(graph: Any, *, laplacian: LaplacianKind = DEFAULT_LAPLACIAN) -> Spectrum:
     """The stationary vector and the extreme eigenvalues of the Laplacian L.
 
     Parameters
@@ -149,7 +150,7 @@ def iterates(
     """
     graph = as_graph(graph)
     u0, steps = arguments.start(graph, u0), arguments.count(steps, "steps")
-    case = arguments.single(arguments.alphas(alpha), "alpha"), arguments.single(arguments.times(t), "t")
+    case = arguments.one_alpha(alpha), arguments.single(arguments.times(t), "t")
     method = arguments.choice(method, "method", METHODS) if isinstance(method, str) else as_rule(method)
     name = arguments.choice(desingularization, "desingularization", DESINGULARIZATIONS)
     if u0.ndim != 1:

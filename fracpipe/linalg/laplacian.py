@@ -13,8 +13,7 @@ from fracpipe.linalg.arrays import HUGE, Array, Nodes
 from fracpipe.linalg.kernels.bindings import MALFORMED, Struct, call, rows
 from fracpipe.linalg.norms import Norm
 from fracpipe.linalg.work import count
-
-LAPLACIANS = ("combinatorial", "random-walk", "symmetric")
+from fracpipe.options import DEFAULT_LAPLACIAN
 
 # A weight that underflowed to zero would be an edge to some routines and none to others.
 _LEAST_WEIGHT = float(np.finfo(np.float64).tiny)
@@ -42,7 +41,7 @@ class Laplacian:
     def __init__(
         self,
         adjacency: sp.csr_array,
-        kind: str = LAPLACIANS[0],
+        kind: str = DEFAULT_LAPLACIAN,
         *,
         backward: bool = False,
         loops: Array | None = None,

@@ -1,4 +1,9 @@
-"""The public face: `Solver`, its arguments, results and quantities."""
+"""The public face: the quantities' functions, `Solver`, and their results.
 
-# They complete the docstrings of `Solver`'s methods.
-import fracpipe.solver.functions  # noqa: F401
+The command line and a study read the functions' signatures before any work. So `functions/` reaches the
+numerical modules through this package, which loads each on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

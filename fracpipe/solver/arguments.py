@@ -5,7 +5,7 @@ A plain number that is in range skips NumPy's checks, which take a tenth of a sm
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,25 +15,31 @@ from fracpipe.graph.graph import Graph
 from fracpipe.graph.vectors import real_array as real_array
 from fracpipe.graph.vectors import selected_rows
 from fracpipe.graph.vectors import start as start
+from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.linalg.arrays import Array
+from fracpipe.options import Option
 from fracpipe.spelling import unknown
 
 Start: TypeAlias = ArrayLike | Mapping[Any, float]
-LaplacianKind: TypeAlias = Literal["combinatorial", "random-walk", "symmetric"]
+METHODS = (*POLE_RULES, "auto")
 
 
-def alphas(value: Any, name: str = "alpha") -> Array:
+def alphas(value: Any) -> Array:
     if type(value) in (int, float) and 0 < value <= 1:
         return np.array(value, dtype=np.float64)
-    alpha = real_array(value, name)
-    return _require(alpha, (alpha > 0) & (alpha <= 1), name, "be above 0 and at most 1")
+    alpha = real_array(value, "alpha")
+    return _require(alpha, (alpha > 0) & (alpha <= 1), "alpha", "be above 0 and at most 1")
 
 
-def times(value: Any, name: str = "t") -> Array:
+def one_alpha(value: Any) -> float:
+    return single(alphas(value), "alpha")
+
+
+def times(value: Any) -> Array:
     if type(value) in (int, float) and 0 <= value < 1e300:
         return np.array(value, dtype=np.float64)
-    t = real_array(value, name)
-    return _require(t, t >= 0, name, "be at least 0")
+    t = real_array(value, "t")
+    return _require(t, t >= 0, "t", "be at least 0")
 
 
 def times_or_infinity(value: Any) -> Array:
@@ -47,8 +53,8 @@ def times_or_infinity(value: Any) -> Array:
 
 
 def reals(value: Any, name: str) -> Array:
-    if type(value) is float and math.isfinite(value):
-        return np.array(value)
+    if type(value) in (int, float) and abs(value) < 1e300:
+        return np.array(value, dtype=np.float64)
     numbers = real_array(value, name)
     return _require(numbers, np.isfinite(numbers), name, "be finite")
 
@@ -64,18 +70,19 @@ def positives(value: Any, name: str) -> Array:
     return _require(numbers, numbers > 0, name, "be above 0")
 
 
-def positive(value: Any, name: str) -> float:
-    if type(value) is float and 0 < value < math.inf:
-        return value
-    return single(positives(value, name), name)
-
-
-def damping(value: Any) -> float:
-    fraction = real_array(value, "damping")
-    return single(
-        _require(fraction, (fraction >= 0) & (fraction < 1), "damping", "be at least 0 and below 1"),
-        "damping",
-    )
+def option(value: Any, name: str, wanted: Option) -> Any:
+    """The value as a plain bool, int, float or str. For an option that takes many, it is left as it is."""
+    if wanted.kind is bool:
+        return flag(value, name)
+    if wanted.kind is int:
+        return count(value, name, least=int(wanted.at_least or 0))
+    if wanted.kind is str:
+        return choice(value, name, wanted.choices) if wanted.choices else value
+    if type(value) in (int, float) and abs(value) < 1e300 and wanted.allows(value):
+        return value if wanted.many else float(value)
+    numbers = real_array(value, name)
+    _require(numbers, wanted.allows(numbers), name, f"be {wanted.limits}")
+    return value if wanted.many else single(numbers, name)
 
 
 def flag(value: Any, name: str) -> bool:

@@ -43,8 +43,6 @@ def posed(
     """The model and its first state, from arguments that are yet to be checked."""
     state = u0.reshape(len(u0), -1).T.copy()
     rates = _by_species(diffusivity, "diffusivity", len(state))
-    if rates.min() < 0:
-        raise FracpipeError(f"diffusivity must be at least 0, but it has {rates.min():g}")
     if reaction is not None and not callable(reaction):
         raise FracpipeError(f"reaction must be a function of t and u, but it is {reaction!r:.80}")
     if fixed is not None and not (isinstance(fixed, Mapping) or hasattr(fixed, "to_dict")):

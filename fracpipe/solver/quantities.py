@@ -34,7 +34,12 @@ def distance_from_limit(engine: Engine, family: Diffusion, block: Array, tol: fl
     return found
 
 
-def mixing_time(engine: Engine, u0: Array, alpha: float, threshold: float) -> float:
+def mixing_times(engine: Engine, block: Array, alphas: Array, threshold: float) -> Array:
+    """By alpha and start."""
+    return np.array([[_mixing_time(engine, u0, alpha, threshold) for u0 in block.T] for alpha in alphas])
+
+
+def _mixing_time(engine: Engine, u0: Array, alpha: float, threshold: float) -> float:
     """Narrow a span of times about the crossing, and then find it on the terms that served that span."""
     from scipy.optimize import brentq  # Loading it takes longer than most solves.
 

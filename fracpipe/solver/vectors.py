@@ -12,6 +12,7 @@ from fracpipe.krylov.poles import DEPEND_ON_CASE
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.kernels.bindings import LANES
 from fracpipe.linalg.stopping import Stop
+from fracpipe.linalg.threads import on_this_thread
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Answer, Starts, Task, columns, parts
 from fracpipe.routes.resources import fits, refuse_unless_it_fits
@@ -23,6 +24,11 @@ def point_sources(n: int, rows: Array) -> Starts:
     """A start for each of the rows, with mass 1 there."""
     starts = sp.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(n, len(rows)))
     return starts.toarray() if n * len(rows) < 2000 else starts
+
+
+def reporting_to(progress: Callable[[int, float], None], tol: float) -> Callable[[int, float], None]:
+    """Routes report their error in multiples of the tolerance, and from any thread."""
+    return on_this_thread(lambda steps, error_ratio: progress(steps, error_ratio * tol))
 
 
 def solve(engine: Engine, task: Task, starts: Starts, axes: Axes) -> Solution:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
 from fracpipe.families.models import Power
+from fracpipe.graph.graph import Graph, labels_of
 from fracpipe.linalg.arrays import EPSILON, Array
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.shifted import DirectSolver, solution
@@ -24,7 +25,13 @@ from fracpipe.solver.vectors import point_sources
 _MOST_REFINEMENTS = 4
 
 
-def fractional_weights(engine: Engine, alpha: float, tol: float) -> Array | sp.csr_array:
+def fractional_graph(graph: Graph, engine: Engine, alpha: float, tol: float) -> Graph:
+    directed = graph.directed or not engine.laplacian.symmetric
+    weights = _fractional_weights(engine, alpha, tol)
+    return Graph(weights, labels_of(graph), directed=directed, coordinates=graph.coordinates)
+
+
+def _fractional_weights(engine: Engine, alpha: float, tol: float) -> Array | sp.csr_array:
     """-L^alpha off its diagonal. The tolerance is for each row, relative to its sum."""
     laplacian, n = engine.laplacian, engine.laplacian.n
     if alpha == 1 or not laplacian.entries:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import fracpipe
 from fracpipe import experiment
 from fracpipe.experiment import DESINGULARIZATIONS
-from fracpipe.solver.solver import METHODS
+from fracpipe.solver.arguments import METHODS
 from tests import exact
 from tests.study.check_paper import TABLES
 

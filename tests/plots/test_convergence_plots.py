@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from fracpipe import plots
 from fracpipe.experiment import DESINGULARIZATIONS
 from fracpipe.plots.style import method_style, power_of_ten
-from fracpipe.solver.solver import METHODS
+from fracpipe.solver.arguments import METHODS
 
 
 def curve(method="eds-cauchy", desingularization="implicit"):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fracpipe
-from fracpipe.solver.solver import METHODS
+from fracpipe.solver.arguments import METHODS
 from tests import exact
 from tests.forcing import only, suitable
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import fracpipe
 from fracpipe.routes import resources
 from fracpipe.routes.resources import given_threads
-from fracpipe.solver.solver import METHODS
+from fracpipe.solver.arguments import METHODS
 from tests import exact, problems
 from tests.forcing import ROUTES, only
 

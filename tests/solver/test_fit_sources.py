@@ -50,7 +50,7 @@ def test_candidates_on_a_large_graph_need_no_eigenvectors():
     ranked = solver.fit_sources(observed, ["n72", "n70", "n71", "n70"])
     assert list(ranked.index) == ["n70", "n71", "n72"]
     assert ranked.alpha["n70"] == pytest.approx(0.7)
-    assert solver._engine().workspace.modes is None
+    assert solver._prepared.engine().workspace.modes is None
 
 
 def test_a_graph_without_a_basis_of_eigenvectors_is_ranked_too():

@@ -136,7 +136,10 @@ def test_conjugate_gradients_solve_a_fractional_system_beyond_the_products_that_
 
 def test_a_miss_does_not_spoil_later_products():
     adjacency = exact.random_graph(500, seed=1, decades=12, degree=1.0)
-    engine, block = fracpipe.Solver(adjacency)._engine(), np.random.default_rng(0).normal(size=(500, 6))
+    engine, block = (
+        fracpipe.Solver(adjacency)._prepared.engine(),
+        np.random.default_rng(0).normal(size=(500, 6)),
+    )
     repeated = Repeated(engine, Power(np.array([0.9])), 5e-9)
     with np.errstate(all="ignore"):
         answers = [repeated(column[:, None]) for column in block.T]

@@ -13,7 +13,6 @@ import yaml
 
 import fracpipe
 from fracpipe.study.archive.agreement import compare
-from fracpipe.study.config.quantities import solver_methods
 from fracpipe.study.stages import compute_tasks
 from tests.study.harness import adjacency, run_here, write_graph
 
@@ -43,7 +42,6 @@ def study(tmp_path, monkeypatch):
 @pytest.fixture
 def asked(monkeypatch):
     """Each (alpha, t, source) that `kernel` is asked for."""
-    solver_methods()
     cases, kernel = [], fracpipe.Solver.kernel
 
     def recording(self, *, alpha, t, sources, **options):

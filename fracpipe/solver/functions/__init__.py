@@ -1,3 +1,4 @@
-"""One call, one answer: each function makes a `Solver` for the graph and asks it once."""
+"""Each quantity as one function, whose signature is the only statement of its arguments.
 
-from fracpipe.solver.functions import curves, fitting, models, vectors, walks  # noqa: F401
+`Solver` has the same functions as its methods. Commands and studies take their options from the signatures.
+"""

@@ -1,45 +1,48 @@
 """Beyond diffusion alone: models with further terms, and operators for models of your own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
-from numpy.typing import ArrayLike
-
-from fracpipe.graph.graph import GraphLike
-from fracpipe.linalg.arrays import Array
-from fracpipe.solver.arguments import LaplacianKind, Start
-from fracpipe.solver.functions.documentation import also_a_method
-from fracpipe.solver.results import Solution
-from fracpipe.solver.solver import BorrowingSolver, Solver
+from fracpipe import solver
+from fracpipe.options import Backward, Laplacian, Option, RelativeTolerance, Tolerance
+from fracpipe.solver.functions.calling import GraphOrSolver, prepare, quantity
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
     from scipy.sparse.linalg import LinearOperator
 
+    from fracpipe.linalg.arrays import Array
+    from fracpipe.solver.arguments import Start
+    from fracpipe.solver.results import Solution
 
-@also_a_method
+Diffusivity = Annotated["ArrayLike", Option(float, "The factor on (L^T)^alpha.", at_least=0, many=True)]
+
+
+@quantity
 def evolve(
-    graph: GraphLike,
-    u0: Start,
+    graph: GraphOrSolver,
+    u0: "Start",
     *,
     alpha: float,
-    t: ArrayLike,
-    diffusivity: ArrayLike = 1,
-    decay: Start = 0,
-    source: Start = 0,
-    fixed: Mapping[Any, ArrayLike] | None = None,
-    reaction: Callable[[float, Array], ArrayLike] | None = None,
-    breaks: ArrayLike = (),
-    laplacian: LaplacianKind = "combinatorial",
-    backward: bool = False,
-    tol: float = 1e-6,
+    t: "ArrayLike",
+    diffusivity: Diffusivity = 1,
+    decay: "Start" = 0,
+    source: "Start" = 0,
+    fixed: "Mapping[Any, ArrayLike] | None" = None,
+    reaction: "Callable[[float, Array], ArrayLike] | None" = None,
+    breaks: "ArrayLike" = (),
+    laplacian: Laplacian = None,
+    backward: Backward = False,
+    tol: RelativeTolerance = 1e-6,
     progress: Callable[[float, int], None] | None = None,
-) -> Solution:
+) -> "Solution":
     """Solves u' = -diffusivity (L^T)^alpha u - decay u + source + reaction(t, u).
 
     Parameters
     ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     u0 : array_like, mapping, Series or DataFrame
         A vector, masses by node label, or a block with a column for each species.
     alpha : float
@@ -57,6 +60,11 @@ def evolve(
     breaks : float or array_like, optional
         Times at which the reaction jumps. They are needed only for a change that is briefer than both a
         thousandth of the last time and the gap between the times in `t`, since longer ones are found.
+    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
+        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
+        The default is the first, or that of a `Solver`.
+    backward : bool, optional
+        Take L in place of L^T. The bound and `tol` are then in the maximum norm.
     tol : float, optional
         The error that the whole run may leave in each species at each time, in the 1-norm, relative to that
         species' norm. A species that has fallen below 1e-30 of its peak is measured against that level.
@@ -92,39 +100,46 @@ def evolve(
     >>> fracpipe.evolve(pair, [0, 0], alpha=1, t=np.inf, decay=1, fixed={0: 1}).u.round(4)
     array([1. , 0.5])
     """
-    return BorrowingSolver(graph, laplacian=laplacian).evolve(
-        u0,
-        alpha=alpha,
-        t=t,
+    prepared = prepare(graph, laplacian)
+    block, axes = prepared.block(u0, "u0", {"t": solver.arguments.times_or_infinity(t)})
+    model, state = solver.evolving.posed(
+        prepared.graph,
+        prepared.engine(backward),
+        block[:, 0] if axes.starts is None else block,
+        alpha=solver.arguments.one_alpha(alpha),
         diffusivity=diffusivity,
         decay=decay,
         source=source,
         fixed=fixed,
         reaction=reaction,
-        breaks=breaks,
-        backward=backward,
-        tol=tol,
-        progress=progress,
     )
+    breaks = solver.arguments.real_array(breaks, "breaks").ravel()
+    backward_engine = partial(prepared.engine, backward=True)
+    return solver.evolving.evolve(model, backward_engine, state, axes, breaks, tol, progress)
 
 
-@also_a_method
+@quantity
 def operator(
-    graph: GraphLike,
+    graph: GraphOrSolver,
     *,
     alpha: float,
     t: float | None = None,
-    laplacian: LaplacianKind = "combinatorial",
-    tol: float = 1e-10,
-) -> LinearOperator:
+    laplacian: Laplacian = None,
+    tol: Tolerance = 1e-10,
+) -> "LinearOperator":
     """(L^T)^alpha, or the diffusion exp(-t (L^T)^alpha), for SciPy's solvers and your own loops.
 
     Parameters
     ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     alpha : float
         Above 0 and at most 1.
     t : float, optional
         The time of the diffusion. Without it, the operator is the fractional Laplacian.
+    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
+        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
+        The default is the first, or that of a `Solver`.
     tol : float, optional
         The error allowed in each product, in the 1-norm and relative to the vector's. A `FracpipeWarning`
         tells of a miss. Without `t`, it is in the weights' unit to the power alpha.
@@ -147,5 +162,8 @@ def operator(
     >>> eigsh(root, k=1, return_eigenvectors=False).round(6)
     array([2.])
     """
-    # The operator outlives this call, so it must not share the user's matrix.
-    return Solver(graph, laplacian=laplacian).operator(alpha=alpha, t=t, tol=tol)
+    prepared = prepare(graph, laplacian, lasting=True)
+    alpha = solver.arguments.one_alpha(alpha)
+    if t is not None:
+        t = solver.arguments.single(solver.arguments.times(t), "t")
+    return solver.operators.Operator(prepared.engine, alpha, t, tol)

@@ -1,21 +1,72 @@
 """The functions for walks: that of Riascos and Mateos, its passage times, and PageRank."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Annotated
 
-from fracpipe.graph.graph import Graph, GraphLike
-from fracpipe.linalg.arrays import Array
-from fracpipe.solver.arguments import LaplacianKind, Start
-from fracpipe.solver.functions.documentation import also_a_method
-from fracpipe.solver.results import Solution
-from fracpipe.solver.solver import BorrowingSolver
+from fracpipe import solver
+from fracpipe.errors import FracpipeError
+from fracpipe.options import Laplacian, Option, RelativeTolerance, Tolerance
+from fracpipe.solver.functions.calling import GraphOrSolver, prepare, quantity
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from fracpipe.graph.graph import Graph
+    from fracpipe.linalg.arrays import Array
+    from fracpipe.solver.arguments import Start
+    from fracpipe.solver.results import Solution
+
+Damping = Annotated[float, Option(float, "The chance of following an edge.", at_least=0, below=1)]
 
 
-@also_a_method
+@quantity
+def jump_probabilities(
+    graph: GraphOrSolver,
+    node: Hashable,
+    *,
+    alpha: "ArrayLike",
+    laplacian: Laplacian = None,
+    tol: Tolerance = 1e-10,
+) -> "Solution":
+    """Where the fractional random walk goes from a node i in one jump: -L^alpha[i, j] / L^alpha[i, i].
+
+    Parameters
+    ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
+    node : hashable
+        The label of i. An edge must leave it.
+    alpha : float or array_like
+        Above 0 and at most 1. At 1 mass moves along edges; below it, it also jumps far.
+    laplacian : {"combinatorial", "random-walk"}, optional
+        L is ``D - A`` or ``D^-1 (D - A)``. The default is the first, or that of a `Solver`.
+    tol : float, optional
+        The error allowed in the 1-norm. A `FracpipeWarning` tells of a miss.
+
+    Returns
+    -------
+    Solution
+        Its `u` has the shape of `alpha`, and then a probability for each node j.
+
+    Examples
+    --------
+    >>> one_way = np.eye(4, k=1)
+    >>> fracpipe.jump_probabilities(one_way, 0, alpha=0.5).u.round(6)
+    array([0.   , 0.5  , 0.125, 0.375])
+    """
+    prepared = prepare(graph, laplacian)
+    engine = prepared.engine_of_a_walk()
+    row = prepared.graph.index(node)
+    if not engine.laplacian.degree[row]:
+        raise FracpipeError(f"no edge leaves the node {node!r}, so the walk never jumps from it")
+    axes = prepared.axes({"alpha": solver.arguments.alphas(alpha)})
+    return solver.vectors.jump_probabilities(engine, row, axes, tol)
+
+
+@quantity
 def fractional_graph(
-    graph: GraphLike, *, alpha: float, laplacian: LaplacianKind = "combinatorial", tol: float = 1e-8
-) -> Graph:
+    graph: GraphOrSolver, *, alpha: float, laplacian: Laplacian = None, tol: RelativeTolerance = 1e-8
+) -> "Graph":
     """The graph whose Laplacian D - A is L^alpha: its edge from i to j weighs -L^alpha[i, j].
 
     Below alpha = 1 it joins each node to all that it can reach, so it takes memory for n^2 edges. Its
@@ -23,10 +74,12 @@ def fractional_graph(
 
     Parameters
     ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     alpha : float
         Above 0 and at most 1.
     laplacian : {"combinatorial", "random-walk"}, optional
-        L is ``D - A`` or ``D^-1 (D - A)``.
+        L is ``D - A`` or ``D^-1 (D - A)``. The default is the first, or that of a `Solver`.
     tol : float, optional
         The error allowed in the weights out of each node, relative to their sum. A `FracpipeWarning` tells
         of a miss. An edge that is lighter than that error may be missing, unless the given graph has it.
@@ -46,27 +99,32 @@ def fractional_graph(
     >>> fracpipe.fractional_graph(one_way, alpha=0.5).adjacency.toarray()[0].round(6)
     array([0.   , 0.5  , 0.125, 0.375])
     """
-    return BorrowingSolver(graph, laplacian=laplacian).fractional_graph(alpha=alpha, tol=tol)
+    prepared = prepare(graph, laplacian)
+    alpha = solver.arguments.one_alpha(alpha)
+    return solver.walks.fractional_graph(prepared.graph, prepared.engine_of_a_walk(), alpha, tol)
 
 
-@also_a_method
+@quantity
 def passage_times(
-    graph: GraphLike,
+    graph: GraphOrSolver,
     targets: Hashable | Iterable[Hashable],
     *,
-    laplacian: LaplacianKind = "combinatorial",
-    tol: float = 1e-10,
-) -> Array:
+    laplacian: Laplacian = None,
+    tol: RelativeTolerance = 1e-10,
+) -> "Array":
     """The mean time that a walk from each node takes to first reach a target: L x = 1, with x = 0 there.
 
     For the fractional walk, take the `fractional_graph` first.
 
     Parameters
     ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     targets : label, or iterable of labels
         The walk ends at whichever of them it reaches first.
     laplacian : {"combinatorial", "random-walk"}, optional
         With ``D - A`` the weights are rates. With ``D^-1 (D - A)`` the time is the number of jumps.
+        The default is the first, or that of a `Solver`.
     tol : float, optional
         The relative error allowed in each time. A `FracpipeWarning` tells of a miss.
 
@@ -81,13 +139,15 @@ def passage_times(
     >>> fracpipe.passage_times(path, 0, laplacian="random-walk")
     array([0., 5., 8., 9.])
     """
-    return BorrowingSolver(graph, laplacian=laplacian).passage_times(targets, tol=tol)
+    prepared = prepare(graph, laplacian)
+    rows = solver.arguments.rows(prepared.graph, targets, "targets")
+    return solver.walks.passage_times(prepared.engine_of_a_walk(), rows, tol)
 
 
-@also_a_method
+@quantity
 def pagerank(
-    graph: GraphLike, start: Start | None = None, *, damping: float = 0.85, tol: float = 1e-10
-) -> Solution:
+    graph: GraphOrSolver, start: "Start | None" = None, *, damping: Damping = 0.85, tol: Tolerance = 1e-10
+) -> "Solution":
     """PageRank: the fraction of its time that a random surfer spends at each node.
 
     At each step the surfer follows an edge with the probability `damping`, and otherwise restarts. Edges are
@@ -96,6 +156,8 @@ def pagerank(
 
     Parameters
     ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, or graph of NetworkX or igraph
+        ``A[i, j]`` is the weight of the edge from ``i`` to ``j``, and ``D = diag(A 1)``.
     start : array_like, mapping, Series or DataFrame, optional
         Where the surfer restarts, for a personalized PageRank: weights of at least 0, which are scaled to a
         sum of 1. A block has one start in each column. By default all nodes weigh the same.
@@ -121,4 +183,7 @@ def pagerank(
     >>> fracpipe.pagerank(chain, {1: 1}, damping=0.6).u.round(4)
     array([0.   , 0.625, 0.375])
     """
-    return BorrowingSolver(graph).pagerank(start, damping=damping, tol=tol)
+    prepared = prepare(graph, "random-walk")
+    block, axes = prepared.block(prepared.ones() if start is None else start, "start", {})
+    answer = solver.pagerank.pagerank(prepared.engine(), block, damping, tol)
+    return solver.vectors.reported(prepared.engine(), answer, tol, axes)

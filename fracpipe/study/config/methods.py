@@ -72,7 +72,7 @@ def _with_distinct_names(methods: list[str | OwnMethod]) -> list[str | OwnMethod
     own = [method.name for method in methods if isinstance(method, OwnMethod)]
     if own:
         # With an import statement, an edit to the solver would run every stage again.
-        taken = set(import_module("fracpipe.solver.solver").METHODS)
+        taken = set(import_module("fracpipe.solver.arguments").METHODS)
         for name in own:
             if name.casefold() in taken:
                 raise ValueError(f"another method is called {name!r} already: choose another name")

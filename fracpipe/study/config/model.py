@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import pydantic
 from pydantic import Field, field_validator, model_validator
 
+from fracpipe.options import DEFAULT_LAPLACIAN, LaplacianKind
 from fracpipe.study.config.methods import Methods, OwnMethod
 from fracpipe.study.config.quantities import Quantities, ValuesFile
 from fracpipe.study.config.types import (
@@ -290,7 +291,7 @@ class Study(Settings):
     """The times."""
     compute: Quantities = {}
     """The quantities to compute on each graph, such as `diffusion: {sources: all, keep: 100}`."""
-    laplacian: Literal["combinatorial", "random-walk", "symmetric"] = "combinatorial"
+    laplacian: LaplacianKind = DEFAULT_LAPLACIAN
     """For `compute`: `combinatorial`, `random-walk` or `symmetric`. The comparison keeps the paper's."""
     compare: bool = True
     """Whether to run the comparison of methods."""

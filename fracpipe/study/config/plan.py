@@ -71,7 +71,7 @@ def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
     calls = []
     for quantity, own in study.compute.items():
         method = quantities.method_of(quantity, own)
-        parameters = quantities.solver_methods()[method]
+        parameters = quantities.PARAMETERS[method]
         given: dict[str, Any] = {"alpha": alphas, "t": times, "tol": study.tolerance}
         given |= own.model_dump(exclude_none=True, exclude=set(own.files()))
         if own.observed:
@@ -84,8 +84,10 @@ def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
         start = next((name for name in quantities.START_PARAMETERS if name in parameters), "")
         split = next((name for name in quantities.SPLIT_PARAMETERS if name in arguments), "")
         starts = arguments.pop(split, None)
-        # With `keep`, the result is a sparse array, which has room for only one case.
-        single = [axis for axis in grid if "keep" in arguments or parameters[axis].annotation == "float"]
+        single = ["alpha"] if method in quantities.TAKE_ONE_ALPHA else []
+        if "keep" in arguments:
+            # The result is then a sparse array, which has room for only one case.
+            single = list(grid)
         calls.append(Call(quantity, method, grid, arguments, start, split, starts, own.files(), single))
     return calls
 

@@ -1,26 +1,50 @@
-"""What `compute` offers: each method of `Solver` whose arguments a study can give, under its own name."""
+"""What `compute` offers: methods of `Solver`, under their own names and with their own arguments."""
 
 import inspect
 import math
 import re
 from collections.abc import Mapping
-from functools import cache
-from importlib import import_module
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
+import fracpipe
+from fracpipe.options import Option, options_of
 from fracpipe.spelling import unknown
-from fracpipe.study.config.types import Alpha, Location, Settings, Several, Text
+from fracpipe.study.config.types import Location, Settings, Several, Text
 
 DIFFUSION = "diffusion"
+METHODS = (
+    fracpipe.Solver.diffuse,
+    fracpipe.Solver.distance_from_limit,
+    fracpipe.Solver.entropy,
+    fracpipe.Solver.evolve,
+    fracpipe.Solver.fit,
+    fracpipe.Solver.fit_sources,
+    fracpipe.Solver.jump_probabilities,
+    fracpipe.Solver.kernel,
+    fracpipe.Solver.limit,
+    fracpipe.Solver.mean_return_probability,
+    fracpipe.Solver.mixing_time,
+    fracpipe.Solver.pagerank,
+    fracpipe.Solver.passage_times,
+    fracpipe.Solver.power,
+    fracpipe.Solver.restart_walk,
+    fracpipe.Solver.return_probability,
+    fracpipe.Solver.specific_heat,
+)
+"""They need nothing but what a study's file can give, and return numbers."""
+PARAMETERS = {method.__name__: inspect.signature(method).parameters for method in METHODS}
+TAKE_ONE_ALPHA = ("evolve",)
 START_PARAMETERS = ("u0", "b")
 """These receive the study's start."""
 SWEPT_PARAMETERS = ("alpha", "t", "rate")
 """These take arrays, and give a result its leading axes."""
 SPLIT_PARAMETERS = ("sources", "nodes")
 """These list starts, which give a result its last axis and can be shared out among tasks."""
+# The study has one Laplacian for all quantities, and leaves the choice of a method to the solver.
+_OPTIONS_NOT_OFFERED = ("laplacian", "method", "max_steps")
 
 StartLabels = Annotated[
     Annotated[Literal["all"], pydantic.Tag("(all)")] | Annotated[Several[Text], pydantic.Tag("(labels)")],
@@ -66,8 +90,8 @@ ByNode = Annotated[
 ]
 
 
-class Arguments(Settings):
-    """Each key of `compute` is a quantity. Under it go the arguments that it takes in Python, of these."""
+class StudyArguments(Settings):
+    """The arguments that take another form in a study than in Python: labels, files and lists of cases."""
 
     # JSON has no infinity, and would turn the steady state's time into null.
     model_config = pydantic.ConfigDict(ser_json_inf_nan="strings")
@@ -78,26 +102,14 @@ class Arguments(Settings):
     observed: ObservedFile | None = None
     """For `fit` and `fit_sources`: a table with a row for each node and a column for each graph, or the other
     way round. With a column `t`, it has such a row for each time."""
-    offset: bool | None = None
-    """For a fit: whether the data have a baseline."""
-    growth: bool | None = None
-    """For a fit: whether the whole mass grows or decays."""
-    noise: Literal["constant", "relative", "poisson"] | None = None
-    """For a fit: how the noise grows with the value: `constant`, `relative` or `poisson`."""
-    keep: Annotated[int, Field(ge=1)] | None = None
-    """With `sources`: store only so many of each start's largest entries."""
     nodes: StartLabels | None = None
     """For `return_probability`: `all`, or a list of labels."""
     node: Text | None = None
     """For `jump_probabilities`: the label of the node that the walk leaves."""
     targets: Several[Text] | None = None
     """For `passage_times`: the labels of the nodes at which the walk ends."""
-    threshold: Positive | None = None
-    """For `mixing_time`: the distance from the limit."""
     rate: Several[Positive] | None = None
     """For `restart_walk`: the rates of restarting."""
-    damping: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """For `pagerank`: the chance of following an edge, by default 0.85."""
     start: ByNode | None = None
     """For `pagerank`: where the walk restarts, as `{LABEL: WEIGHT}` or `{file: PATH}`. By default, evenly."""
     decay: ByNode | None = None
@@ -106,18 +118,6 @@ class Arguments(Settings):
     """For `evolve`: the mass that is added in a unit of time, in the same forms."""
     fixed: ByNode | None = None
     """For `evolve`: the nodes to hold at their values, by label or in a file."""
-    diffusivity: Annotated[float, Field(ge=0)] | None = None
-    """For `evolve`: the factor on the fractional Laplacian."""
-    shift: Annotated[float, Field(ge=0)] | None = None
-    """For `power`: what is added to the Laplacian's diagonal."""
-    beta: Alpha | None = None
-    """The order of the derivative in time, above 0 and at most 1."""
-    backward: bool | None = None
-    """Whether to apply the function to L in place of its transpose."""
-    seed: Annotated[int, Field(ge=0)] | None = None
-    """For an estimate: the seed of its random samples."""
-    samples: Annotated[int, Field(ge=16)] | None = None
-    """For an estimate: the number of samples."""
     alpha: Several[float] | None = None
     """This quantity's own powers, in place of `alphas`. Only those of `power` may lie outside (0, 1]."""
     t: Several[TimeOrInfinity] | None = None
@@ -131,26 +131,46 @@ class Arguments(Settings):
         return {name: value.file for name, value in self if isinstance(value, ValuesFile)}
 
 
+def _quantity_of(method: str) -> str:
+    return DIFFUSION if method in ("diffuse", "kernel") else method
+
+
+def _key(name: str, option: Option) -> tuple[Any, Any]:
+    """The type and the field. Left out, the option has the function's own default."""
+    kind: Any = Literal[option.choices] if option.choices else option.kind
+    limits = Field(gt=option.above, ge=option.at_least, lt=option.below, le=option.at_most)
+    takers = dict.fromkeys(_quantity_of(method) for method in PARAMETERS if name in PARAMETERS[method])
+    listed = ", ".join(f"`{quantity}`" for quantity in takers)
+    return Annotated[kind, limits] | None, Field(None, description=f"{option.description} For {listed}.")
+
+
+def _with_options() -> type[StudyArguments]:
+    keys: dict[str, Any] = {
+        name: _key(name, option)
+        for method in METHODS
+        for name, option in options_of(method).items()
+        if name not in (*StudyArguments.model_fields, *_OPTIONS_NOT_OFFERED)
+    }
+    return pydantic.create_model(
+        "Arguments",
+        __base__=StudyArguments,
+        __module__=__name__,
+        __doc__="Each key of `compute` is a quantity. Under it go those of these arguments that it takes.",
+        **keys,
+    )
+
+
+# A type checker cannot know the keys that are added when this runs. They are only passed on.
+if TYPE_CHECKING:
+    Arguments = StudyArguments
+else:
+    Arguments = _with_options()
+
+
 def method_of(quantity: str, arguments: Arguments) -> str:
     if quantity != DIFFUSION:
         return quantity
     return "diffuse" if arguments.sources is None else "kernel"
-
-
-@cache
-def solver_methods() -> dict[str, Mapping[str, inspect.Parameter]]:
-    """The parameters of each method that needs nothing but what a study can give, and returns numbers."""
-    # Imported late and by name, so that a download neither waits for SciPy nor depends on the solver's code.
-    fracpipe = import_module("fracpipe")
-    available = {"self", *Arguments.model_fields, *START_PARAMETERS}
-    members = inspect.getmembers(fracpipe.Solver, inspect.isfunction)
-    signatures = {name: inspect.signature(member) for name, member in members if not name.startswith("_")}
-    return {
-        name: signature.parameters
-        for name, signature in signatures.items()
-        if signature.return_annotation in ("Solution", "Estimate", "Array", "Fit", "pd.DataFrame")
-        and _required(signature.parameters) <= available
-    }
 
 
 def _required(parameters: Mapping[str, inspect.Parameter]) -> set[str]:
@@ -159,10 +179,10 @@ def _required(parameters: Mapping[str, inspect.Parameter]) -> set[str]:
 
 def _check(quantities: dict[str, Arguments]) -> dict[str, Arguments]:
     for quantity, arguments in quantities.items():
-        known = [DIFFUSION, *(name for name in solver_methods() if name not in ("diffuse", "kernel"))]
+        known = list(dict.fromkeys(map(_quantity_of, PARAMETERS)))
         if quantity not in known:
             raise ValueError(unknown("quantity", DIFFUSION[:-3] if quantity == "kernel" else quantity, known))
-        parameters = solver_methods()[method_of(quantity, arguments)]
+        parameters = PARAMETERS[method_of(quantity, arguments)]
         given = arguments.model_dump(exclude_none=True).keys()
         if extra := sorted(given - parameters.keys()):
             own = ", ".join(name for name in Arguments.model_fields if name in parameters) or "no argument"
@@ -170,7 +190,7 @@ def _check(quantities: dict[str, Arguments]) -> dict[str, Arguments]:
                 method_of(quantity, arguments)
             )
             raise ValueError(f"{quantity}{how or ''} does not take {extra[0]}; it takes {own}")
-        if missing := sorted(_required(parameters) - given - {"self", "alpha", "t", *START_PARAMETERS}):
+        if missing := sorted(_required(parameters) - given - {"graph", "alpha", "t", *START_PARAMETERS}):
             raise ValueError(f"{quantity} needs {missing[0]}, as in {quantity}: {{{missing[0]}: ...}}")
         _check_values(quantity, arguments)
     return quantities

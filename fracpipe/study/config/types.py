@@ -62,7 +62,7 @@ Line = Annotated[Text, AfterValidator(_on_one_line)]
 Location = Annotated[Text, AfterValidator(located)]
 Alpha = Annotated[float, Field(gt=0, le=1)]
 Time = Annotated[float, Field(ge=0)]
-MethodName = Annotated[str, _one_of("method", "fracpipe.solver.solver", "METHODS", _USUAL_METHODS)]
+MethodName = Annotated[str, _one_of("method", "fracpipe.solver.arguments", "METHODS", _USUAL_METHODS)]
 DesingularizationName = Annotated[
     str,
     _one_of("desingularization", "fracpipe.experiment.runs", "DESINGULARIZATIONS", _USUAL_DESINGULARIZATIONS),

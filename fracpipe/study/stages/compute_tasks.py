@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpipe.graph.graph import Graph
+from fracpipe.options import LaplacianKind
 from fracpipe.readers.start import read_values
 from fracpipe.readers.subjects import Observed
-from fracpipe.solver.arguments import LaplacianKind
 from fracpipe.solver.solver import Solver
 from fracpipe.study import keys
 from fracpipe.study.config.model import Start

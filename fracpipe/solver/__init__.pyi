@@ -1,0 +1,13 @@
+from . import arguments as arguments
+from . import cases as cases
+from . import evolving as evolving
+from . import limit as limit
+from . import operators as operators
+from . import pagerank as pagerank
+from . import powers as powers
+from . import prepared as prepared
+from . import quantities as quantities
+from . import results as results
+from . import spectral_sums as spectral_sums
+from . import vectors as vectors
+from . import walks as walks
