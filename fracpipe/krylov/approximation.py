@@ -28,7 +28,9 @@ _SCHUR_ROUNDINGS = 10
 # The rest is for a user's f, whose error is only estimated. The iterate is compared with an earlier one.
 _STEPS_COMPARED = 8
 # f is sampled at evenly spaced points, and at geometric ones that start this many times below a Ritz value.
-_EVEN_SAMPLES, _GEOMETRIC_SAMPLES, _BELOW_RITZ = 4096, 512, 3
+_EVEN_SAMPLES = 4096
+_GEOMETRIC_SAMPLES = 512
+_BELOW_RITZ = 3
 # A sample within this relative distance of a Ritz value is left out, since its divided difference cancels.
 _LEAST_GAP = 1e-4
 
@@ -47,24 +49,31 @@ class Approximation:
 
     def __init__(self, null: NullSpace, u0: Array, *, negligible: Array) -> None:
         self.arnoldi = Arnoldi(ImplicitProjection(null, u0))
-        self._null, self._negligible, self.size = null, negligible, null.laplacian.norm(u0)
+        self.size = null.laplacian.norm(u0)
+        self._null = null
+        self._negligible = negligible
         self._projection_error = null.projection_error(self.arnoldi.problem.limit)
-        self._stretch, self._radius = null.laplacian.norm.stretch, null.laplacian.radius
+        self._stretch = null.laplacian.norm.stretch
+        self._radius = null.laplacian.radius
         self._residual = Residual(self.arnoldi)
 
     def estimate(self, family: Family) -> Assessment:
         """A cheap forecast of what `certify` will say."""
-        if not (k := self.arnoldi.dimension):
+        k = self.arnoldi.dimension
+        if not k:
             error = self._error_of_limit(family)
-            return Assessment(0, None, Bound(error, error, np.ones(1), np.zeros((len(family), 1))))
+            no_demand = np.zeros((len(family), 1))
+            return Assessment(0, None, Bound(error, error, np.ones(1), no_demand))
         small = self._decomposed(k)
         return self._assessed(family, small, self._residual.estimate(small))
 
     def certify(self, family: Family, estimate: Assessment) -> Assessment:
         """The same approximation with a true bound, which takes a pass over the whole basis."""
-        k = estimate.dimension
+        if not self.arnoldi.dimension:
+            return self.estimate(family)
         if estimate.small is None:
-            return estimate if self.arnoldi.dimension else self.estimate(family)
+            return estimate
+        k = estimate.dimension
         small, defect = estimate.small.polished(self.arnoldi.projected[:k, :k], self._start(k))
         return self._assessed(family, small, self._residual.certify(small, defect))
 
@@ -73,7 +82,8 @@ class Approximation:
 
     def _decomposed(self, k: int) -> Decomposition:
         growth = min(MOST_GROWTH, _MOST_MAGNIFICATION / math.sqrt(self._null.laplacian.n))
-        matrix, symmetric = self.arnoldi.projected[:k, :k], self.arnoldi.problem.symmetric
+        matrix = self.arnoldi.projected[:k, :k]
+        symmetric = self.arnoldi.problem.symmetric
         return decompose(matrix, self._start(k), symmetric=symmetric, stable=True, growth=growth)
 
     def _assessed(self, family: Family, small: Decomposition, norm: ResidualNorm) -> Assessment:
@@ -108,39 +118,45 @@ class Approximation:
         """
         if not isinstance(small, Diagonal):
             return np.zeros(len(family))
-        x = np.linspace(0, 2 * self._radius, _EVEN_SAMPLES)
-        x = np.append(x, np.geomspace(abs(small.eigenvalues).min() / _BELOW_RITZ, x[-1], _GEOMETRIC_SAMPLES))
-        x = x[abs(x - small.eigenvalues[:, None]).min(axis=0) > _LEAST_GAP * x]
-        pairs = zip(family(x), family(small.eigenvalues), strict=True)
+        x = self._sample_points(small.eigenvalues)
         resolvent = small.resolvent(x)
-        coordinates = ((at_ritz[:, None] - at_x) * resolvent for at_x, at_ritz in pairs)
         # Rounding the basis leaves this much in the residual, but in fast modes, where f is not steep.
         noise = FEW_ROUNDINGS * self._radius * self._residual.sizes(len(small.weights)).max()
-        sizes = [abs(norm.matrix[0] @ y) - noise * np.linalg.norm(y, axis=0) for y in coordinates]
-        return np.max(sizes, axis=1, initial=0)
+        errors = []
+        for at_x, at_ritz in zip(family(x), family(small.eigenvalues), strict=True):
+            y = (at_ritz[:, None] - at_x) * resolvent
+            errors.append(abs(norm.matrix[0] @ y) - noise * np.linalg.norm(y, axis=0))
+        return np.max(errors, axis=1, initial=0)
+
+    def _sample_points(self, ritz_values: Array) -> Array:
+        top = 2 * self._radius
+        even = np.linspace(0, top, _EVEN_SAMPLES)
+        geometric = np.geomspace(abs(ritz_values).min() / _BELOW_RITZ, top, _GEOMETRIC_SAMPLES)
+        x = np.append(even, geometric)
+        gaps = abs(x - ritz_values[:, None]).min(axis=0)
+        return x[gaps > _LEAST_GAP * x]
 
     def _error_of_limit(self, family: Family) -> Array:
         if not isinstance(family, FractionalFamily):
             return (FEW_ROUNDINGS * self.size + self._projection_error) * abs(family.at_zero())
         gain = family.gain()
-        return (
-            self.size * limit_error(family, self._null, self._negligible.min(), gain)
-            + self._projection_error * gain
-        )
+        relative = limit_error(family, self._null, self._negligible.min(), gain)
+        return self.size * relative + self._projection_error * gain
 
     def _error_of_evaluation(self, family: Family, small: Decomposition) -> Array:
         """The error of computing X f(T) X^-1 c, and the rounding of the product with V."""
         k = len(small.weights)
         sizes = self._residual.sizes(k)
         # The computed expansion X X^-1 c differs from c, and f(M) acts on the difference too.
-        missed = 2 * sizes @ abs((small.basis @ small.weights).real - self._start(k))
-        largest = np.maximum(abs(family(small.eigenvalues)).max(axis=1), abs(family.at_zero()))
+        expansion = (small.basis @ small.weights).real
+        missed = 2 * sizes @ abs(expansion - self._start(k))
+        at_ritz = abs(family(small.eigenvalues)).max(axis=1)
+        largest = np.maximum(at_ritz, abs(family.at_zero()))
         if isinstance(small, Diagonal):
             terms = abs(small.basis) @ abs(small.weights)
             rounding_in_sum = FEW_ROUNDINGS * min(sizes @ terms, self._stretch * np.linalg.norm(terms))
             return largest * (rounding_in_sum + missed)
         stretch = min(float(np.linalg.norm(sizes)), self._stretch)
         rounding_in_sum = EPSILON * _SCHUR_ROUNDINGS * k * stretch * np.linalg.norm(small.weights)
-        return stretch * family.quadrature_error(small.triangle, small.weights) + largest * (
-            rounding_in_sum + missed
-        )
+        quadrature = family.quadrature_error(small.triangle, small.weights)
+        return stretch * quadrature + largest * (rounding_in_sum + missed)

@@ -9,10 +9,12 @@ import numpy as np
 
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.nullspace import NullSpace
-from fracpipe.linalg.shifted import Solve, solution
 
 # Where `shift` moves the zero eigenvalue of L. The paper's Section 5.1 suggests this value.
 THETA = 1.0
+
+Inverse = Callable[[Array], Array]
+"""Gives (M + shift I)^-1 w for a real vector w. The result is complex if the shift is."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Desingularization:
     """`none`: the method runs on M and u0 as they are."""
 
     def __init__(self, null: NullSpace, u0: Array) -> None:
-        self.null, self.laplacian = null, null.laplacian
+        self.null = null
+        self.laplacian = null.laplacian
         self.symmetric = null.laplacian.symmetric
         self.limit, self.carrier = null.limit_and_carrier(u0)
         self.start = self._start(u0)
@@ -45,9 +48,9 @@ class Desingularization:
         """The problem's matrix times each row."""
         return self.laplacian.multiply(v)
 
-    def solve(self, solve: Solve, shift: float, w: Array, tolerance: float) -> Array:
-        """Solve with the problem's matrix plus `shift`, given a solve with M + shift I."""
-        return solution(solve, w, tolerance)
+    def solve(self, inverse: Inverse, shift: complex, w: Array) -> Array:
+        """Solve with the problem's matrix plus `shift`, given the inverse of M + shift I."""
+        return inverse(w)
 
     def clean(self, v: Array) -> Array:
         """Remove what rounding has added outside the problem's space."""
@@ -78,9 +81,9 @@ class RankOneShift(Desingularization):
     def multiply(self, v: Array) -> Array:
         return self.laplacian.multiply(v) + self.theta * np.outer(v.sum(axis=1), self.carrier)
 
-    def solve(self, solve: Solve, shift: float, w: Array, tolerance: float) -> Array:
+    def solve(self, inverse: Inverse, shift: complex, w: Array) -> Array:
         # The part along z is divided out by hand: Sherman-Morrison (5.4) cancels as the shift nears 0.
-        rest = self._massless(solution(solve, self._massless(w), tolerance))
+        rest = self._massless(inverse(self._massless(w)))
         return rest + w.sum() / (self.theta + shift) * self.carrier
 
     def lift(self, vectors: Array) -> Lift:
@@ -113,8 +116,8 @@ class Projection(Desingularization):
     def multiply(self, v: Array) -> Array:
         return _restrict(self.laplacian.multiply(_expand(v)))
 
-    def solve(self, solve: Solve, shift: float, w: Array, tolerance: float) -> Array:
-        return _restrict(self._massless(solution(solve, _expand(w), tolerance)))
+    def solve(self, inverse: Inverse, shift: complex, w: Array) -> Array:
+        return _restrict(self._massless(inverse(_expand(w))))
 
     def lift(self, vectors: Array) -> Lift:
         return Lift(_expand(vectors), self.limit)
@@ -123,7 +126,9 @@ class Projection(Desingularization):
 def _entries_of_q(n: int) -> tuple[float, float]:
     """Q is a first row of `top` over I + `rest`: the 1 / sqrt(n) and s of (5.12)."""
     top = 1 / math.sqrt(n)
-    return top, (1 + top) / (1 - n) if n > 1 else 0.0
+    if n == 1:
+        return top, 0.0
+    return top, (1 + top) / (1 - n)
 
 
 def _expand(u: Array) -> Array:
@@ -136,7 +141,9 @@ def _expand(u: Array) -> Array:
 def _restrict(v: Array) -> Array:
     """Q^T v, for a vector or for each row."""
     top, rest = _entries_of_q(v.shape[-1])
-    return v[..., 1:] + (top * v[..., :1] + rest * v[..., 1:].sum(axis=-1, keepdims=True))
+    first = v[..., :1]
+    others = v[..., 1:]
+    return others + (top * first + rest * others.sum(axis=-1, keepdims=True))
 
 
 DESINGULARIZATIONS: dict[str, Callable[[NullSpace, Array], Desingularization]] = {

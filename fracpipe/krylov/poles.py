@@ -11,8 +11,11 @@ from scipy.special import ellipj, ellipkm1
 from fracpipe.linalg.arrays import HUGE, Array
 
 # Beyond rounding's reach, a larger shift acts as infinity and a smaller one only loses more digits.
-_LARGEST_LOG_SHIFT, _LEAST_LOG_SHIFT = 30, -40
-_BELOW_LAMBDA_2, _ABOVE_LAMBDA_N = 0.99, 1.01  # the interval of the paper's Section 6
+_LARGEST_LOG_SHIFT = 30
+_LEAST_LOG_SHIFT = -40
+# The paper's Section 6 widens the spectrum's interval by these factors.
+_BELOW_LAMBDA_2 = 0.99
+_ABOVE_LAMBDA_N = 1.01
 # A pole would wipe out the demand at its own distance, but not that between the points where it is known.
 _STRONGEST_DAMPING = 0.05
 
@@ -38,10 +41,12 @@ def si_spectral(context: PoleContext) -> Iterator[float]:
 
 def si_time(context: PoleContext) -> Iterator[float]:
     """The pole -t^(-2 / alpha) of Moret and Novati."""
-    exponent = -2 / context.alpha * math.log(context.t) - math.log(context.scale) if context.t else math.inf
-    return itertools.repeat(
-        math.inf if exponent > _LARGEST_LOG_SHIFT else math.exp(max(exponent, _LEAST_LOG_SHIFT))
-    )
+    if not context.t:
+        return itertools.repeat(math.inf)
+    log_shift = -2 / context.alpha * math.log(context.t) - math.log(context.scale)
+    if log_shift > _LARGEST_LOG_SHIFT:
+        return itertools.repeat(math.inf)
+    return itertools.repeat(math.exp(max(log_shift, _LEAST_LOG_SHIFT)))
 
 
 def eds_laplace(context: PoleContext) -> Iterator[float]:
@@ -53,7 +58,8 @@ def eds_laplace(context: PoleContext) -> Iterator[float]:
 def eds_cauchy(context: PoleContext) -> Iterator[float]:
     """Equidistributed poles for Cauchy-Stieltjes functions, the ones behind the paper's plots."""
     a, b = _widened(context)
-    ratio, reach = a / (math.sqrt(b) + math.sqrt(b - a)) ** 2, b + math.sqrt(b * (b - a))
+    ratio = a / (math.sqrt(b) + math.sqrt(b - a)) ** 2
+    reach = b + math.sqrt(b * (b - a))
     return (reach * (d - ratio) / (1 - d) for d in _equidistributed(ratio, context.stride))
 
 
@@ -74,9 +80,8 @@ def predicted_eds_rate(lambda_2: float, lambda_n: float) -> float:
     """The factor by which the paper expects each EDS step to cut the error: the root of rho in (4.3)."""
     if not lambda_2 > 0:
         return 0.0
-    return math.exp(
-        -(math.pi**2) / math.log(4 * _ABOVE_LAMBDA_N * lambda_n / (_BELOW_LAMBDA_2 * lambda_2)) / 2
-    )
+    width = math.log(4 * _ABOVE_LAMBDA_N * lambda_n / (_BELOW_LAMBDA_2 * lambda_2))
+    return math.exp(-(math.pi**2) / width / 2)
 
 
 def greedy_poles(
@@ -89,14 +94,16 @@ def greedy_poles(
     A shift s damps the residual by about |r - s| / (r + s).
     """
     demand = np.nan_to_num(demand, posinf=HUGE)
-    demand = demand / demand.max() if demand.max() > 0 else np.ones(len(r))
+    if not demand.max() > 0:
+        demand = np.ones(len(r))
+    demand = demand / demand.max()
     rungs = max(1, math.ceil(math.log(top / r.min()) / math.log(spacing)))
     ladder = top * spacing ** -(np.arange(rungs) + 0.5)
+    by_solve = abs(r - ladder[:, None]) / (r + ladder[:, None])
+    # A product damps as a step of Chebyshev's iteration does.
     beyond = r / radius + 1
-    damping = np.vstack(
-        [abs(r - ladder[:, None]) / (r + ladder[:, None]), 1 / (beyond + np.sqrt(beyond**2 - 1))]
-    )
-    damping = np.maximum(damping, _STRONGEST_DAMPING)
+    by_product = 1 / (beyond + np.sqrt(beyond**2 - 1))
+    damping = np.maximum(np.vstack([by_solve, by_product]), _STRONGEST_DAMPING)
     shifts = [*ladder.tolist(), math.inf]
     costs = np.array([cost(shift) for shift in shifts])
     while True:
@@ -119,4 +126,6 @@ def _equidistributed(ratio: float, stride: float) -> Iterator[float]:
         s = j * stride % 1
         # `ellipj` loses its digits beyond K / 2 when m is near 1, so that half comes by reflection.
         d = float(ellipj(min(s, 1 - s) * quarter, 1 - ratio**2)[2])
-        yield d if s <= 0.5 else ratio / d
+        if s > 0.5:
+            d = ratio / d
+        yield d

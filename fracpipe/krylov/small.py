@@ -15,9 +15,9 @@ MOST_GROWTH = 200.0
 TIMES_PER_OCTAVE = 12
 # Newton's method on the eigenvectors converges quadratically, so after a correction below this size the next
 # is below rounding. What it leaves undone is in H X - X T, which the bound counts.
-_MOST_NEWTON_STEPS, _LAST_CORRECTION = 6, 1e-9
-# Two eigenvectors are corrected against each other only if their coupling is below this fraction of their
-# gap.
+_MOST_NEWTON_STEPS = 6
+_LAST_CORRECTION = 1e-9
+# Two eigenvectors correct each other only if their coupling is below this fraction of their gap.
 _WEAK_COUPLING = 0.01
 # A Ritz value is kept this far right of the imaginary axis, so that its flow decays. H X - X T has the move.
 _LEAST_REAL_PART = 1e-24
@@ -48,10 +48,13 @@ class Diagonal:
 
         LAPACK's eigenvalues are only good to rounding of the largest one, and slow modes need more.
         """
-        left, right = np.hstack([matrix, -self.basis]), np.vstack([self.basis, np.diag(self.eigenvalues)])
-        first = defect = _accurate_product(left, right)
+        left = np.hstack([matrix, -self.basis])
+        right = np.vstack([self.basis, np.diag(self.eigenvalues)])
+        first = _accurate_product(left, right)
+        defect = first
         # The corrections stay apart from what they correct, since their sums would be rounded.
-        d_values, d_basis = np.zeros_like(self.eigenvalues), np.zeros_like(self.basis)
+        d_values = np.zeros_like(self.eigenvalues)
+        d_basis = np.zeros_like(self.basis)
         for _ in range(_MOST_NEWTON_STEPS):
             coupling = np.linalg.solve(self.basis + d_basis, defect)
             d_values = d_values + np.diag(coupling)
@@ -90,7 +93,8 @@ class Triangular:
     def flow(self, times: Array) -> Array:
         """For times from `octaves`: their steps double now and then, so squaring gives each exponential."""
         steps = np.diff(times)
-        change, y = triangular_expm1(-steps[0] * self.triangle), [self.weights]
+        change = triangular_expm1(-steps[0] * self.triangle)
+        y = [self.weights]
         for step, before in zip(steps, [steps[0], *steps], strict=False):
             if round(step / before) == 2:
                 change = 2 * change + change @ change
@@ -111,8 +115,11 @@ def decompose(
 
     With `stable`, eigenvalues that have strayed left of the imaginary axis are mirrored back.
     """
-    if small := diagonalize(matrix, c, symmetric=symmetric, growth=growth):
-        return replace(small, eigenvalues=_in_right_half(small.eigenvalues)) if stable else small
+    small = diagonalize(matrix, c, symmetric=symmetric, growth=growth)
+    if small and stable:
+        return replace(small, eigenvalues=_in_right_half(small.eigenvalues))
+    if small:
+        return small
     triangle, basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(matrix))
     if stable:
         np.fill_diagonal(triangle, _in_right_half(np.diag(triangle)))
@@ -133,15 +140,18 @@ def diagonalize(matrix: Array, c: Array, *, symmetric: bool, growth: float = MOS
         if not np.linalg.norm(weights) <= growth * np.linalg.norm(c):
             return None
     # A negative eigenvalue has only complex powers.
-    kind = complex if values.real.min() < 0 else basis.dtype
-    return Diagonal(values.astype(kind), basis.astype(kind), weights.astype(kind))
+    if values.real.min() < 0:
+        return Diagonal(values.astype(complex), basis.astype(complex), weights.astype(complex))
+    # Real eigenvectors come as a view of complex ones, which BLAS cannot take.
+    return Diagonal(values, np.ascontiguousarray(basis), weights)
 
 
 def octaves(first: float, last: float) -> Array:
     """Times from 0 to beyond `last`: evenly spaced up to `first`, and then within each doubling."""
     count = max(1, int(np.ceil(np.log2(last / first))) + 1)
     fractions = np.arange(TIMES_PER_OCTAVE) / TIMES_PER_OCTAVE
-    return first * np.concatenate([fractions, np.outer(2.0 ** np.arange(count), 1 + fractions).ravel()])
+    doublings = np.outer(2.0 ** np.arange(count), 1 + fractions)
+    return first * np.concatenate([fractions, doublings.ravel()])
 
 
 def _accurate_product(a: Array, b: Array) -> Array:
@@ -151,10 +161,13 @@ def _accurate_product(a: Array, b: Array) -> Array:
     """
 
     def leading(x: Array, axis: int) -> Array:
-        unit = np.ldexp(1.0, np.frexp(abs(x).max(axis=axis, keepdims=True) + TINY)[1] - 20)
+        largest = abs(x).max(axis=axis, keepdims=True)
+        _, exponent = np.frexp(largest + TINY)
+        unit = np.ldexp(1.0, exponent - 20)
         return np.round(x / unit) * unit
 
-    big_a, big_b = leading(a, 1), leading(b, 0)
+    big_a = leading(a, axis=1)
+    big_b = leading(b, axis=0)
     return big_a @ big_b + (big_a @ (b - big_b) + (a - big_a) @ b)
 
 
