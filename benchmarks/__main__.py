@@ -7,7 +7,7 @@ PARTS = (
     "estimates",
     "fits",
     "workloads",
-    "prices",
+    "costs",
     "heuristics",
     "bounds",
     "pagerank",

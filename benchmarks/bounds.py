@@ -1,4 +1,4 @@
-"""Every way's bound against the true error, on random problems that are solved in high precision.
+"""Every candidate's bound against the true error, on random problems that are solved in high precision.
 
 python -m benchmarks.bounds [SEED] [PROBLEMS]
 """
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import fracpipe
 from tests import exact, problems
-from tests.forcing import WAYS, at_random, only
+from tests.forcing import CANDIDATES, at_random, only
 
 ALPHAS = (0.05, 0.25, 0.5, 0.6, 0.8, 0.9, 0.99, 1, 1, 1)
 # The references are rounded to doubles, and the last three kinds are computed in them.
@@ -104,26 +104,28 @@ def main(seed="0", count="300"):
             rng.choice([1e-3, 1e-7, 1e-10, 1e-10, 1e-13]),
             np.inf if options.get("backward") else 1,
         )
-        ways = {way: only(route, **solver) for way, (route, solver) in WAYS.items()}
-        for way, forced in (ways | {"auto": only(None), "at random": at_random(index)}).items():
+        candidates = {candidate: only(route, **solver) for candidate, (route, solver) in CANDIDATES.items()}
+        for candidate, forced in (candidates | {"auto": only(None), "at random": at_random(index)}).items():
             with forced:
                 solution = getattr(fracpipe, function)(adjacency, u0, **options)
             if np.isinf(solution.error_bound).all():
                 continue
             error, *sizes = (np.linalg.norm(x, norm, axis=0) for x in (solution.u - expected, u0, expected))
             ratio = float(np.max((error - slack * np.maximum(*sizes)) / (solution.error_bound + 1e-300)))
-            ratios[way].append(ratio)
-            converged[way] += solution.converged.all()
-            if not ratio <= 1 or (way == "auto" and options["tol"] > 1e-12 and not solution.converged.all()):
+            ratios[candidate].append(ratio)
+            converged[candidate] += solution.converged.all()
+            if not ratio <= 1 or (
+                candidate == "auto" and options["tol"] > 1e-12 and not solution.converged.all()
+            ):
                 print(
-                    f"{index} {kind.__name__} {way}: error over bound {ratio:.2g},",
+                    f"{index} {kind.__name__} {candidate}: error over bound {ratio:.2g},",
                     function,
                     options,
                     flush=True,
                 )
-    print(f"{'way':<20} solves converged  largest error over bound")
-    for way, found in sorted(ratios.items()):
-        print(f"{way:<20} {len(found):>6} {converged[way]:>9}  {np.max(found):.2f}")
+    print(f"{'candidate':<20} solves converged  largest error over bound")
+    for candidate, found in sorted(ratios.items()):
+        print(f"{candidate:<20} {len(found):>6} {converged[candidate]:>9}  {np.max(found):.2f}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Switches off each heuristic of the solver in turn, and prices the counted work of the calls without it."""
+"""Switches off each heuristic of the solver in turn, and compares the cost of the calls' counted work.
+
+A heuristic under which no call costs a tenth less, and none ceases to miss, should be deleted.
+"""
 
 import sys
 import warnings
@@ -6,8 +9,9 @@ import warnings
 import numpy as np
 
 import fracpipe
+from benchmarks import ablations
 from benchmarks.measure import data_folder
-from tests import ablations, counting, workloads
+from tests import counting, workloads
 
 
 def main(*chosen):
@@ -20,17 +24,17 @@ def main(*chosen):
     # A one-way ring or path never settles, so that the longest times are beyond every route.
     names += [
         f"{graph}, {case}"
-        for graph in ablations.HARD_GRAPHS
-        for case in ablations.HARD_CASES
+        for graph in counting.HARD_GRAPHS
+        for case in counting.HARD_CASES
         if graph not in ("ring", "path") or case not in ("long", "endless")
     ]
-    usual = {name: counting.priced(ablations.call(name)) for name in names}
+    usual = {name: counting.cost(counting.named_call(name)) for name in names}
     print("Not converged:", [name for name in names if usual[name] == np.inf])
     print(f"{'without':<30} misses   mean  worst call")
     for heuristic in chosen or ablations.SWITCHES:
         with ablations.SWITCHES[heuristic]:
             ratios = {
-                name: counting.priced(ablations.call(name)) / usual[name]
+                name: counting.cost(counting.named_call(name)) / usual[name]
                 for name in names
                 if 0 < usual[name] < np.inf
             }

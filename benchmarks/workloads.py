@@ -1,4 +1,4 @@
-"""The regret of `auto` on ordinary calls: its time beside that of each forced way, on one thread.
+"""The regret of `auto` on ordinary calls: its time beside that of each forced candidate, on one thread.
 
 python -m benchmarks.workloads [SEED] [KIND ...]
 """
@@ -19,9 +19,9 @@ from benchmarks.measure import data_folder, one_product
 from fracpipe.linalg.work import Meter, Work
 from fracpipe.routes.series import PolynomialRoute
 from tests import workloads
-from tests.forcing import WAYS, only
+from tests.forcing import CANDIDATES, only
 
-# The target: no call takes more than so many times the best forced way, plus so many seconds.
+# The target: no call takes more than so many times the best forced candidate, plus so many seconds.
 MOST_REGRET, ALLOWANCE = 3, 0.02
 _LONG_ENOUGH, _MOST_SECONDS = 0.15, 60
 _SUSPECT = 1.5  # A call with more regret is timed again, since a single run can meet a busy machine.
@@ -44,9 +44,9 @@ def _ring(*_):
     raise _OutOfTime
 
 
-def timed(call, way=None, most_seconds=_MOST_SECONDS):
+def timed(call, candidate=None, most_seconds=_MOST_SECONDS):
     """The best of up to three runs."""
-    (function, adjacency, start, options), (route, solver) = call, WAYS.get(way, (None, {}))
+    (function, adjacency, start, options), (route, solver) = call, CANDIDATES.get(candidate, (None, {}))
     if route == "dense" and adjacency.shape[0] > _MOST_NODES_FOR_DENSE:
         return Timed()
     signal.signal(signal.SIGALRM, _ring)
@@ -79,19 +79,21 @@ def main(seed="0", *kinds):
     with (Path(workloads.__file__).parent / "reference/workloads.csv").open() as file:
         reference = {row["call"]: float(row["best"]) for row in csv.DictReader(file)}
     warnings.simplefilter("ignore", fracpipe.FracpipeWarning)
-    print(f"Seed {seed}. A forced way is shown if it is the faster.")
+    print(f"Seed {seed}. A forced candidate is shown if it is the faster.")
     print(f"{'call':<23} {'ms':>6} {'products':>8}  {'route':<40} regret")
     rows = []
     with threadpool_limits(1):
         for name, call in calls(int(seed), kinds):
             auto, product = timed(call), one_product(call[1])
             limit = min(auto.seconds, _MOST_SECONDS) + ALLOWANCE
-            forced, way = min((timed(call, way, limit).seconds, way) for way in WAYS)
+            forced, candidate = min(
+                (timed(call, candidate, limit).seconds, candidate) for candidate in CANDIDATES
+            )
             if auto.seconds > _SUSPECT * forced:
                 auto = min(auto, timed(call))
             best = min(forced, auto.seconds)
             rows.append((auto.seconds, best, product, reference[name], name))
-            regret = f"{auto.seconds / best:.2f} {way}" if forced < auto.seconds else ""
+            regret = f"{auto.seconds / best:.2f} {candidate}" if forced < auto.seconds else ""
             print(
                 f"{name:<23} {1e3 * auto.seconds:>6.0f} {auto.seconds / product:>8.0f}",
                 f" {auto.strategy:<40} {regret}",
@@ -104,18 +106,18 @@ def main(seed="0", *kinds):
         max((row[0] / row[1], row[-1]) for row in rows),
     )
     print(
-        f"Beyond {MOST_REGRET} times the best way plus {1e3 * ALLOWANCE:.0f} ms, or not converged:",
+        f"Beyond {MOST_REGRET} times the best candidate plus {1e3 * ALLOWANCE:.0f} ms, or not converged:",
         slow or "none",
     )
     print(
-        f"In all {own:.1f} s, which is {own / best:.2f} times the best ways.",
+        f"In all {own:.1f} s, which is {own / best:.2f} times the best candidates.",
         f"The worst is {worst[0]:.1f}, {worst[1]}.",
     )
     if not int(seed):
         in_products = sum(row[0] / row[2] for row in rows) / sum(row[3] for row in rows)
         in_seconds = own / sum(row[2] * row[3] for row in rows)
         print(
-            "Of the best ways in tests/reference/workloads.csv:",
+            "Of the best candidates in tests/reference/workloads.csv:",
             f"{in_seconds:.2f} in seconds, {in_products:.2f} in products.",
         )
 

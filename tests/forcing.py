@@ -7,14 +7,15 @@ from unittest.mock import patch
 import numpy as np
 
 from fracpipe import FracpipeWarning
-from fracpipe.routes import costs, schedule, selector
+from fracpipe.routes import schedule, selector
+from fracpipe.routes.candidates import Tier
 from fracpipe.routes.series import PolynomialRoute
 from fracpipe.solver import misses
 
 # Those that serve a diffusion. The route for a resolvent serves nothing else.
 ROUTES = [name for name in selector.ROUTES if name != "resolvent"]
 # By name: a route, and how it must solve its systems.
-WAYS = {
+CANDIDATES = {
     "dense": ("dense", {}),
     "uniformization": ("uniformization", {}),
     "polynomial": ("polynomial", {}),
@@ -41,28 +42,29 @@ def only(route, *, iterating=False, factoring=False, most_products=3000):
             stack.enter_context(patch.object(PolynomialRoute, "most_steps", most_products))
             stack.enter_context(patch.object(selector, "ROUTES", {route: selector.ROUTES[route]}))
         if iterating or factoring:
-            stack.enter_context(patch.object(schedule, "FACTORING", (factoring,)))
+            tier = Tier.FACTORING if factoring else Tier.ITERATING
+            stack.enter_context(patch.object(schedule, "SOLVER_TIERS", (tier,)))
         yield
 
 
 @contextmanager
 def at_random(seed):
-    """The ways take short turns in a random order, so that runs pause and change solver anywhere."""
-    rng, offers = np.random.default_rng(seed), schedule.Schedule.offers
+    """The candidates take short turns in a random order, so that runs pause and change solver anywhere."""
+    rng = np.random.default_rng(seed)
 
-    def shuffled(self):
-        found = offers(self)
-        sensible = [
-            offer for offer in found if not offer.way.job.has_exact_cost and not offer.way.inexact
-        ] or found
-        return [sensible[index] for index in rng.permutation(len(sensible))]
+    def choose(self, options):
+        pausing = [option for option in options if option.candidate.tier is not Tier.EXACT]
+        sensible = [option for option in pausing if not option.candidate.is_too_inexact] or options
+        return sensible[rng.integers(len(sensible))]
+
+    def budget(self, chosen, alternative):
+        short = max(chosen.candidate.spent_per_run, 1e5)
+        return schedule.Budget(turn=short, solve=short)
 
     with (
         warnings.catch_warnings(action="ignore", category=FracpipeWarning),
         patch.object(PolynomialRoute, "most_steps", 500),
         patch.object(selector.MethodSelector, "quick_answer", lambda *_: None),
-        patch.object(schedule.Schedule, "offers", shuffled),
-        patch.multiple(schedule, _FRACTION_OF_A_SOLVE=1e-3, _FIRST_TURN={False: 0, True: 0}),
-        patch.object(costs, "SHORTEST_TURN", 1e5),
+        patch.multiple(schedule.Schedule, choose=choose, budget=budget),
     ):
         yield

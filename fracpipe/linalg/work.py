@@ -14,7 +14,7 @@ WIDE_PASS = 3
 
 
 class Work(NamedTuple):
-    """How often each thing is done. `routes/costs.py` has a price for each."""
+    """How often each thing is done. `routes/costs.py` has a cost for each."""
 
     products: float = 0
     """Passes over the matrix that multiply by it."""
@@ -83,7 +83,7 @@ _lock = threading.Lock()
 
 @contextmanager
 def uncounted() -> Iterator[None]:
-    """For work on another graph than the call's, which has other prices. The caller counts it in passes."""
+    """For work on another graph than the call's, which has other costs. The caller counts it in passes."""
     token = _meters.set(())
     try:
         yield

@@ -1,172 +1,181 @@
-"""One route's work on a block of starts, which it takes in groups; and the best answers of all routes."""
+"""The work of one route on all starts of a task, which it takes a group at a time."""
 
 import math
-import threading
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracpipe.linalg.arrays import TINY, Array, copy_columns, groups
+from fracpipe.linalg.arrays import TINY, Array, groups
 from fracpipe.linalg.stopping import PAUSES, Stop
 from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import Meter, Work
-from fracpipe.routes.costs import Forecast, price
-from fracpipe.routes.interface import Answer, Route, Run, SolveContext, Starts, Task, parts
+from fracpipe.routes.best_answers import BestAnswers
+from fracpipe.routes.costs import Forecast, cost_of
+from fracpipe.routes.interface import Answer, Route, Run, SolveContext, Task, parts
 from fracpipe.routes.workspace import Workspace
 
 
-class Results:
-    """The best answer so far for each case and start. A start is `short` while any case misses."""
+class _Group(NamedTuple):
+    """A run that has been begun, with the indices of its starts."""
 
-    def __init__(self, task: Task, starts: Starts, sizes: Array) -> None:
-        self.starts, self.sizes, self._allowed = starts, sizes, task.allowed(sizes)
-        self.short, self.unanswered = np.ones((2, len(sizes)), dtype=bool)
-        nothing = np.broadcast_to(0.0, (len(task.family), *starts.shape))
-        self.best = Answer(nothing, self._allowed + math.inf, 0, "", Stop.BUDGET)
-        self._lock, self._lacks_factors = threading.Lock(), False
-
-    def record(self, which: Array, answer: Answer) -> bool:
-        """The answer for these starts. Returns whether all of it is within the tolerance."""
-        if (diverged := ~(answer.error < math.inf)).any():
-            # Its values mean nothing, and must not be taken for an overflow of the true ones.
-            answer.values = np.where(diverged[:, None], 0, answer.values)
-            answer.error = np.where(diverged, math.inf, answer.error)
-        within = (answer.error <= self._allowed[:, which]).all(axis=0)
-        with self._lock:
-            before = self.best.error[:, which]
-            better = (answer.error < before) | self.unanswered[which]
-            if better.all() and len(which) == len(self.sizes):
-                self.best = answer
-            elif better.any():
-                self._merge(which, better, answer, missed=not within.all())
-            # The want of factors is the cause of a miss, even if another route came nearer without them.
-            self._lacks_factors |= answer.stop is Stop.INEXACT_SOLVES and not within.all()
-            self.best.stop = Stop.INEXACT_SOLVES if self._lacks_factors else self.best.stop
-            self.unanswered[which], self.short[which[within]] = False, False
-        return bool(within.all())
-
-    def _merge(self, which: Array, better: Array, answer: Answer, *, missed: bool) -> None:
-        best = self.best
-        best.values = np.require(best.values, requirements=["C", "W"])
-        if better.all() and which[-1] - which[0] == len(which) - 1:
-            copy_columns(answer.values, best.values[..., which[0] : which[-1] + 1])
-        else:
-            best.values[..., which] = np.where(better[:, None], answer.values, best.values[..., which])
-        best.error[:, which] = np.where(better, answer.error, best.error[:, which])
-        if answer.description not in best.description:
-            best.description = "; then ".join(filter(None, [best.description, answer.description]))
-        best.steps, best.stop = max(best.steps, answer.steps), answer.stop if missed else best.stop
-        best.expansion = answer.expansion
+    indices: Array
+    route: Route
+    run: Run
 
 
 class Attempt:
-    """Its first run goes alone, and leaves a course. Later ones follow that, side by side.
+    """One route as a job for the schedule. It lasts for all blocks of the task's starts.
 
-    Once a run has `failed`, the attempt only takes starts that have no answer at all. One that is
-    `in_reserve` waits until they all have one.
+    The first group of starts runs alone, and may record its steps. Later groups repeat those, side by side.
+
+    Once a run has missed, the attempt has `failed`, and takes only starts that have no answer at all.
+    A `fallback` does the opposite: it waits until every start has an answer, and takes those that missed.
     """
 
-    def __init__(self, route: type[Route], workspace: Workspace, task: Task, *, in_reserve: bool) -> None:
-        self._route, self._workspace, self._task, self._in_reserve = route, workspace, task, in_reserve
-        self.has_exact_cost, self.failed, self._has_led, self._later = (
-            route.has_exact_cost,
-            False,
-            False,
-            task.count,
-        )
-        self._course: Any = None
-        self.enter(None)
+    def __init__(self, route: type[Route], workspace: Workspace, task: Task, *, fallback: bool) -> None:
+        self.has_exact_cost = route.has_exact_cost
+        self.failed = False
+        self._route = route
+        self._workspace = workspace
+        self._task = task
+        self._fallback = fallback
+        self._block: BestAnswers | None = None
+        self._starts_in_later_blocks = task.count
+        self._paused: list[_Group] = []
+        self._has_finished_a_run = False
+        self._recorded: Any = None
 
-    def enter(self, results: Results | None) -> None:
-        """Go on to the next part of the task's starts, or let go of the last."""
-        self._results, self._later = results, self._later - (len(results.sizes) if results else 0)
-        self._open: list[tuple[Array, Route, Run]] = []
+    def begin_block(self, block: BestAnswers) -> None:
+        """Go on to the next block of the task's starts."""
+        self._block = block
+        self._starts_in_later_blocks -= len(block.sizes)
+        self._paused = []
+
+    def end_block(self) -> None:
+        """Let go of the block and of any paused runs, which frees their vectors."""
+        self._block = None
+        self._paused = []
 
     def forecast(self) -> Forecast | None:
-        """For the starts that are left, those of later parts too."""
-        if not (waiting := len(self._waiting())) and self._results:
+        """The work for all starts that are left, those of later blocks too. None if it has nothing to do."""
+        waiting = len(self._waiting())
+        if self._block and not waiting:
             return None
-        starts, width = waiting + self._later, self._route.width
-        whole = self._route.forecast(
-            self._workspace, self._task, starts if self.has_exact_cost else min(starts, width)
-        )
-        if self.has_exact_cost or not whole:
-            return whole
-        runs, left = math.ceil(starts / width), [route.fraction_left() for _, route, _ in self._still_open()]
-        shares = max(runs - len(left), 0) + sum(left)
-        # The later a solve, the fewer bits it needs.
-        bits = whole.bits * (shares - sum(share - share**2 for share in left)) / (shares + TINY)
-        span = min([whole.span] + [route.span for _, route, _ in self._still_open()])
-        return whole.times(shares)._replace(
-            span=span,
-            bits=bits,
-            share=shares / runs,
-            runs=runs,
-            most_threads=runs if width == 1 else math.inf,
-        )
+        starts = waiting + self._starts_in_later_blocks
+        if self.has_exact_cost:
+            return self._route.forecast(self._workspace, self._task, starts)
+        width = self._route.starts_per_run
+        one_run = self._route.forecast(self._workspace, self._task, min(starts, width))
+        return one_run and self._for_all_runs(one_run, math.ceil(starts / width))
 
     def advance(self, context: SolveContext, allowance: float, unit_costs: Work) -> list[Stop | None]:
-        """Take a few runs on, each until it stops or has spent the allowance. Returns why each one did."""
-        runs = self._still_open() or self._new_runs(context.threads)
-        for _, route, _ in runs:
-            route.context = SolveContext(
-                context.solver.for_one_of(len(runs)), context.costs, max(context.threads // len(runs), 1)
-            )
+        """Resume the paused runs, or begin new ones. Each goes on until it stops or has spent the allowance.
+
+        Returns why each one stopped, which is None if it has only spent the allowance.
+        """
+        active = self._still_needed() or self._new_groups(context.threads)
+        threads_each = max(context.threads // len(active), 1)
+        for group in active:
+            solver = context.solver.for_one_of(len(active))
+            group.route.context = SolveContext(solver, context.costs, threads_each)
+
+        def advance_one(group: _Group) -> Stop | None:
+            return self._advance_group(group, allowance, unit_costs, report=len(active) == 1)
+
         with self._route.blas(self._workspace, self._task):
-            stops = side_by_side(
-                lambda run: self._advance(*run, allowance, unit_costs, len(runs) == 1), runs, context.threads
-            )
-        self._open = [run for run, stop in zip(runs, stops, strict=True) if stop in PAUSES]
-        for (_, route, _), stop in zip(runs, stops, strict=True):
-            self._workspace.slowest = min(self._workspace.slowest, route.slowest)
-            route.accepts_inexact_solves |= stop is Stop.INEXACT_SOLVES
-            if stop not in PAUSES:
-                self._has_led, self._course = True, route.course or self._course
-                self.failed |= stop is not Stop.CONVERGED
+            stops = side_by_side(advance_one, active, context.threads)
+        self._paused = []
+        for group, stop in zip(active, stops, strict=True):
+            self._take_note(group, stop)
         return stops
 
-    def _waiting(self) -> Array:
-        if not self._results or (self._in_reserve and self._results.unanswered.any()):
-            return np.empty(0)
-        return (self._results.unanswered if self.failed else self._results.short).nonzero()[0]
-
-    def _still_open(self) -> list[tuple[Array, Route, Run]]:
-        """The paused runs whose starts no other attempt has finished in the meantime."""
-        return [run for run in self._open if self._results and self._results.short[run[0]].any()]
-
-    def _new_runs(self, threads: int) -> list[tuple[Array, Route, Run]]:
-        results, waiting, width, runs = self._results, self._waiting(), self._route.width, []
-        assert results
-        shares = (
-            [slice(None)]
-            if self.has_exact_cost
-            else groups(len(waiting))
-            if width > 1
-            else parts(len(waiting), 1)
+    def _for_all_runs(self, one_run: Forecast, runs: int) -> Forecast:
+        """Scale the forecast of one run to all of them. A paused run counts as the fraction that it lacks."""
+        paused = [group.route for group in self._still_needed()]
+        fractions = [route.fraction_left() for route in paused]
+        runs_left = max(runs - len(paused), 0) + sum(fractions)
+        # The later a solve comes in a run, the fewer bits it needs. So the last fraction q of a run's solves
+        # needs only q^2 of its bits.
+        bits_saved = sum(fraction - fraction**2 for fraction in fractions)
+        return one_run.times(runs_left)._replace(
+            pole_range=min([one_run.pole_range] + [route.pole_range for route in paused]),
+            bits=one_run.bits * (runs_left - bits_saved) / (runs_left + TINY),
+            fraction_left=runs_left / runs,
+            runs=runs,
+            most_threads=runs if self._route.starts_per_run == 1 else math.inf,
         )
-        # A run of one start keeps a whole basis, so no more of those are begun than there are threads.
-        for which in (waiting[share] for share in islice(shares, threads * width if self._has_led else 1)):
-            starts = results.starts if len(which) == len(results.sizes) else results.starts[:, which]
-            route = self._route(self._workspace, self._task, starts, results.sizes[which], self._course)
-            runs.append((which, route, route.run()))
-        return runs
 
-    def _advance(
-        self, which: Array, route: Route, run: Run, allowance: float, unit_costs: Work, alone: bool
+    def _waiting(self) -> Array:
+        """The indices of the starts in the block that this attempt may take."""
+        block = self._block
+        if not block or (self._fallback and block.unanswered.any()):
+            return np.empty(0)
+        if self.failed:
+            return block.unanswered.nonzero()[0]
+        return block.unconverged.nonzero()[0]
+
+    def _still_needed(self) -> list[_Group]:
+        """The paused runs whose starts no other attempt has finished in the meantime."""
+        block = self._block
+        return [group for group in self._paused if block and block.unconverged[group.indices].any()]
+
+    def _new_groups(self, threads: int) -> list[_Group]:
+        waiting = self._waiting()
+        if self.has_exact_cost:
+            return [self._new_group(waiting)]
+        width = self._route.starts_per_run
+        chunks = groups(len(waiting)) if width > 1 else parts(len(waiting), 1)
+        # A run of one start keeps a whole basis, so no more of those are begun than there are threads.
+        at_once = threads * width if self._has_finished_a_run else 1
+        return [self._new_group(waiting[chunk]) for chunk in islice(chunks, at_once)]
+
+    def _new_group(self, indices: Array) -> _Group:
+        block = self._block
+        assert block
+        starts = block.starts
+        if len(indices) < len(block.sizes):
+            starts = starts[:, indices]
+        route = self._route(self._workspace, self._task, starts, block.sizes[indices], self._recorded)
+        return _Group(indices, route, route.run())
+
+    def _advance_group(
+        self, group: _Group, allowance: float, unit_costs: Work, *, report: bool
     ) -> Stop | None:
         with Meter().running() as meter:
-            while (outcome := next(run)) is None:
-                if self._task.progress and alone:
-                    self._task.progress(route.steps, route.error_ratio)
-                if price(meter.work, unit_costs) >= allowance:
-                    break
-        if not isinstance(outcome, Answer):
-            return outcome
-        assert self._results
-        if route.accepts_inexact_solves and not route.context.factoring:
-            outcome.stop = Stop.INEXACT_SOLVES
-        converged = self._results.record(which, outcome)
-        # Finishing the run frees its vectors, while the other runs of this turn go on.
-        next(run, None)
-        return Stop.CONVERGED if converged else Stop.STALLED if outcome.stop in PAUSES else outcome.stop
+            for outcome in group.run:
+                if isinstance(outcome, Stop):
+                    return outcome
+                if isinstance(outcome, Answer):
+                    return self._finish(group, outcome)
+                if report and self._task.progress:
+                    self._task.progress(group.route.steps, group.route.error_ratio)
+                if cost_of(meter.work, unit_costs) >= allowance:
+                    return None
+        raise AssertionError("a run must end with its answer")
+
+    def _finish(self, group: _Group, answer: Answer) -> Stop:
+        """Record a run's answer. Returns why it ended, which is never a reason to pause."""
+        assert self._block
+        if group.route.accepts_inexact_solves and not group.route.context.factoring:
+            answer.stop = Stop.INEXACT_SOLVES
+        converged = self._block.record(group.indices, answer)
+        # Ending the generator frees its vectors, while the other runs of this turn go on.
+        next(group.run, None)
+        if converged:
+            return Stop.CONVERGED
+        return Stop.STALLED if answer.stop in PAUSES else answer.stop
+
+    def _take_note(self, group: _Group, stop: Stop | None) -> None:
+        """Keep what a run has learnt in its turn, and the run itself if it can go on."""
+        route = group.route
+        self._workspace.slowest_mode = min(self._workspace.slowest_mode, route.slowest_mode)
+        if stop is Stop.INEXACT_SOLVES:
+            route.accepts_inexact_solves = True
+        if stop in PAUSES:
+            self._paused.append(group)
+            return
+        self._has_finished_a_run = True
+        self._recorded = route.recorded or self._recorded
+        if stop is not Stop.CONVERGED:
+            self.failed = True

@@ -1,7 +1,9 @@
-"""Solves outside any route, such as those for a limit. They go by the same schedule as the routes."""
+"""Solves that belong to no route, such as those for a limit or for lambda_2.
+
+They face the same choice between iteration and factorization, so they go through the same schedule.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from fracpipe.linalg.nullspace import NullSpace
@@ -15,63 +17,85 @@ from fracpipe.routes.workspace import Workspace
 
 T = TypeVar("T")
 
-# A few solves with a grounded node and no shift, as for the null space or for lambda_2.
-_GROUNDED = Forecast(Work(), null_space=True)
+# The forecast for a few solves with a grounded node and no shift, as for the null space or for lambda_2.
+_GROUNDED_SOLVES = Forecast(Work(), null_space=True)
 
 
-@dataclass(eq=False)
-class _Chore(Generic[T]):
-    work: Callable[[SolveContext], tuple[T, bool]]
-    expected: Forecast
-    results: list[T] = field(default_factory=list)
-    has_exact_cost = failed = done = inexact = False
+class _SolveJob(Generic[T]):
+    """A function that solves systems, as a job for the schedule. It cannot pause, so it starts over."""
+
+    has_exact_cost = False
+    failed = False
+    result: T
+
+    def __init__(self, work: Callable[[SolveContext], tuple[T, bool]], expected: Forecast) -> None:
+        self._work = work
+        self._expected = expected
+        self._done = False
+        self._was_inexact = False
 
     def forecast(self) -> Forecast | None:
-        return None if self.done else self.expected
+        return None if self._done else self._expected
 
     def advance(self, context: SolveContext, allowance: float, unit_costs: Work) -> list[Stop | None]:
-        result, accurate = self.work(context)
+        result, accurate = self._work(context)
         if context.solver.cut_short:
             return [Stop.BUDGET]
-        self.results, self.done, self.inexact = [result], accurate or self.inexact or context.factoring, True
-        return [Stop.CONVERGED if self.done else Stop.INEXACT_SOLVES]
+        self.result = result
+        # A second inexact result shows that the schedule has no factors to offer, so it has to do.
+        if accurate or context.factoring or self._was_inexact:
+            self._done = True
+            return [Stop.CONVERGED]
+        self._was_inexact = True
+        return [Stop.INEXACT_SOLVES]
 
 
 def with_cheapest_solver(
     workspace: Workspace, expected: Forecast, work: Callable[[SolveContext], tuple[T, bool]]
 ) -> T:
-    """For solves outside a route. `work` gives its result, and whether that is accurate enough.
+    """Call `work` with the solver that looks cheapest for the `expected` solves, and return its result.
 
-    It is repeated, with more passes or with factors, if its solves were cut short or too inexact.
+    `work` returns its result and whether that is accurate enough. It is called again, with a higher limit on
+    the iterations or with factors, if its solves were cut short or too inexact.
     """
-    schedule = Schedule(workspace, [chore := _Chore(work, expected)])
+    job = _SolveJob(work, expected)
+    schedule = Schedule(workspace, [job])
 
     def take_turns() -> T:
         with single_threaded_blas():
             while schedule.take_turn():
                 pass
-        return chore.results[0]
+        return job.result
 
-    return workspace.watched(take_turns)
+    return workspace.interruptibly(take_turns)
 
 
 def null_space(workspace: Workspace, accuracy: float, *, enough: float = NEAR_ROUNDING) -> NullSpace:
-    """An iteration aims at the `accuracy`, and gives way to factors if it does not get within `enough`."""
+    """The null space, by the cheaper solver.
 
-    def work(context: SolveContext) -> tuple[bool, bool]:
+    An iteration aims at the `accuracy`. If it does not even get within `enough`, factors take over.
+    """
+
+    def find(context: SolveContext) -> tuple[bool, bool]:
         null = workspace.null_space(accuracy, context.solver)
-        return context.factoring, context.factoring or null.distance() <= max(accuracy, enough)
+        accurate = context.factoring or null.distance() <= max(accuracy, enough)
+        return context.factoring, accurate
 
-    factored = not workspace.has_null_space(0) and with_cheapest_solver(workspace, _GROUNDED, work)
-    # It is asked for again, since its later solves must not keep the limit under which it was found.
-    return workspace.null_space(
-        accuracy, workspace.direct if factored and workspace.direct else workspace.iterative
-    )
+    factored = False
+    if not workspace.has_null_space(0):
+        factored = with_cheapest_solver(workspace, _GROUNDED_SOLVES, find)
+    # The workspace has it now. It is fetched again, since it may solve systems later on, and those must not
+    # inherit the schedule's limit on the iterations.
+    if factored and workspace.direct:
+        return workspace.null_space(accuracy, workspace.direct)
+    return workspace.null_space(accuracy, workspace.iterative)
 
 
 def lambda_2(workspace: Workspace, accuracy: float) -> float:
-    """Of M, within a small factor."""
+    """The modulus of M's lambda_2, within a small factor. The `accuracy` is that of the null space."""
     null = null_space(workspace, accuracy)
-    return with_cheapest_solver(
-        workspace, _GROUNDED, lambda context: (workspace.estimate_lambda_2(null, context.solver), True)
-    )
+
+    def estimate(context: SolveContext) -> tuple[float, bool]:
+        return workspace.estimate_lambda_2(null, context.solver), True
+
+    return with_cheapest_solver(workspace, _GROUNDED_SOLVES, estimate)

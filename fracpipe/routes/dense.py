@@ -1,4 +1,7 @@
-"""The dense route: one eigendecomposition, kept. It suits small graphs, all pairs and time stepping."""
+"""The dense route: one eigendecomposition, which is kept. It suits small graphs, all pairs and time stepping.
+
+docs/methods/dense.md derives its bound.
+"""
 
 import math
 from contextlib import AbstractContextManager
@@ -15,9 +18,10 @@ from fracpipe.routes import costs
 from fracpipe.routes.interface import Answer, Expansion, Route, Run, Task
 from fracpipe.routes.workspace import Workspace
 
-# A product of the eigenvectors with one start is bound by memory, and takes as long as for so many.
-_STARTS_FOR_FREE = 16
-_OPERATIONS_IF_COMPLEX = 3
+# Reading the eigenvectors from memory takes as long as multiplying them with this many vectors.
+_PRODUCTS_FOR_READING = 16
+# Complex eigenvectors make the products about three times as dear.
+_FACTOR_IF_COMPLEX = 3
 
 
 class DenseRoute(Route):
@@ -27,31 +31,35 @@ class DenseRoute(Route):
     def forecast(cls, workspace: Workspace, task: Task, starts: int) -> costs.Forecast | None:
         if not workspace.decomposable:
             return None
-        n, real = workspace.laplacian.n, workspace.laplacian.reversible
-        use = (
-            n**2
-            * (_STARTS_FOR_FREE + starts * (1 + len(task.family)))
-            * (1 if real else _OPERATIONS_IF_COMPLEX)
-        )
-        set_up = 0 if workspace.modes else costs.of_decomposition(n, symmetric=real)
-        return costs.Forecast(Work(dense_operations=use), decomposition=set_up)
+        n = workspace.laplacian.n
+        real = workspace.laplacian.reversible
+        # Each start goes into the eigenbasis once, and comes back once for each case.
+        products = _PRODUCTS_FOR_READING + starts * (1 + len(task.family))
+        if not real:
+            products *= _FACTOR_IF_COMPLEX
+        decomposition = 0 if workspace.modes else costs.of_decomposition(n, symmetric=real)
+        return costs.Forecast(Work(dense_operations=n**2 * products), decomposition=decomposition)
 
     @classmethod
     def blas(cls, workspace: Workspace, task: Task) -> AbstractContextManager[Any]:
         return workspace.dense_blas()
 
     def run(self) -> Run:
-        modes, family, starts = self.workspace.decompose(), self.task.family, self.starts
+        family = self.task.family
+        starts = self.starts
+        modes = self.workspace.decompose()
         if not modes:
-            nothing = np.zeros((len(family), *starts.shape))
-            yield Answer(nothing, self.allowed + math.inf, 0, "dense", Stop.ILL_CONDITIONED)
+            zeros = np.zeros((len(family), *starts.shape))
+            yield Answer(zeros, self.allowed + math.inf, 0, "dense", Stop.ILL_CONDITIONED)
             return
-        response, weights = self.workspace.response(modes, family), modes.left @ starts
+        response = self.workspace.response(modes, family)
+        weights = modes.left @ starts
 
         def weigh(other: Family) -> tuple[Array, Array]:
             other_response = Response(modes, other)
             return other_response.changes * weights.T, other_response.error(weights, starts)[:, 0]
 
         expansion = Expansion(starts[:, 0], modes.right.T, weigh) if self.task.expand else None
-        values, error = response.values(weights, starts), response.error(weights, starts)
+        values = response.values(weights, starts)
+        error = response.error(weights, starts)
         yield Answer(values, error, len(modes.eigenvalues), "dense", expansion=expansion)

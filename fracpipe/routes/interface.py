@@ -1,4 +1,8 @@
-"""What every route is asked, and what it answers."""
+"""What every route is asked, and what it answers.
+
+Three words recur. A *start* is a vector b that f(M) is applied to. A *case* is one function of a family,
+such as the diffusion for one alpha and one t. A *run* is the work of one route on one group of starts.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -27,55 +31,61 @@ T = TypeVar("T")
 # A block with a start in each column.
 Starts: TypeAlias = Array | sp.csc_array
 
-# Every route's rounding is within a few orders of this, so a miss below it is no fault of the route.
+# The rounding errors of every route lie within a few orders of this relative error. A route that misses a
+# tolerance below it is not at fault, and another route is unlikely to do better.
 NEAR_ROUNDING = 1e-11
-_FRACTION_OF_THE_LIMIT = 1 / 30  # of the tolerance: what the error of the stationary vector should add
+# The stationary vector is computed so well that its error adds this fraction of the tolerance. A margin.
+_FRACTION_FOR_THE_LIMIT = 1 / 30
 
 
 @dataclass(frozen=True)
 class Task:
-    """`tolerance` is the error allowed in each case, for a start of size 1. It has `count` starts.
-
-    `method` names a rule for the poles, and `max_steps` limits the Krylov dimension. `progress` is told
-    the steps so far and how many times too large the error is. With `expand`, the answer for a single
-    start comes with its `Expansion`.
-    """
+    """A request for f(M) B, apart from the starts B themselves, which may come in several blocks."""
 
     family: Family
     tolerance: Array
+    """The error that is allowed in each case, for a start of norm 1."""
     count: int = 1
+    """The number of starts in all blocks together."""
     method: str = "auto"
+    """Any other name is that of a rule for the poles, and asks for the Krylov route."""
     max_steps: int | None = None
+    """A limit on the dimension of a Krylov basis."""
     progress: Callable[[int, float], None] | None = None
+    """It is told the steps so far, and the ratio of the error to the tolerance."""
     expand: bool = False
+    """Whether the answer, which must be for a single start, comes with its `Expansion`."""
 
     def allowed(self, sizes: Array) -> Array:
-        """The errors, by case and start, for starts of these sizes."""
+        """The errors that are allowed, by case and start, for starts with these norms."""
         return self.tolerance[:, None] * (sizes + TINY)
 
     @property
     def negligible(self) -> Array:
-        return _FRACTION_OF_THE_LIMIT * self.tolerance
+        """By case: an error that is too small beside the tolerance to be worth more work."""
+        return _FRACTION_FOR_THE_LIMIT * self.tolerance
 
     @cached_property
     def accuracy_of_null_space(self) -> float:
+        """The error that the stationary vector may have, if its effect on the result is to be negligible."""
         return self.family.accuracy_needed(self.negligible)
 
 
 @dataclass(frozen=True)
 class Expansion:
-    """f(M) b = f(0) `offset` + coefficients @ `vectors`, for other families than it was made for, too.
+    """f(M) b written as f(0) `offset` + coefficients @ `vectors`, where only the coefficients depend on f.
 
-    `weigh` gives a family's coefficients, as a row for each case, and its errors. They are small for the
-    cases that it was made for, and as a rule for those between them.
+    So it can be evaluated for another family without more work on the graph, as a fit must do many times.
+    The errors are small for the cases that it was made for, and as a rule for those between them.
     """
 
     offset: Array
     vectors: Array
     weigh: Callable[[Family], tuple[Array, Array]]
+    """Gives a family's coefficients, as a row for each case, and the error of each case."""
 
     def __call__(self, family: Family, nodes: slice | Array = slice(None)) -> tuple[Array, Array]:
-        """The values at the nodes, as a row for each case, and each whole row's error."""
+        """The values at the nodes, as a row for each case, and each case's error over all nodes."""
         coefficients, error = self.weigh(family)
         values = (coefficients @ self.vectors[:, nodes]).real
         return values + np.outer(family.at_zero(), self.offset[nodes]), error
@@ -83,18 +93,20 @@ class Expansion:
 
 @dataclass
 class Answer:
-    """`values` is by case, node and start, and `error` by case and start. `stop` explains any miss.
-
-    The engine adds the starts' `sizes`, which the tolerance is relative to.
-    """
+    """f(M) B with its error bound, whether or not that meets the tolerance."""
 
     values: Array
+    """By case, node and start."""
     error: Array
+    """By case and start."""
     steps: int
     description: str
+    """The route and its solver, in the words that the user reads in `strategy`."""
     stop: Stop = Stop.ROUNDING
+    """The reason for a miss. It means nothing if the tolerance was met."""
     expansion: Expansion | None = None
     sizes: Array | float = 1.0
+    """The norms of the starts, which the tolerance is relative to. The engine fills them in."""
 
     @property
     def stop_reason(self) -> str:
@@ -102,59 +114,80 @@ class Answer:
 
 
 class SolveContext(NamedTuple):
-    """What a run may use for its next steps."""
+    """What the schedule lends a run for its next steps. It can change whenever the run has yielded."""
 
     solver: ShiftedSolver
     costs: StepCosts
+    """The relative costs of steps with that solver, by which a run chooses its poles."""
     threads: int
 
     @property
     def factoring(self) -> bool:
+        """Whether systems are solved by factorization, and not by iteration."""
         return isinstance(self.solver, DirectSolver)
 
     def __str__(self) -> str:
-        flows = self.solver.laplacian.symmetrized[0]
+        symmetric = self.solver.laplacian.symmetrized[0].symmetric
         if self.factoring:
-            return f"direct ({'LDL' if flows.symmetric else 'LU'})"
-        return f"iterative ({'CG' if flows.symmetric else 'BiCGStab'})"
+            return "direct (LDL)" if symmetric else "direct (LU)"
+        return "iterative (CG)" if symmetric else "iterative (BiCGStab)"
 
 
-# A run yields None when it has made some progress, why it must pause if it must, and at last its answer.
+# A run is a generator, so that the schedule can pause it. It yields None after each piece of progress, a
+# `Stop` when it cannot go on with its present solver, and its `Answer` at the end.
 Run: TypeAlias = Iterator[Stop | Answer | None]
 
 
 class Route(ABC):
-    """A way to f(M) B, with a bound in the Laplacian's norm. An instance is one run, for a group of starts.
+    """A method for f(M) B, with a bound on its error in the Laplacian's norm.
 
-    The `allowed` errors are tolerance times the starts' sizes. `course` is what an earlier run has left for
-    the next to follow. Whenever the run has yielded, it may be left, or be given another `context`.
+    The class forecasts the method's work, and an instance is one run on a group of starts. Whenever the run
+    has yielded, it may be abandoned, or be given another `context`. A new route implements `forecast` and
+    `run`, and is listed in `selector.ROUTES`.
     """
 
     has_exact_cost: ClassVar[bool] = False
-    """Whether its forecast is exact. It then takes all starts at once."""
+    """Whether its work is known beforehand. It then takes all starts in one run, and is never paused."""
     resolves_all_modes: ClassVar[bool] = False
-    """Whether it reaches any mode of any graph. No miss is final before such a route has had its turn."""
-    width: ClassVar[int] = LANES
-    """The most starts in a run, unless it is sure."""
+    """Whether it converges on any spectrum. No large miss is final before such a route has been tried."""
+    starts_per_run: ClassVar[int] = LANES
+    """The most starts in one run, unless its cost is exact."""
 
     context: SolveContext
     accepts_inexact_solves = False
-    steps, error_ratio, slowest = 0, math.inf, math.inf
-    """So far: its steps, how many times too large the error is, and the least modulus in the spectrum."""
-    span = math.inf
-    """As in its forecast, but for the poles that it has chosen."""
+    """Set once the run has reported `Stop.INEXACT_SOLVES`. If it is resumed without factors, it must go on
+    as well as it can."""
 
-    def __init__(self, workspace: Workspace, task: Task, starts: Starts, sizes: Array, course: Any) -> None:
-        self.workspace, self.task, self.starts, self.course = workspace, task, starts, course
+    # A run keeps the next four up to date, so that the forecasts improve as it works.
+    steps = 0
+    error_ratio = math.inf
+    """Its error so far, over the error that is allowed."""
+    slowest_mode = math.inf
+    """The least modulus of a nonzero eigenvalue that it has come across."""
+    pole_range = math.inf
+    """As `Forecast.pole_range`, for the poles that it has chosen."""
+
+    def __init__(
+        self, workspace: Workspace, task: Task, starts: Starts, sizes: Array, recorded: Any = None
+    ) -> None:
+        self.workspace = workspace
+        self.task = task
+        self.starts = starts
         self.allowed = task.allowed(sizes)
+        self.recorded = recorded
+        """Steps that an earlier run has recorded for this one to repeat. A run may leave its own here."""
 
     @classmethod
     @abstractmethod
     def forecast(cls, workspace: Workspace, task: Task, starts: int) -> Forecast | None:
-        """For a run with so many starts, or None if it cannot serve the task. It changes nothing."""
+        """The work of a run with that many starts, or None if the route cannot serve the task.
+
+        It must be cheap, and must change nothing: it is asked again before every turn.
+        """
 
     @abstractmethod
-    def run(self) -> Run: ...
+    def run(self) -> Run:
+        """Compute the answer, yielding as `Run` describes."""
 
     @classmethod
     def blas(cls, workspace: Workspace, task: Task) -> AbstractContextManager[Any]:
@@ -162,31 +195,50 @@ class Route(ABC):
         return single_threaded_blas()
 
     def fraction_left(self) -> float:
-        """Of the forecast. The error falls by a steady factor, so that is its fraction of the digits."""
-        return min(math.log(max(self.error_ratio, 2)) / math.log(2 + 1 / self.task.tolerance.min()), 1)
+        """The fraction of its forecast that the run has still to do.
+
+        The error falls by a steady factor in each step, so this is the fraction of the digits that it lacks.
+        """
+        digits_left = math.log(max(self.error_ratio, 2))
+        digits_in_all = math.log(2 + 1 / self.task.tolerance.min())
+        return min(digits_left / digits_in_all, 1)
 
     def with_null_space(self, prepare: Callable[[NullSpace], T]) -> Generator[Stop, None, T]:
-        """What `prepare` makes of the null space, once a solver has found one that is good enough."""
-        task, family = self.task, self.task.family
+        """Find the null space, and return what `prepare` makes of it. A run calls this with `yield from`.
+
+        Both may need solves. If those are cut short or too inexact, the run pauses, and tries again with the
+        solver that it is given next.
+        """
         while True:
-            null = self.workspace.null_space(task.accuracy_of_null_space, solver := self.context.solver)
-            error: Array | float = 0.0
-            if null.imbalance and not (self.accepts_inexact_solves or self.context.factoring):
-                error = null.distance()
-                if isinstance(family, FractionalFamily):
-                    error = limit_error(family, null, task.negligible.min(), family.gain())
-            if not solver.cut_short and np.any(error > task.tolerance / 2):
+            solver = self.context.solver
+            null = self.workspace.null_space(self.task.accuracy_of_null_space, solver)
+            # The test may take a solve of its own, so `cut_short` is read after it.
+            if self._is_too_inexact(null) and not solver.cut_short:
                 yield Stop.INEXACT_SOLVES
-            elif not solver.cut_short and (prepared := prepare(null)) and not solver.cut_short:
-                return prepared
-            else:
-                yield Stop.BUDGET
+                continue
+            if not solver.cut_short:
+                prepared = prepare(null)
+                if not solver.cut_short:
+                    return prepared
+            yield Stop.BUDGET
+
+    def _is_too_inexact(self, null: NullSpace) -> bool:
+        """Whether the error of an iterated stationary vector would take over half of the tolerance."""
+        if not null.imbalance or self.accepts_inexact_solves or self.context.factoring:
+            return False
+        family = self.task.family
+        error: Array | float = null.distance()
+        if isinstance(family, FractionalFamily):
+            error = limit_error(family, null, self.task.negligible.min(), family.gain())
+        return bool(np.any(error > self.task.tolerance / 2))
 
 
 def columns(starts: Starts, which: slice | Array = slice(None)) -> Array:
+    """Some of the starts, or all of them, as a dense block."""
     part = starts[:, which]
     return part if isinstance(part, np.ndarray) else part.toarray()
 
 
 def parts(count: int, width: int) -> Iterator[slice]:
+    """Consecutive slices of `range(count)`, each with `width` items but the last."""
     return (slice(first, min(first + width, count)) for first in range(0, count, width))

@@ -14,18 +14,30 @@ from threadpoolctl import ThreadpoolController
 
 from fracpipe.errors import FracpipeError
 
-_BYTES_PER_DOUBLE, _GIB = 8, 2**30
-_ALWAYS_FITS = 2**25  # Asking the system would take longer than filling that much.
-# Kept factors may take a third of the free memory. Beyond the six that any run on even weights gets by with,
-# they take 2 GiB at most. With fewer than three, a series would factor again at nearly every step.
-_MEMORY_FOR_FACTORS, _BYTES_FOR_SPARE_FACTORS = 1 / 3, 2**31
-# Small factors take this without a look at the memory, which takes longer than they do.
+_BYTES_PER_DOUBLE = 8
+_GIB = 2**30
+# Anything below 32 MiB is taken to fit: asking the system would take longer than filling that much.
+_ALWAYS_FITS = 2**25
+# Kept factors may take a third of the free memory, and a Krylov basis half. The rest is a margin.
+_MEMORY_FOR_FACTORS = 1 / 3
+_MEMORY_FOR_A_BASIS = 1 / 2
+# With fewer than three factorizations in memory, a series would factor again at nearly every step. Six are
+# enough for any run on even weights, so any beyond those must fit into 2 GiB.
+_FEWEST_FACTORS = 3
+_ENOUGH_FACTORS = 6
+_BYTES_FOR_SPARE_FACTORS = 2**31
+# Small factors may take 256 MiB without a look at the memory, up to a number that no series comes near.
 _BYTES_FOR_SMALL_FACTORS = 2**28
-_FEWEST_FACTORS, _ENOUGH_FACTORS, _MOST_FACTORS = 3, 6, 500
+_MOST_FACTORS = 500
 # A basis vector and its image are two doubles for each node, and half as much again while the basis grows.
-_BYTES_PER_BASIS_ENTRY, _FEWEST_BASIS_VECTORS = 24, 56
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# By the controller that /proc names: none in version 2 of control groups.
+_BYTES_PER_BASIS_ENTRY = 24
+# A shorter basis would seldom converge, so this many vectors are allowed even if memory looks short.
+_FEWEST_BASIS_VECTORS = 56
+# Where Linux lists the control groups of this process, and where it shows their limits.
+OWN_CONTROL_GROUPS = Path("/proc/self/cgroup")
+CONTROL_GROUP_ROOT = Path("/sys/fs/cgroup")
+# The files with a group's limit and its usage, and the entries of its statistics that count cached files.
+# They go by the controller that /proc names, which is none in version 2 of control groups.
 _MEMORY_FILES = {
     "": ("memory.max", "memory.current", ("active_file", "inactive_file")),
     "memory": (
@@ -42,6 +54,7 @@ class _Blas:
     lock = threading.Lock()
     holders = 0
     given = 1
+    """The limit that stood before the first holder lowered it."""
     limit: Any = None
 
 
@@ -52,6 +65,7 @@ def _blas_libraries() -> ThreadpoolController:
 
 @contextmanager
 def _blas_held_to(threads: int) -> Iterator[None]:
+    """The first of several overlapping holders sets the limit, and the last restores it."""
     with _Blas.lock:
         if not _Blas.holders:
             _Blas.given = _blas_threads()
@@ -86,8 +100,9 @@ def limited_blas(threads: int | None) -> AbstractContextManager[None]:
 
 def given_threads() -> int:
     """As many threads as BLAS is allowed, which is what batch systems set. One in a Dask worker."""
-    if distributed := sys.modules.get("distributed"):
-        with suppress(ValueError):
+    distributed = sys.modules.get("distributed")
+    if distributed:
+        with suppress(ValueError):  # It is raised outside a worker.
             distributed.get_worker()
             return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -111,13 +126,15 @@ def usable_memory() -> int:
     return max(0, min([free, *_left_in_control_groups()]))
 
 
-def fits(size: float, share: float = 1.0) -> bool:
-    """Whether so many bytes take no more than this fraction of the usable memory."""
-    return size < _ALWAYS_FITS or size <= share * usable_memory()
+def fits(size: float, fraction: float = 1.0) -> bool:
+    """Whether `size` bytes take no more than this fraction of the usable memory."""
+    return size < _ALWAYS_FITS or size <= fraction * usable_memory()
 
 
 def refuse_unless_it_fits(entries: float) -> None:
-    if not fits(size := entries * _BYTES_PER_DOUBLE):
+    """Raise before any work is done if a result with this many entries would not fit in the memory."""
+    size = entries * _BYTES_PER_DOUBLE
+    if not fits(size):
         raise FracpipeError(
             f"the result would take {size / _GIB:,.1f} GiB, "
             f"but only {usable_memory() / _GIB:,.1f} GiB of memory are free: "
@@ -126,29 +143,33 @@ def refuse_unless_it_fits(entries: float) -> None:
 
 
 def factors_that_fit(size: int) -> int:
-    """How many of this size to keep. It is 0 if too few would fit."""
+    """How many factorizations of `size` bytes to keep. It is 0 if too few would fit."""
     if size * _ENOUGH_FACTORS < _ALWAYS_FITS:
         return min(_BYTES_FOR_SMALL_FACTORS // size, _MOST_FACTORS)
-    kept = min(
-        max(_ENOUGH_FACTORS, _BYTES_FOR_SPARE_FACTORS // size),
-        int(_MEMORY_FOR_FACTORS * usable_memory() / size),
-    )
-    return kept if kept >= _FEWEST_FACTORS else 0
+    wanted = max(_ENOUGH_FACTORS, _BYTES_FOR_SPARE_FACTORS // size)
+    room = int(_MEMORY_FOR_FACTORS * usable_memory() / size)
+    if room < _FEWEST_FACTORS:
+        return 0
+    return min(wanted, room)
 
 
 def basis_vectors_that_fit(length: int, wanted: int) -> int:
-    """Into half of the free memory."""
+    """How many of the `wanted` basis vectors, each with `length` entries, the memory allows."""
     size = _BYTES_PER_BASIS_ENTRY * length
-    return wanted if fits(wanted * size, 0.5) else max(usable_memory() // 2 // size, _FEWEST_BASIS_VECTORS)
+    if fits(wanted * size, _MEMORY_FOR_A_BASIS):
+        return wanted
+    room = int(_MEMORY_FOR_A_BASIS * usable_memory() / size)
+    return max(room, _FEWEST_BASIS_VECTORS)
 
 
 def _left_in_control_groups() -> Iterator[int]:
     """Slurm and containers set such limits, on our group or on one above it."""
     with suppress(OSError):
-        for line in _OWN_GROUPS.read_text().splitlines():
+        for line in OWN_CONTROL_GROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if controllers in _MEMORY_FILES:
-                root, group = _GROUPS / controllers, Path(path.lstrip("/"))
+                root = CONTROL_GROUP_ROOT / controllers
+                group = Path(path.lstrip("/"))
                 for folder in (group, *group.parents):
                     with suppress(OSError, ValueError, KeyError):  # ValueError: the limit is "max".
                         yield _left_in(root / folder, *_MEMORY_FILES[controllers])

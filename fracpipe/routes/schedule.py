@@ -1,224 +1,209 @@
-"""Chooses who works next, so that a wrong forecast costs only a small multiple of the best way.
+"""Decides which candidate works next and for how long, so that a wrong forecast cannot cost much.
 
-It is the problem of renting or buying skis. docs/methods/choice.md has the rules and the worst case.
+The solver starts with what looks cheapest, which is usually to iterate. Once that has cost about as much as
+a factorization would, it factors. `Schedule.choose` has the rules. docs/methods/choice.md explains them,
+and derives their worst case.
 """
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from enum import IntEnum
-from functools import partial
-from typing import NamedTuple, Protocol
+from operator import attrgetter
+from typing import NamedTuple
 
-from fracpipe.linalg.direct import Fill
 from fracpipe.linalg.shifted import MOST_PASSES, ShiftedSolver
 from fracpipe.linalg.stopping import PAUSES, Stop
 from fracpipe.linalg.work import Meter, Work
 from fracpipe.routes import costs
-from fracpipe.routes.costs import CostEstimate, Forecast, price
+from fracpipe.routes.candidates import Candidate, CandidateCost, Job, Tier, candidate_cost
 from fracpipe.routes.interface import SolveContext
 from fracpipe.routes.workspace import Workspace
 
-# The kinds of solver that a job may be given, as whether they take factors.
-FACTORING = (False, True)
+# A job whose cost is not exact is a candidate in each of these tiers.
+SOLVER_TIERS = (Tier.ITERATING, Tier.FACTORING)
 
-# A way that has spent twice the price of another gives way to it. Factors are bought once the rent is half as
-# much again as their price, and a sure route once it is as much. With the last turn, the worst case is then
-# below three times that price.
-_WEIGHT_OF_SPENDING, _WEIGHT_OF_RENT, _LONGEST_TURN = 1 / 2, 2 / 3, 1 / 4
-# The prices are looked at again after this fraction of one, and then whenever the spending has doubled.
-# By whether it takes factors: an iteration shows its true price at once.
-_FIRST_TURN = {False: 1 / 16, True: 1}
-# A single solve may take this fraction of the price of the next way that does not iterate.
-_FRACTION_OF_A_SOLVE = 1 / 2
-# An ordering is sought at the latest when factors without fill would save so many times its price. A directed
-# graph that is deeper than an expander, as the web is, has better odds than the guess at its fill can tell.
-_ODDS_AGAINST_FACTORS, _DEPTH_STD_OF_AN_EXPANDER = 6, 2
-# A search that failed is repeated once the other ways cost so many times as much as they did.
-_RISE_BETWEEN_SEARCHES = 4
-# A job that has failed on some starts takes others only if all else costs so many times as much. Solves that
-# are too inexact are accepted only in place of factors that are out of all proportion.
-_PENALTY_FOR_FAILING, _PENALTY_FOR_INEXACT_SOLVES = 10, 3000
+# The next five set the worst case, which docs/methods/choice.md derives from them.
+# The fraction of the sunk cost that counts in favour of a tier. It is less for factors, because their cost
+# is partly a forecast too.
+_SUNK_COST_WEIGHT = {Tier.ITERATING: 0, Tier.FACTORING: 2 / 3, Tier.EXACT: 1}
+# A candidate's first turn, as a fraction of its cost. An iteration shows its true rate in a short one.
+_FIRST_TURN = {Tier.ITERATING: 1 / 16, Tier.FACTORING: 1, Tier.EXACT: 1}
+# Any later turn, a single iterative solve and a search for an ordering may take at most these fractions of
+# the cost of the best alternative.
+_LONGEST_TURN = 1 / 4
+_LONGEST_SOLVE = 1 / 2
+_LONGEST_SEARCH = 1 / 2
+# A search gives up on factors that are sure to cost this many times the alternative. It is repeated only once
+# the alternative has risen that far, so all searches together cost little more than the last.
+_GROWTH_BETWEEN_SEARCHES = 4
 
 
-class Commitment(IntEnum):
-    """How much of a way's price is known, and paid, beforehand."""
+class Budget(NamedTuple):
+    """The limits on one turn, as costs for each of its runs."""
 
-    RENT = 0
-    FACTORS = 1
-    SURE = 2
-
-
-class Job(Protocol):
-    """What a schedule needs of an `Attempt`. The forecast of one that is `has_exact_cost` is exact."""
-
-    has_exact_cost: bool
-    failed: bool
-
-    def forecast(self) -> Forecast | None:
-        """For what is left to do. None if there is nothing."""
-
-    def advance(self, context: SolveContext, allowance: float, unit_costs: Work) -> list[Stop | None]:
-        """Take a few runs on, each until it stops or has spent the allowance. Returns why each one did."""
-
-
-@dataclass
-class Candidate:
-    """A job with one kind of solver. The job keeps its progress when its other way takes over."""
-
-    job: Job
-    factoring: bool
-    spent: float = 0.0
-    """Apart from set-up."""
-    finished_runs: int = 0
-    paused_runs: int = 0
-    inexact: bool = False
-
-    @property
-    def commitment(self) -> Commitment:
-        return (
-            Commitment.SURE
-            if self.job.has_exact_cost
-            else Commitment.FACTORS
-            if self.factoring
-            else Commitment.RENT
-        )
-
-    @property
-    def penalty(self) -> float:
-        return _PENALTY_FOR_INEXACT_SOLVES if self.inexact else _PENALTY_FOR_FAILING if self.job.failed else 1
-
-    @property
-    def spent_per_run(self) -> float:
-        return self.spent / (self.finished_runs + max(self.paused_runs, 1))
-
-
-class Offer(NamedTuple):
-    left: float
-    """The likely price of what is left to do."""
-    price: float
-    """The same, but no less than its spending calls for."""
-    way: Candidate
-    forecast: Forecast
-    quote: CostEstimate
-    threads: int
-
-    @property
-    def iterates(self) -> bool:
-        return self.forecast.solving and not self.way.factoring
+    turn: float
+    """A run pauses at its first chance after it has spent this."""
+    solve: float
+    """An iterative solve, which cannot pause, is cut short at this."""
 
 
 class Schedule:
+    """Lets jobs take turns until one of them is done. `cases` is the size of their family."""
+
     def __init__(self, workspace: Workspace, jobs: Iterable[Job], cases: int = 1) -> None:
-        self._workspace, self._rent = workspace, workspace.rent
-        self._unit_costs = partial(
-            costs.unit_costs, workspace.laplacian.n, workspace.laplacian.entries, cases
-        )
-        self._ways = {
-            job: [Candidate(job, kind) for kind in ((False,) if job.has_exact_cost else FACTORING)]
-            for job in jobs
-        }
-        self.spent, self._in_vain = 0.0, [0.0] * len(Commitment)
-        """In all; and by commitment, since a run last converged."""
+        self._workspace = workspace
+        self._cases = cases
+        self._candidates: dict[Job, list[Candidate]] = {}
+        for job in jobs:
+            tiers = [Tier.EXACT] if job.has_exact_cost else SOLVER_TIERS
+            self._candidates[job] = [Candidate(job, tier) for tier in tiers]
+        self.spent = 0.0
+        """The cost of all turns so far."""
+        self._sunk_cost = [0.0] * len(Tier)
+        """By tier: the cost of the turns since a run last converged."""
+        self._earlier_sunk_cost = workspace.sunk_cost
 
-    def offers(self) -> list[Offer]:
-        """The first should go next. Asking changes nothing."""
-        offers = []
-        for job, ways in self._ways.items():
-            if forecast := job.forecast():
-                offers += [self._offer(way, forecast) for way in (ways if forecast.solving else ways[:1])]
-        offers = sorted((offer for offer in offers if offer.price < math.inf), key=lambda offer: offer.price)
-        first = None
-        for rank in Commitment:
-            if cheapest := next((offer for offer in offers if offer.way.commitment == rank), None):
-                # What lesser commitments spent in vain speaks for this one. But a change takes a new plan.
-                in_vain = sum(self._in_vain[:rank]) * (1 if rank is Commitment.SURE else _WEIGHT_OF_RENT)
-                price_now = cheapest.price - in_vain + self._unit_costs().plans * bool(in_vain)
-                first = cheapest if not first or price_now < first.left else first
-        return sorted(offers, key=lambda offer: offer is not first)
-
-    def take_turn(self, most: float = math.inf) -> bool:
-        """Let the first way work for a while. False if there is none for less than `most`."""
-        if not (offers := [offer for offer in self.offers() if offer.price < most * offer.way.penalty]):
+    def take_turn(self, most_cost: float = math.inf) -> bool:
+        """Let the best candidate work for a while. Returns False if none costs less than `most_cost`."""
+        options = [option for option in self.options() if option.cost < most_cost * option.candidate.penalty]
+        if not options:
             return False
-        best, way, unit_costs = offers[0], offers[0].way, self._unit_costs(offers[0].threads)
-        # What makes one iteration slow makes all of them slow.
-        rival = min([most] + [offer.price for offer in offers[1:] if not (offer.iterates and best.iterates)])
-        with Meter().running() as turn:
-            stops = self._work(best, rival, unit_costs)
-        spent, on_set_up = price(turn.work, unit_costs), price(turn.work.set_up(), unit_costs)
-        way.spent, self.spent = way.spent + spent - on_set_up, self.spent + spent
-        way.paused_runs = sum(stop in PAUSES for stop in stops)
-        way.finished_runs += len(stops) - way.paused_runs
-        way.inexact |= Stop.INEXACT_SOLVES in stops
-        self._in_vain[way.commitment] += spent
-        if Stop.CONVERGED in stops:
-            self._in_vain = [0.0] * len(Commitment)
-        self._workspace.rent = max(self._workspace.rent + spent - 2 * on_set_up, 0)
+        chosen = self.choose(options)
+        alternative = min(most_cost, _cost_of_the_alternative(chosen, options))
+        unit_costs = self._workspace.unit_costs(self._cases, chosen.threads)
+        with Meter().running() as meter:
+            stops = self._work(chosen, alternative, unit_costs)
+        self._account(chosen.candidate, stops, meter.work, unit_costs)
         return True
 
-    def _work(self, offer: Offer, rival: float, unit_costs: Work) -> list[Stop | None]:
-        workspace, way, forecast = self._workspace, offer.way, offer.forecast
-        turn = max(_FIRST_TURN[way.factoring] * offer.price / forecast.runs, way.spent_per_run)
-        allowance = max(min(turn, _LONGEST_TURN * rival if way.spent else math.inf), costs.SHORTEST_TURN)
-        solver: ShiftedSolver
-        if not way.factoring:
-            # The limit grows with the spending, so that a solve which was cut short gets further next time.
-            per_pass = unit_costs.iterations * forecast.passes * workspace.laplacian.iterated_fraction
-            passes = max(_FRACTION_OF_A_SOLVE * rival / forecast.runs, turn, allowance) / per_pass
-            if workspace.coarsenable and costs.worth_coarsening(forecast, workspace.passes_per_bit):
-                workspace.coarsen()
-            solver = workspace.iterative.limited_to(math.ceil(min(passes, MOST_PASSES)))
-        elif workspace.direct and offer.quote.solve:  # Another thread may have ordered it since the quote.
-            solver = workspace.direct
-            workspace.spacing = workspace.spacing or (offer.quote.spacing if forecast.span else None)
-            # Going back to iteration would take another plan, and waste the factors.
-            self._ways[way.job] = [way]
+    def options(self) -> list[CandidateCost]:
+        """The candidates that have work to do, each with its cost as it looks now. Asking changes nothing."""
+        options = []
+        for job, candidates in self._candidates.items():
+            forecast = job.forecast()
+            if not forecast:
+                continue
+            # For a job that solves no system, the kind of solver makes no difference.
+            for candidate in candidates if forecast.needs_solver else candidates[:1]:
+                option = candidate_cost(
+                    candidate, forecast, self._workspace, self._cases, self._earlier_sunk_cost
+                )
+                options.append(option)
+        return [option for option in options if option.cost < math.inf]
+
+    def choose(self, options: list[CandidateCost]) -> CandidateCost:
+        """The candidate that takes the next turn.
+
+        1. The candidate of least cost stands for its tier. A cost is at least half of what the candidate has
+           spent, so one that overruns its forecast gives way to the next.
+        2. The tiers are compared in the order iterating, factoring, exact. A later one takes the lead if it
+           costs less than the leader still needs to finish.
+        3. In that comparison, what the earlier tiers have spent without a result is taken off the later one's
+           cost: two thirds of it for factoring, and all of it for an exact route. The longer the forecasts
+           have been wrong, the more a known cost is worth.
+        4. A change of tier needs a new plan, whose cost is added.
+        """
+        leader = None
+        for tier in Tier:
+            in_tier = [option for option in options if option.candidate.tier is tier]
+            if not in_tier:
+                continue
+            cheapest = min(in_tier, key=attrgetter("cost"))
+            sunk_cost = sum(self._sunk_cost[:tier])
+            cost = cheapest.cost - _SUNK_COST_WEIGHT[tier] * sunk_cost
+            if sunk_cost:
+                cost += self._workspace.unit_costs(self._cases).plans
+            if leader is None or cost < leader.cost_to_finish:
+                leader = cheapest
+        assert leader
+        return leader
+
+    def budget(self, chosen: CandidateCost, alternative: float) -> Budget:
+        """How long the chosen candidate may work, given the cost of the best alternative.
+
+        Each turn doubles what the candidate has spent, so that the costs are estimated only a few times. The
+        limit on a solve grows with it, so that a solve which was cut short gets further the next time.
+        """
+        candidate = chosen.candidate
+        runs = chosen.forecast.runs
+        wanted = max(_FIRST_TURN[candidate.tier] * chosen.cost / runs, candidate.spent_per_run)
+        wanted = max(wanted, costs.SHORTEST_TURN)
+        turn = wanted
+        if candidate.spent:
+            turn = max(min(wanted, _LONGEST_TURN * alternative), costs.SHORTEST_TURN)
+        return Budget(turn, solve=max(_LONGEST_SOLVE * alternative / runs, wanted))
+
+    def _work(self, chosen: CandidateCost, alternative: float, unit_costs: Work) -> list[Stop | None]:
+        """One turn. Returns why each of its runs stopped."""
+        budget = self.budget(chosen, alternative)
+        if chosen.candidate.tier is not Tier.FACTORING:
+            solver = self._iterative_solver(chosen, budget, unit_costs)
+        elif chosen.estimate.per_solve:
+            solver = self._direct_solver(chosen)
         else:
-            # Each search may go further than the last, whatever the prices, so that none is ever repeated.
-            per_operation = costs.poles(forecast, costs.SPACINGS[-1]) * unit_costs.operations
-            budget = max(rival + self._rent, workspace.searched * per_operation)
-            workspace.search_for_ordering(
-                _RISE_BETWEEN_SEARCHES * budget / per_operation, budget / 2 / unit_costs.scanned
-            )
+            # The estimate was made without an ordering. The turn goes to finding one, and the next choice is
+            # made with the true fill.
+            self._search_for_ordering(chosen, alternative, unit_costs)
             return []
-        team = min(solver.team, offer.threads)
-        step_costs = costs.of_steps(forecast, offer.quote, self._unit_costs(team), offer.threads // team)
-        return way.job.advance(SolveContext(solver, step_costs, offer.threads), allowance, unit_costs)
+        # Threads either share one solve as a team, or take several solves side by side.
+        team = min(solver.team, chosen.threads)
+        team_costs = self._workspace.unit_costs(self._cases, team)
+        step_costs = costs.step_costs(chosen.forecast, chosen.estimate, team_costs, chosen.threads // team)
+        context = SolveContext(solver, step_costs, chosen.threads)
+        return chosen.candidate.job.advance(context, budget.turn, unit_costs)
 
-    def _offer(self, way: Candidate, forecast: Forecast) -> Offer:
+    def _iterative_solver(self, chosen: CandidateCost, budget: Budget, unit_costs: Work) -> ShiftedSolver:
         workspace = self._workspace
-        unit_costs = self._unit_costs(threads := workspace.threads_for(forecast, self._unit_costs()))
-        if way.factoring:
-            quote = self._quote_for_factors(forecast, unit_costs)
-        elif forecast.solving:
-            quote = costs.by_iteration(
-                forecast, unit_costs, workspace.passes_per_bit, ready=workspace.iterative.ready
-            )
-        else:
-            quote = costs.without_solves(forecast, unit_costs)
-        total, spent = (
-            quote.after(self._rent),
-            0 if way.job.has_exact_cost else way.spent_per_run * forecast.runs,
-        )
-        left, least = max(total, _WEIGHT_OF_SPENDING * spent * forecast.share), _WEIGHT_OF_SPENDING * spent
-        return Offer(way.penalty * left, way.penalty * max(total, least), way, forecast, quote, threads)
+        if workspace.coarsenable and costs.worth_coarsening(chosen.forecast, workspace.passes_per_bit):
+            workspace.coarsen()
+        per_pass = unit_costs.iterations * chosen.forecast.passes * workspace.laplacian.iterated_fraction
+        most_passes = math.ceil(min(budget.solve / per_pass, MOST_PASSES))
+        return workspace.iterative.limited_to(most_passes)
 
-    def _quote_for_factors(self, forecast: Forecast, unit_costs: Work) -> CostEstimate:
-        workspace, laplacian = self._workspace, self._workspace.laplacian
-        if direct := workspace.direct:
-            spacings = [workspace.spacing] if workspace.spacing else costs.spacings_for(forecast, direct.kept)
-            return costs.by_factors(
-                forecast, unit_costs, direct.elimination.fill, spacings, len(direct.factors)
-            )
-        if workspace.searched == math.inf:
-            return CostEstimate(0, math.inf)
-        # Without an ordering the fill is a guess. It may put the search off, but not for long.
-        fills = Fill.of(laplacian.n, operations=workspace.searched), workspace.guessed_fill
-        least, guess = (costs.by_factors(forecast, unit_costs, fill).after(0) for fill in fills)
-        entries = laplacian.entries - laplacian.crossing.nnz
-        search = price(costs.of_ordering(entries, laplacian.reversible), unit_costs)
-        odds: float = _ODDS_AGAINST_FACTORS
-        if not laplacian.reversible:
-            odds = min(max(odds * _DEPTH_STD_OF_AN_EXPANDER / laplacian.bfs_depth_std, 2), odds)
-        return CostEstimate(0, min(max(guess, least) + search, least + odds * search))
+    def _direct_solver(self, chosen: CandidateCost) -> ShiftedSolver:
+        workspace = self._workspace
+        assert workspace.direct
+        # The first job that chooses its poles fixes their spacing, so that later ones can use its factors.
+        if chosen.forecast.pole_range and not workspace.spacing:
+            workspace.spacing = chosen.estimate.spacing
+        # The job never goes back to iteration, which would take another plan and waste the factors.
+        self._candidates[chosen.candidate.job] = [chosen.candidate]
+        return workspace.direct
+
+    def _search_for_ordering(self, chosen: CandidateCost, alternative: float, unit_costs: Work) -> None:
+        """Search until an ordering is found, or the search or its factors prove too dear."""
+        fewest_poles = costs.distinct_poles(chosen.forecast, costs.SPACINGS[-1])
+        per_operation = fewest_poles * unit_costs.operations
+        # Each search may go further than the last, whatever the costs, so that none is ever repeated.
+        worth = max(alternative + self._earlier_sunk_cost, self._workspace.least_operations * per_operation)
+        self._workspace.search_for_ordering(
+            most_operations=_GROWTH_BETWEEN_SEARCHES * worth / per_operation,
+            most_scanned=_LONGEST_SEARCH * worth / unit_costs.scanned,
+        )
+
+    def _account(self, candidate: Candidate, stops: list[Stop | None], work: Work, unit_costs: Work) -> None:
+        """Charge a turn's work to its candidate, its tier and the workspace."""
+        spent = costs.cost_of(work, unit_costs)
+        set_up = costs.cost_of(work.set_up(), unit_costs)
+        running = spent - set_up
+        self.spent += spent
+        candidate.spent += running
+        candidate.paused_runs = sum(stop in PAUSES for stop in stops)
+        candidate.finished_runs += len(stops) - candidate.paused_runs
+        candidate.is_too_inexact |= Stop.INEXACT_SOLVES in stops
+        self._sunk_cost[candidate.tier] += spent
+        if Stop.CONVERGED in stops:
+            self._sunk_cost = [0.0] * len(Tier)
+        # For later calls, running costs build up the case for set-up, and set-up uses that up.
+        self._workspace.sunk_cost = max(self._workspace.sunk_cost + running - set_up, 0)
+
+
+def _cost_of_the_alternative(chosen: CandidateCost, options: list[CandidateCost]) -> float:
+    """The least cost of any other candidate, or infinity if there is none.
+
+    What makes one candidate's iterative solves slow makes those of all slow, so they are no alternative to
+    each other.
+    """
+    others = [option for option in options if option is not chosen]
+    if chosen.iterates_on_systems:
+        others = [option for option in others if not option.iterates_on_systems]
+    return min((option.cost for option in others), default=math.inf)

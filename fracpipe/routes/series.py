@@ -1,12 +1,15 @@
 """The series routes: f(M) B by interpolation in Newton's form, with products alone or with solves.
 
-The first few starts shape the series. The others follow it, eight to a pass over the matrix.
+A `Plan` chooses the nodes and poles in batches, and a `Summation` takes those steps for up to eight starts in
+each pass over the matrix. The first group of starts records its steps, and later groups repeat them without
+planning. docs/methods/series.md derives the series and its bound.
 """
 
 import math
 from abc import abstractmethod
+from collections.abc import Generator
 from functools import partial
-from typing import ClassVar, NamedTuple, cast
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,23 +29,31 @@ from fracpipe.series.newton import Terms
 from fracpipe.series.plan import Observation, Plan
 from fracpipe.series.summation import Summation
 
-# The first starts go on until their remainder is so many times smaller, so that others seldom need more
-# steps.
-_MARGIN_FOR_FOLLOWERS = 4
-# Modes this far below all that matters to f are counted as part of the limit.
+# `python -m benchmarks.heuristics` shows what the next two save.
+# The first group goes on until its remainder is this many times smaller than it must be, so that later groups
+# seldom need more steps than it has recorded.
+_MARGIN_FOR_LATER_GROUPS = 4
+# Modes this far below the slowest that f can tell from 0 are frozen: they are counted as part of the limit.
+# They cannot move in the time asked for, and the series would spend steps on damping them.
 _FROZEN_BELOW = 1e-3
-# `python -m benchmarks.prices` prints how these compare with the counts. A series takes so many solves, and
-# so many products, for each step of a Krylov method, which chooses its numerator afterwards.
-_SOLVES_PER_KRYLOV_STEP, _PRODUCTS_PER_KRYLOV_STEP = 0.8, 2
-_SPAN_OVER_KRYLOV = 1.3  # Its poles reach further below the slowest mode.
-_PLANS, _PRODUCTS_PER_PLAN = 4, 100
-# With fewer entries in a factor, solves side by side gain less than the returns to Python cost. So it was on
-# the paper's graphs.
-_SHORT_SOLVE = 3e5
+
+# For the forecasts. `python -m benchmarks.costs` prints how they compare with the counts.
+# The rational series takes this many solves and products for each step of a Krylov method, and its poles
+# cover this many times the range, since they reach further below the slowest mode.
+_SOLVES_PER_KRYLOV_STEP = 0.8
+_PRODUCTS_PER_KRYLOV_STEP = 2
+_POLE_RANGE_OVER_KRYLOV = 1.3
+# A series plans about four batches, and a polynomial one a further batch for each hundred products.
+_BATCHES = 4
+_PRODUCTS_PER_BATCH = 100
+
+# With fewer entries in a factor, solves side by side gain less than the returns to Python cost. This was
+# measured on the paper's graphs.
+_ENTRIES_OF_A_SHORT_SOLVE = 3e5
 
 
 class RecordedSteps(NamedTuple):
-    """The steps that a task's first starts took, and the plan that can go on from there."""
+    """The batches that a task's first group of starts took, and the plan that can go on from there."""
 
     null: NullSpace
     plan: Plan
@@ -50,93 +61,136 @@ class RecordedSteps(NamedTuple):
 
 
 class SeriesRoute(Route):
+    """What the polynomial and the rational series share, which is all but their plans and forecasts."""
+
     most_steps: ClassVar[int]
+    recorded: RecordedSteps | None
     _plan: Plan
-    _has_switched = False
+    _has_changed_solver = False
 
     @abstractmethod
-    def _new_plan(self, family: FractionalFamily, tolerance: Array) -> Plan: ...
+    def _new_plan(self, tolerance: Array) -> Plan:
+        """A plan that has chosen no steps yet."""
 
     def run(self) -> Run:
-        task, family, starts = self.task, self.task.family, columns(self.starts)
-        assert isinstance(family, FractionalFamily)
-
-        def begin(null: NullSpace) -> tuple[NullSpace, Summation]:
-            return null, Summation(null, family, starts, self.allowed, self.context.threads, task.expand)
-
-        course = self.course if self.course and self.course.plan.suits(self.context.costs) else None
-        if course and course.null.frozen:
-            null, summation = begin(course.null)
+        """Take batch after batch, recorded ones first, until the bound is met or can fall no further."""
+        recorded = self.recorded
+        if recorded and not recorded.plan.suits(self.context.costs):
+            recorded = None
+        null, summation = yield from self._begin(recorded)
+        # Under the symmetric Laplacian, a start is larger in the bound's norm than in the tolerance's.
+        tolerance = np.fmin((self.allowed / summation.start_size).min(axis=1), self.task.tolerance)
+        margin = 1
+        if recorded:
+            self._plan = recorded.plan.copy()
+            to_repeat = list(recorded.batches)
         else:
-            null, summation = yield from self.with_null_space(begin)
-        # Under the symmetric Laplacian, a start is larger in the norm of the bound than in that of the
-        # tolerance.
-        tolerance = np.fmin((self.allowed / summation.start_size).min(axis=1), task.tolerance)
-        self._plan = course.plan.copy() if course else self._new_plan(family, tolerance)
-        known, batches = iter(course.batches if course else ()), list[Terms]()
-        margin = _MARGIN_FOR_FOLLOWERS if not course and task.count > starts.shape[1] else 1
-        while not (stop := self._reason_to_stop(summation, error_ratio := margin * summation.error_ratio())):
-            is_known = (terms := next(known, None)) is not None
-            if terms is None:
+            self._plan = self._new_plan(tolerance)
+            to_repeat = []
+            if self.task.count > self.starts.shape[1]:
+                margin = _MARGIN_FOR_LATER_GROUPS
+        batches: list[Terms] = []
+        while True:
+            error_ratio = margin * summation.error_ratio()
+            stop = self._reason_to_stop(summation, error_ratio)
+            if stop:
+                break
+            is_repeated = bool(to_repeat)
+            if is_repeated:
+                terms = to_repeat.pop(0)
+            else:
                 seen = self._with_lambda_2(summation.observation(error_ratio), null)
-                if seen.lambda_2 < _FROZEN_BELOW * self._plan.floor and not (null.frozen or course):
-                    null, summation = begin(
-                        with_frozen_modes(null, cast(DirectSolver, self.context.solver), self._plan.floor)
-                    )
-                    self._plan, batches = self._new_plan(family, tolerance), []
+                if seen.lambda_2 < _FROZEN_BELOW * self._plan.floor and not (null.frozen or recorded):
+                    null, summation = self._begin_without_slow_modes(null)
+                    self._plan = self._new_plan(tolerance)
+                    batches = []
                     continue
-                if (terms := self._next_terms(summation, seen)) is None:
+                planned = self._plan_a_batch(summation, seen)
+                if planned is None:
                     stop = Stop.STALLED
                     break
-            yield from self._take(summation, terms, margin, known=is_known)
-            batches.append(summation.settle())
-            known = known if batches[-1] is terms else iter(())
-        # Poles that were free while iterating would each take a factorization in a later run.
-        self.course = None if course or self._has_switched else RecordedSteps(null, self._plan, batches)
-        (values, error), weigh = summation.result(), partial(summation.weigh, self._plan.series.lowest)
-        expansion = Expansion(*summation.kept_vectors(), weigh) if task.expand else None
-        yield Answer(values, error, len(summation.taken), str(self), stop, expansion)
+                terms = planned
+            yield from self._take(summation, terms, margin, is_repeated=is_repeated)
+            taken = summation.settle()
+            batches.append(taken)
+            if taken is not terms:  # The batch was left early, so the recorded ones after it no longer fit.
+                to_repeat = []
+        # A run that changed its solver records nothing: poles that were free while it iterated would each
+        # take a factorization in a later run.
+        self.recorded = None
+        if not (recorded or self._has_changed_solver):
+            self.recorded = RecordedSteps(null, self._plan, batches)
+        yield self._answer(summation, stop)
+
+    @property
+    def _family(self) -> FractionalFamily:
+        assert isinstance(self.task.family, FractionalFamily)
+        return self.task.family
+
+    def _begin(self, recorded: RecordedSteps | None) -> Generator[Stop, None, tuple[NullSpace, Summation]]:
+        if recorded and recorded.null.frozen:  # Its steps do not damp the frozen modes.
+            return self._begin_with(recorded.null)
+        return (yield from self.with_null_space(self._begin_with))
+
+    def _begin_with(self, null: NullSpace) -> tuple[NullSpace, Summation]:
+        starts = columns(self.starts)
+        summation = Summation(
+            null, self._family, starts, self.allowed, self.context.threads, self.task.expand
+        )
+        return null, summation
+
+    def _begin_without_slow_modes(self, null: NullSpace) -> tuple[NullSpace, Summation]:
+        solver = self.context.solver
+        assert isinstance(solver, DirectSolver)  # Only factors give the lambda_2 that shows such modes.
+        return self._begin_with(with_frozen_modes(null, solver, self._plan.floor))
 
     def _reason_to_stop(self, summation: Summation, error_ratio: Array) -> Stop | None:
-        hopeless = (summation.floor > np.maximum(self.allowed, NEAR_ROUNDING * summation.start_size)).any()
-        if (error_ratio <= 1).all() or (hopeless and not self.resolves_all_modes):
+        """None if the run should go on. Otherwise it is the reason to give if the result has missed."""
+        if (error_ratio <= 1).all():
+            return Stop.ROUNDING  # The remainder is small enough, so only the floor could make it miss.
+        # If the floor alone is far too high, a route that others can follow should not waste more steps.
+        far_too_high = np.maximum(self.allowed, NEAR_ROUNDING * summation.start_size)
+        if not self.resolves_all_modes and (summation.floor > far_too_high).any():
             return Stop.ROUNDING
         if not np.isfinite(error_ratio).all():
             return Stop.STALLED
-        return Stop.STEP_LIMIT if len(summation.taken) >= self.most_steps else None
+        if len(summation.taken) >= self.most_steps:
+            return Stop.STEP_LIMIT
+        return None
 
     def _with_lambda_2(self, seen: Observation, null: NullSpace) -> Observation:
-        """If the plan needs it. By iteration it would take longer than the steps that it saves."""
+        """Add lambda_2 if the plan needs it. By iteration it would take longer than the steps it saves."""
         if self.context.factoring and self._plan.needs_lambda_2(seen):
             return seen._replace(lambda_2=self.workspace.estimate_lambda_2(null, self.context.solver))
         return seen
 
-    def _next_terms(self, summation: Summation, seen: Observation) -> Terms | None:
-        if len(self._plan.series.steps) > len(summation.taken):  # A batch was left unfinished.
+    def _plan_a_batch(self, summation: Summation, seen: Observation) -> Terms | None:
+        """The next steps with their coefficients and factors, or None if the plan sees no way forward."""
+        if len(self._plan.series.steps) > len(summation.taken):  # The last batch was left unfinished.
             self._plan = self._plan.copy(summation.taken)
-        context, plan = self.context, self._plan
-        self._has_switched |= not plan.suits(context.costs)
-        if (steps := plan.next_steps(seen, context.costs)) is None:
+        plan = self._plan
+        solver, step_costs, threads = self.context
+        self._has_changed_solver |= not plan.suits(step_costs)
+        steps = plan.next_steps(seen, step_costs)
+        if steps is None:
             return None
         count(plans=1, terms=len(steps))
-        self.slowest, shifts = plan.low, steps.shift[np.isfinite(steps.shift)]
-        self.span = (
-            np.log(context.costs.spacing**2 * shifts.max() / shifts.min()) if len(shifts) else math.inf
-        )
-        if isinstance(context.solver, DirectSolver):
-            threads = context.threads if context.costs.width > 1 else 1
-            context.solver.factor(steps.shift, threads, plan.likely_shift(steps))
+        self.slowest_mode = plan.low
+        self.pole_range = _pole_range(steps.shift, step_costs.spacing)
+        if isinstance(solver, DirectSolver):
+            solver.factor(steps.shift, threads if step_costs.width > 1 else 1, plan.likely_shift(steps))
         return plan.series.extend(steps, summation.quadrature_error_allowed(), plan.most_growth)
 
-    def _take(self, summation: Summation, terms: Terms, margin: float, *, known: bool) -> Run:
-        """As much of a batch as is needed, and as still suits the solver and the spectrum.
+    def _take(self, summation: Summation, terms: Terms, margin: float, *, is_repeated: bool) -> Run:
+        """Take a batch round by round, and yield after each.
 
-        Short solves are taken at once. So are those `known` from earlier starts, unless threads share them.
+        It ends early if the remainder is small enough, if the vector has grown so much that the plan must
+        have the spectrum wrong, or if the run was given a solver that the poles do not suit.
         """
         summation.begin(terms)
-        solver, most_growth = self.context.solver, self._plan.most_growth
-        unshared = known and min(self.context.threads, self.context.costs.width) == 1
-        if isinstance(solver, DirectSolver) and (unshared or solver.elimination.entries < _SHORT_SOLVE):
+        most_growth = self._plan.most_growth
+        solver = self.context.solver
+        if isinstance(solver, DirectSolver) and self._is_quicker_at_once(solver, is_repeated=is_repeated):
             summation.take_batch(solver, margin, most_growth)
         stop = None
         while True:
@@ -152,6 +206,21 @@ class SeriesRoute(Route):
                 self.context.solver, self.context.threads, self.accepts_inexact_solves
             )
 
+    def _is_quicker_at_once(self, solver: DirectSolver, *, is_repeated: bool) -> bool:
+        """Whether to take the batch in one call of a kernel, which cannot pause or share solves out."""
+        solves_side_by_side = min(self.context.threads, self.context.costs.width)
+        if is_repeated and solves_side_by_side == 1:
+            return True
+        return solver.elimination.entries < _ENTRIES_OF_A_SHORT_SOLVE
+
+    def _answer(self, summation: Summation, stop: Stop) -> Answer:
+        values, error = summation.result()
+        answer = Answer(values, error, len(summation.taken), str(self), stop)
+        if self.task.expand:
+            limit, vectors = summation.kept_vectors()
+            answer.expansion = Expansion(limit, vectors, partial(summation.weigh, self._plan.series.lowest))
+        return answer
+
 
 class PolynomialRoute(SeriesRoute):
     """Products alone. It suits a narrow spectrum near the real axis, as of a mesh in three dimensions."""
@@ -165,28 +234,36 @@ class PolynomialRoute(SeriesRoute):
     def forecast(cls, workspace: Workspace, task: Task, starts: int) -> Forecast | None:
         if not isinstance(task.family, FractionalFamily):
             return None
-        steps, leading = polynomial_steps(task.family, task.tolerance, workspace.region), starts / task.count
-        plans = _PLANS + steps / _PRODUCTS_PER_PLAN
-        work = Work(steps * passes_for(starts), terms=leading * steps, plans=leading * plans)
+        steps = polynomial_steps(task.family, task.tolerance, workspace.region)
+        batches = _BATCHES + steps / _PRODUCTS_PER_BATCH
+        # Only the first group plans, so each group is charged its part of that.
+        part = starts / task.count
+        work = Work(products=steps * passes_for(starts), terms=part * steps, plans=part * batches)
         return Forecast(work, null_space=not workspace.has_null_space(task.accuracy_of_null_space))
 
     def fraction_left(self) -> float:
-        """A polynomial's error can stand still and then plunge, so only its plan can tell."""
+        """A polynomial's error can stand still and then plunge, so this goes by the steps and not by digits.
+
+        It exceeds 1 if the plan has found that the forecast was too low.
+        """
         if not (self.steps and isinstance(self._plan, LejaPlan)):
             return 1
-        forecast = polynomial_steps(self._plan.series.family, self.task.tolerance, self.workspace.region)
-        # What another attempt has found of the spectrum may be news to the plan.
-        planned = max(self._plan.steps_planned, forecast * (self.workspace.slowest < self._plan.low))
+        forecast = polynomial_steps(self._family, self.task.tolerance, self.workspace.region)
+        planned = self._plan.steps_planned
+        if self.workspace.slowest_mode < self._plan.low:
+            # Another route has found a slower mode, which the forecast knows of and the plan does not.
+            planned = max(planned, forecast)
         return max(planned - self.steps, 0) / forecast
 
-    def _new_plan(self, family: FractionalFamily, tolerance: Array) -> Plan:
-        return LejaPlan(family, self.workspace.region)
+    def _new_plan(self, tolerance: Array) -> Plan:
+        return LejaPlan(self._family, self.workspace.region)
 
 
 class RationalRoute(SeriesRoute):
-    """With solves. It reaches any mode, however slow."""
+    """With solves, whose poles reach any mode, however slow."""
 
-    most_steps, resolves_all_modes = 3000, True
+    most_steps = 3000
+    resolves_all_modes = True
 
     def __str__(self) -> str:
         return f"rational series, {self.context}"
@@ -195,12 +272,28 @@ class RationalRoute(SeriesRoute):
     def forecast(cls, workspace: Workspace, task: Task, starts: int) -> Forecast | None:
         if not isinstance(task.family, FractionalFamily):
             return None
-        steps, bits, span = rational_steps(task.family, task.tolerance, workspace.region)
-        solves, products = _SOLVES_PER_KRYLOV_STEP * steps, _PRODUCTS_PER_KRYLOV_STEP * steps
-        passes, leading = passes_for(starts), starts / task.count
-        work = Work(products * passes, terms=leading * (solves + products), plans=leading * _PLANS)
-        unknown = not workspace.has_null_space(task.accuracy_of_null_space)
-        return Forecast(work, solves, passes, bits, _SPAN_OVER_KRYLOV * span, unknown)
+        krylov = rational_steps(task.family, task.tolerance, workspace.region)
+        solves = _SOLVES_PER_KRYLOV_STEP * krylov.steps
+        products = _PRODUCTS_PER_KRYLOV_STEP * krylov.steps
+        passes = passes_for(starts)
+        # Only the first group plans, so each group is charged its part of that.
+        part = starts / task.count
+        return Forecast(
+            Work(products=products * passes, terms=part * (solves + products), plans=part * _BATCHES),
+            solves=solves,
+            passes=passes,
+            bits=krylov.bits,
+            pole_range=_POLE_RANGE_OVER_KRYLOV * krylov.pole_range,
+            null_space=not workspace.has_null_space(task.accuracy_of_null_space),
+        )
 
-    def _new_plan(self, family: FractionalFamily, tolerance: Array) -> Plan:
-        return GreedyPlan(family, tolerance, self.workspace.region, self.context.costs)
+    def _new_plan(self, tolerance: Array) -> Plan:
+        return GreedyPlan(self._family, tolerance, self.workspace.region, self.context.costs)
+
+
+def _pole_range(shifts: Array, spacing: float) -> float:
+    """As `Forecast.pole_range`, for a batch and one further pole at each end. Infinite if it has no pole."""
+    finite = shifts[np.isfinite(shifts)]
+    if not len(finite):
+        return math.inf
+    return float(np.log(spacing**2 * finite.max() / finite.min()))

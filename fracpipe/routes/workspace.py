@@ -29,44 +29,60 @@ from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, ShiftedSolver
 from fracpipe.linalg.sweeps import team_size
 from fracpipe.linalg.threads import interruptibly
 from fracpipe.linalg.work import Work
-from fracpipe.routes.costs import Forecast, worth_threads
+from fracpipe.routes import costs
 from fracpipe.routes.resources import factors_that_fit, fits, given_threads, limited_blas
 from fracpipe.series.region import Region, guess_region
 
 T = TypeVar("T")
 
-# On a graph with fewer nodes and entries than this, no kernel runs long enough to keep Ctrl-C waiting. With
-# fewer nodes than that, nor does a dense decomposition.
-_LEAST_SIZE_TO_WATCH, _LEAST_NODES_TO_WATCH = 8000, 500
-_MOST_NODES_FOR_ONE_THREAD = 64  # BLAS starts none for so little.
-_BYTES_PER_DENSE_ENTRY = {True: 48, False: 120}  # at the peak of a decomposition, by whether it is symmetric
-_MEMORY_FOR_MODES = 0.6  # of what is free
-_ACCURACY_FOR_POLES = 1e-2  # The paper's poles need two digits of lambda_2 and lambda_n.
-# Before any solve, the passes for each bit are guessed as this times the root of the graph's `bfs_depth_std`.
-# The guess counts as much as solves for so many bits. `benchmarks.prices` prints how well it does.
-_PASSES_PER_BIT, _WEIGHT_OF_THE_GUESS = 0.9, 50
-_MOST_PASSES_PER_BIT = 3  # on an undirected graph, whose coarse graph makes up for any spread
+# On a graph that is smaller in both respects, no call of compiled code is long enough to keep Ctrl-C waiting.
+# The nodes matter for a dense decomposition, and the nodes and entries together for all else.
+_NODES_OF_A_SMALL_GRAPH = 500
+_SIZE_OF_A_SMALL_GRAPH = 8000
+# BLAS starts no threads for a dense matrix up to this order, so they need no limit.
+_MOST_NODES_FOR_ONE_THREAD = 64
+# The memory at the peak of an eigendecomposition, for each entry of the matrix.
+_BYTES_IF_SYMMETRIC = 48
+_BYTES_IF_GENERAL = 120
+# A decomposition may take this fraction of the free memory. The rest is a margin, and for the results.
+_MEMORY_FOR_MODES = 0.6
+# The paper's poles need two digits of lambda_2 and lambda_n.
+_ACCURACY_FOR_POLES = 1e-2
+# Before any solve, the passes that halve a residual are guessed as 0.9 sqrt(`bfs_depth_std`). The guess then
+# counts as much as solves for 50 bits. `python -m benchmarks.costs` prints how well it does.
+_PASSES_PER_BIT_FACTOR = 0.9
+_BITS_THAT_THE_GUESS_COUNTS_AS = 50
+# The guess is at most this on an undirected graph, where a coarse graph makes up for any depth.
+_MOST_PASSES_PER_BIT = 3
 
 
 class Workspace:
+    """The state of one graph. `threads` is the user's choice, or None for as many as BLAS is allowed."""
+
     def __init__(self, laplacian: Laplacian, threads: int | None = None) -> None:
-        self.laplacian, self.chosen_threads = laplacian, threads
+        self.laplacian = laplacian
+        self.chosen_threads = threads
         self.direct: DirectSolver | None = None
+        """The solver with factors, once an ordering has been found."""
         self.spacing: float | None = None
-        """Between the poles of the kept factors."""
-        self.searched = 0.0
-        """No ordering was found whose factorization takes fewer operations than this. It is infinite if the
-        factors do not fit in the memory."""
-        self.rent = 0.0
-        """What calls have spent on this graph, less twice what they spent on factors."""
+        """The ratio between neighbouring poles of the kept factors."""
+        self.least_operations = 0.0
+        """The searches so far have found no ordering whose factorization takes fewer operations than this.
+        It is infinite if the factors do not fit in the memory."""
+        self.sunk_cost = 0.0
+        """The running costs of the calls so far, less what they have spent on set-up such as factors."""
         self.modes: Modes | None = None
+        """The eigendecomposition, once it has been made."""
         self.decomposable = True
+        """False once the eigenvectors have proved singular."""
         self.coarsenable = laplacian.reversible
         """Whether a coarse graph may yet be added to the iteration's preconditioner."""
-        self.slowest = math.inf
-        """The least modulus of an eigenvalue that any run has found."""
+        self.slowest_mode = math.inf
+        """The least modulus of a nonzero eigenvalue that any run has come across."""
         self._lambda_2 = math.inf
-        self._null: tuple[float, NullSpace] | None = None
+        self._null: NullSpace | None = None
+        self._null_accuracy = math.inf
+        """What the kept null space was asked to reach. It is 0 if it came from factors."""
         self._interval: tuple[float, float] | None = None
         self._response: tuple[list[Any], Response] | None = None
         self._lock = threading.RLock()
@@ -77,128 +93,172 @@ class Workspace:
 
     @cached_property
     def iterative(self) -> IterativeSolver:
-        # Asking for the number of threads would take a noticeable share of a tiny graph's call.
-        return IterativeSolver(
-            self.laplacian, threads=self.threads if team_size(self.laplacian, 2) > 1 else 1
-        )
+        # Only a graph that is large enough for a team asks for the number of threads, since that would take
+        # a noticeable part of a tiny graph's call.
+        can_use_a_team = team_size(self.laplacian, 2) > 1
+        return IterativeSolver(self.laplacian, threads=self.threads if can_use_a_team else 1)
 
     @property
     def region(self) -> Region:
-        return self._guessed_region.down_to(self.slowest)
+        """Where the spectrum seems to lie: a first guess, widened to the slowest mode that has been seen."""
+        return self._guessed_region.down_to(self.slowest_mode)
 
     @cached_property
     def guessed_fill(self) -> Fill:
+        """The size of the factors, as it looks before there is an ordering."""
         return guess_fill(self.laplacian)
 
     @property
     def passes_per_bit(self) -> float:
-        """What iteration takes to halve a residual, as far as the solves so far have shown."""
-        guess, history = _PASSES_PER_BIT * math.sqrt(self.laplacian.bfs_depth_std), self.iterative.history
-        guess = min(guess, _MOST_PASSES_PER_BIT) if self.laplacian.reversible else guess
+        """The passes that an iteration takes to halve a residual: a guess, corrected by all solves so far."""
+        guess = _PASSES_PER_BIT_FACTOR * math.sqrt(self.laplacian.bfs_depth_std)
+        if self.laplacian.reversible:
+            guess = min(guess, _MOST_PASSES_PER_BIT)
         guess *= self.laplacian.iterated_fraction
-        return (history["passes"] + guess * _WEIGHT_OF_THE_GUESS) / (history["bits"] + _WEIGHT_OF_THE_GUESS)
+        history = self.iterative.history
+        passes = history["passes"] + guess * _BITS_THAT_THE_GUESS_COUNTS_AS
+        bits = history["bits"] + _BITS_THAT_THE_GUESS_COUNTS_AS
+        return passes / bits
 
-    def watched(self, work: Callable[[], T]) -> T:
-        """Does the work so that Ctrl-C is heard at once, if it could be long on this graph."""
+    def unit_costs(self, cases: int, threads: int = 1) -> Work:
+        """The cost of each unit of work on this graph, for a family of `cases`."""
+        return costs.unit_costs(self.laplacian.n, self.laplacian.entries, cases, threads)
+
+    def interruptibly(self, work: Callable[[], T]) -> T:
+        """Do the work so that Ctrl-C is heard at once. That takes a thread, which a small graph is spared."""
         n = self.laplacian.n
-        brief = n < _LEAST_NODES_TO_WATCH and n + self.laplacian.entries < _LEAST_SIZE_TO_WATCH
-        return work() if brief else interruptibly(work)
+        if n < _NODES_OF_A_SMALL_GRAPH and n + self.laplacian.entries < _SIZE_OF_A_SMALL_GRAPH:
+            return work()
+        return interruptibly(work)
 
-    def threads_for(self, forecast: Forecast, unit_costs: Work) -> int:
-        return int(min(self.threads, forecast.most_threads)) if worth_threads(forecast, unit_costs) else 1
+    def threads_for(self, forecast: costs.Forecast, unit_costs: Work) -> int:
+        """How many threads a job should be given."""
+        if not costs.worth_threads(forecast, unit_costs):
+            return 1
+        return int(min(self.threads, forecast.most_threads))
 
     def coarsen(self) -> None:
+        """Add a coarse graph to the iteration's preconditioner, unless that has been tried."""
         with self._lock:
             if self.coarsenable:
                 self.coarsenable = False
                 self.iterative.coarsen()
 
     def search_for_ordering(self, most_operations: float, most_scanned: float) -> None:
+        """Look for a fill-reducing ordering, and set `direct` if there is one within both limits.
+
+        They are on the operations of a factorization, and on the entries that the search reads.
+        """
         with self._lock:
-            if not self.direct:
-                order = fill_reducing_order(
-                    self.laplacian, most_products=most_operations, most_scanned=most_scanned
-                )
-                self.searched = max(self.searched, most_operations)
-                if order is not None:
-                    self.take_ordering(order)
+            if self.direct:
+                return
+            order = fill_reducing_order(
+                self.laplacian, most_products=most_operations, most_scanned=most_scanned
+            )
+            self.least_operations = max(self.least_operations, most_operations)
+            if order is not None:
+                self.take_ordering(order)
 
     def take_ordering(self, order: Nodes, *, kept: int | None = None) -> None:
-        """By default it keeps as many factors as the memory allows, and none if that is too few."""
+        """Set `direct`, with room for `kept` factorizations.
+
+        By default that is as many as the memory allows. If too few would fit, factoring is ruled out.
+        """
         elimination = Elimination(self.laplacian, order)
-        if kept := kept or factors_that_fit(elimination.bytes_per_factor):
+        kept = kept or factors_that_fit(elimination.bytes_per_factor)
+        if kept:
             self.direct = DirectSolver(self.laplacian, elimination, kept=kept)
         else:
-            self.searched = math.inf
+            self.least_operations = math.inf
 
     def has_null_space(self, accuracy: float) -> bool:
-        return bool(self._evident_null_space or (self._null and self._null[0] <= accuracy))
+        """Whether a null space of this accuracy can be had without a solve."""
+        return bool(self._evident_null_space) or self._null_accuracy <= accuracy
 
     def null_space(self, accuracy: float, solver: ShiftedSolver) -> NullSpace:
-        """It may be far off if the solver was cut short, or iterates on a graph that nearly falls apart."""
+        """The kept null space if it is accurate enough, or else a new one from this solver.
+
+        It may be far off if the solver was cut short, or iterates on a graph that nearly falls apart.
+        """
         with self._lock:
-            if null := self._evident_null_space:
-                return null
-            if self._null and not self._null[0]:
-                return self._null[1]
+            if self._evident_null_space:
+                return self._evident_null_space
+            if self._null and self._null_accuracy == 0:
+                return self._null
             if isinstance(solver, DirectSolver):
-                self._null = 0.0, null_space_by_elimination(self.laplacian, solver)
-                return self._null[1]
-            if self._null and self._null[0] <= accuracy:
-                return with_iterative_projection(self._null[1], solver, accuracy)
+                self._null = null_space_by_elimination(self.laplacian, solver)
+                self._null_accuracy = 0.0
+                return self._null
+            if self._null and self._null_accuracy <= accuracy:
+                return with_iterative_projection(self._null, solver, accuracy)
             null = null_space_by_iteration(self.laplacian, solver, accuracy=accuracy)
             if not solver.cut_short:
-                self._null = accuracy, replace(null, project=None)
+                # Its projection is tied to this solver and its limit on the passes, so that is not kept.
+                self._null = replace(null, project=None)
+                self._null_accuracy = accuracy
             return null
 
     def estimate_lambda_2(self, null: NullSpace, solver: ShiftedSolver) -> float:
+        """|lambda_2| of M, within a small factor. It is infinite if the solver was cut short."""
         with self._lock:
             if self._lambda_2 == math.inf:
                 found = rough_lambda_2(null, solver)
-                self._lambda_2 = math.inf if solver.cut_short else found
+                if not solver.cut_short:
+                    self._lambda_2 = found
             return self._lambda_2
 
     def interval(self, null: NullSpace, solver: ShiftedSolver) -> tuple[float, float]:
         """|lambda_2| and |lambda_n| of M, for the paper's poles."""
         with self._lock:
             if not self._interval:
-                solver = solver if isinstance(solver, DirectSolver) else self.iterative
+                if not isinstance(solver, DirectSolver):
+                    solver = (
+                        self.iterative
+                    )  # It has no limit from the schedule, which could spoil the result.
                 self._interval = extreme_eigenvalues(null, solver, tolerance=_ACCURACY_FOR_POLES)
             return self._interval
 
     def decompose(self) -> Modes | None:
-        """None if the eigenvectors are singular, or too many for the memory."""
-        return self.modes or self.watched(self._decompose)
+        """The eigendecomposition, or None if the eigenvectors are singular or too many for the memory."""
+        return self.modes or self.interruptibly(self._decompose)
 
     def _decompose(self) -> Modes | None:
         with self._lock:
-            size = _BYTES_PER_DENSE_ENTRY[self.laplacian.reversible] * self.laplacian.n**2
-            if not self.modes and self.decomposable and fits(size, _MEMORY_FOR_MODES):
-                if not self._evident_null_space:
-                    self.search_for_ordering(math.inf, math.inf)
-                with self.dense_blas():
-                    self.modes = modes(self.null_space(EPSILON, self.direct or self.iterative))
-                self.decomposable = self.modes is not None
+            if self.modes or not self.decomposable:
+                return self.modes
+            bytes_per_entry = _BYTES_IF_SYMMETRIC if self.laplacian.reversible else _BYTES_IF_GENERAL
+            if not fits(bytes_per_entry * self.laplacian.n**2, _MEMORY_FOR_MODES):
+                return None
+            if not self._evident_null_space:
+                # Beside a decomposition any factors are cheap, and they give the null space to rounding.
+                self.search_for_ordering(math.inf, math.inf)
+            with self.dense_blas():
+                self.modes = modes(self.null_space(EPSILON, self.direct or self.iterative))
+            self.decomposable = self.modes is not None
             return self.modes
 
     def response(self, modes: Modes, family: Family) -> Response:
-        """Time stepping asks for the same one again and again."""
+        """The family's values on the modes. The latest is kept, since time stepping asks for it again."""
         if not isinstance(family, FractionalFamily):
             return Response(modes, family)
-        key, latest = [type(family), *(values.tobytes() for values in vars(family).values())], self._response
+        key = [type(family), *(values.tobytes() for values in vars(family).values())]
+        latest = self._response
         if latest is None or latest[0] != key:
-            latest = self._response = key, Response(modes, family)
+            latest = key, Response(modes, family)
+            self._response = latest
         return latest[1]
 
     @cached_property
     def eigenvalues(self) -> tuple[Array, float]:
-        """The nonzero ones of a reversible M, and how far each may be off."""
+        """The nonzero eigenvalues of a reversible M, and how far each may be off."""
         with self.dense_blas():
-            return self.watched(lambda: eigenvalues(self.laplacian))
+            return self.interruptibly(lambda: eigenvalues(self.laplacian))
 
     def dense_blas(self) -> AbstractContextManager[Any]:
-        small = self.laplacian.n <= _MOST_NODES_FOR_ONE_THREAD
-        return nullcontext() if small else limited_blas(self.chosen_threads)
+        """The limit on BLAS's threads for dense work, which gains from them."""
+        if self.laplacian.n <= _MOST_NODES_FOR_ONE_THREAD:
+            return nullcontext()
+        return limited_blas(self.chosen_threads)
 
     @cached_property
     def _evident_null_space(self) -> NullSpace | None:

@@ -88,9 +88,9 @@ def _decomposing_pays(engine: Engine, family: Diffusion, samples: int) -> bool:
     unit_costs = costs.unit_costs(n, laplacian.entries, len(family), engine.workspace.threads)
     cost = costs.of_decomposition(n, symmetric=laplacian.reversible) * unit_costs.dense_operations
     cost *= 0.5 if laplacian.reversible else 1
-    sampling = engine.price(Task(family, np.full(len(family), SAMPLED_TO), samples))
+    sampling = engine.estimated_cost(Task(family, np.full(len(family), SAMPLED_TO), samples))
     # The regression on the controls costs about a plan for each case, and a few passes over each sample.
-    sampling += costs.price(Work(plans=1, projections=10 * samples), unit_costs) * len(family)
+    sampling += costs.cost_of(Work(plans=1, projections=10 * samples), unit_costs) * len(family)
     return cost <= sampling and fits(32 * n**2, 0.6)
 
 

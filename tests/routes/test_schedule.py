@@ -1,4 +1,4 @@
-"""The rules by which ways take turns. No bound may depend on them, and a price must change nothing."""
+"""The rules by which candidates take turns. No bound depends on them, and an estimate changes nothing."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Meter, Work, count
 from fracpipe.routes import costs, selector, workspace
+from fracpipe.routes.candidates import candidate_cost
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task
 from fracpipe.routes.schedule import Schedule
@@ -48,12 +49,12 @@ class Job:
 @given(
     st.lists(st.tuples(st.integers(1, 10**5), st.integers(1, 10**9)), max_size=4), st.integers(10**4, 10**6)
 )
-def test_however_wrong_the_forecasts_the_work_is_a_small_multiple_of_the_sure_way(unsure, has_exact_cost):
-    jobs = [Job(has_exact_cost, has_exact_cost, has_exact_cost=True), *(Job(*job) for job in unsure)]
+def test_however_wrong_the_forecasts_the_work_is_a_small_multiple_of_the_exact_cost(uncertain, exact_cost):
+    jobs = [Job(exact_cost, exact_cost, has_exact_cost=True), *(Job(*job) for job in uncertain)]
     schedule = Schedule(workspace.Workspace(Laplacian(exact.grid(100, 100))), jobs)
     while not any(sum(job.taken) == job.needed for job in jobs):
         assert schedule.take_turn()
-    assert sum(sum(job.taken) for job in jobs) <= 2.5 * has_exact_cost
+    assert sum(sum(job.taken) for job in jobs) <= 2.5 * exact_cost
 
 
 def test_a_right_forecast_costs_nothing_more():
@@ -65,7 +66,7 @@ def test_a_right_forecast_costs_nothing_more():
 
 
 @pytest.mark.parametrize("kind", ["grid", "web", "hubs-weak-leaf"])
-def test_asking_for_a_price_solves_nothing_and_changes_no_later_result(kind):
+def test_asking_for_a_cost_solves_nothing_and_changes_no_later_result(kind):
     adjacency = counting.small_calls(kind)[0][1]
     task, u0 = (
         Task(Diffusion(np.array([0.5]), np.ones(1)), np.array([1e-10])),
@@ -74,9 +75,9 @@ def test_asking_for_a_price_solves_nothing_and_changes_no_later_result(kind):
     asked, fresh = (Engine(Laplacian(adjacency), 1) for _ in range(2))
     with np.errstate(all="ignore"):
         with Meter().running() as meter:
-            prices = [asked.price(task) for _ in range(2)]
+            estimates = [asked.estimated_cost(task) for _ in range(2)]
         assert meter.work._replace(products=0) == Work()
-        assert prices[0] == prices[1]
+        assert estimates[0] == estimates[1]
         assert (asked.run(task, u0).values == fresh.run(task, u0).values).all()
 
 
@@ -84,7 +85,7 @@ def test_asking_for_a_price_solves_nothing_and_changes_no_later_result(kind):
 @given(
     st.integers(0, 999), st.sampled_from([0.3, 0.9, 1]), st.sampled_from([0.1, 30]), st.sampled_from([1, 11])
 )
-def test_the_bound_holds_in_whatever_order_the_ways_take_turns(seed, alpha, t, starts):
+def test_the_bound_holds_in_whatever_order_the_candidates_take_turns(seed, alpha, t, starts):
     adjacency, backward = (
         exact.random_graph(80, seed=seed, degree=2, decades=2, directed=seed % 3 > 0),
         seed % 2 > 0,
@@ -170,15 +171,13 @@ def test_no_search_for_an_ordering_is_repeated(seed, n, directed, fits):
         assert fracpipe.diffuse(adjacency, {3: 1}, **options).converged or not fits
 
 
-def test_an_ordering_that_another_thread_finds_between_a_quote_and_its_turn_is_used(monkeypatch):
-    offers = Schedule.offers
+def test_an_ordering_that_another_thread_finds_between_an_estimate_and_its_turn_is_used(monkeypatch):
+    def overtaken(candidate, forecast, shared, *others):
+        cost = candidate_cost(candidate, forecast, shared, *others)
+        shared.search_for_ordering(np.inf, np.inf)
+        return cost
 
-    def overtaken(schedule):
-        made = offers(schedule)
-        schedule._workspace.search_for_ordering(np.inf, np.inf)
-        return made
-
-    monkeypatch.setattr(Schedule, "offers", overtaken)
+    monkeypatch.setattr("fracpipe.routes.schedule.candidate_cost", overtaken)
     u0 = np.eye(1, 900)[0]
     solution, work = counting.counted(
         ("diffuse", exact.ring(900), u0, {"alpha": 0.5, "t": 1}), "rational factoring"

@@ -1,5 +1,8 @@
 """Ceilings on counted work, which a worse plan or a worse choice of route would break."""
 
+import math
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -8,6 +11,8 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_limits
 
 import fracpipe
+from fracpipe.linalg import shifted
+from fracpipe.linalg.threads import side_by_side
 from fracpipe.linalg.work import Meter
 from fracpipe.routes.resources import given_threads
 from tests import counting, exact, problems, workloads
@@ -17,12 +22,12 @@ ROOM = 1.25
 ROOM_FOR_SMALL_COUNTS = np.array([30, 5, 1e5, 5])
 
 
-@pytest.mark.parametrize(("kind", "way"), list(counting.guarded()))
-def test_the_calls_on_a_graph_converge_within_their_ceilings(kind, way, request):
-    if kind in workloads.PUBLIC:
+@pytest.mark.parametrize(("kind", "candidate"), list(counting.guarded()))
+def test_the_calls_on_a_graph_converge_within_their_ceilings(kind, candidate, request):
+    if kind.split()[0] in workloads.PUBLIC:
         request.getfixturevalue("shared")
-    counts, converged = counting.totals(kind, way)
-    ceilings = ROOM * np.array(counting.recorded()[kind, way]) + ROOM_FOR_SMALL_COUNTS
+    counts, converged = counting.totals(kind, candidate)
+    ceilings = ROOM * np.array(counting.recorded()[kind, candidate]) + ROOM_FOR_SMALL_COUNTS
     assert converged
     assert (counts <= ceilings).all(), dict(zip(counting.COLUMNS, counts / ceilings, strict=True))
 
@@ -31,12 +36,13 @@ def test_the_calls_on_a_graph_converge_within_their_ceilings(kind, way, request)
 @given(
     st.sampled_from(list(workloads.GRAPHS)[len(workloads.PUBLIC) :]), st.integers(1, 99), st.integers(0, 4)
 )
-def test_auto_counts_at_most_three_times_the_price_of_a_forced_way(kind, seed, index):
+def test_auto_counts_at_most_three_times_the_cost_of_a_forced_candidate(kind, seed, index):
     call = counting.small_calls(kind, seed)[index]
     best = min(
-        counting.priced(call, way) for way in ("polynomial", "rational iterating", "rational factoring")
+        counting.cost(call, candidate)
+        for candidate in ("polynomial", "rational iterating", "rational factoring")
     )
-    assert counting.priced(call) <= 3 * best + 2e7 < np.inf
+    assert counting.cost(call) <= 3 * best + 2e7 < np.inf
 
 
 def test_the_meter_counts_the_products_of_every_thread():
@@ -57,7 +63,7 @@ def test_a_long_time_on_a_one_way_ring_takes_little_beside_uniformization():
     call = "diffuse", exact.ring(2000), np.eye(1, 2000)[0], {"alpha": 1, "t": 1e5}
     solution, _ = counting.counted(call)
     assert abs(solution.u - exact.ring_solution(call[2], 1, 1e5)).sum() <= solution.error_bound <= 1e-10
-    assert counting.priced(call) <= 3 * counting.priced(call, "uniformization")
+    assert counting.cost(call) <= 3 * counting.cost(call, "uniformization")
 
 
 def test_a_tolerance_below_rounding_is_given_up_after_one_attempt():
@@ -122,3 +128,24 @@ def test_uniformization_refuses_more_weights_than_fit_although_a_loose_tolerance
     call = "diffuse", exact.ring(5), {0: 1}, {"alpha": 1, "t": 1e11, "tol": 1e-3}
     solution, work = counting.counted(call, "uniformization")
     assert (solution.converged, work.products) == (False, 0)
+
+
+def test_a_tolerance_near_rounding_is_met_on_a_network_of_coauthors(shared):
+    graph = fracpipe.read_graph(shared / "graphs/ca-netscience.mtx").adjacency
+    solution, work = counting.counted(("diffuse", graph, {0: 1}, {"alpha": 1, "t": 100, "tol": 2e-13}))
+    assert solution.converged
+    assert work.solves <= ROOM * 90
+
+
+def test_a_web_crawl_is_factored_at_once_even_where_threads_make_iteration_look_cheap(shared):
+    crawl = sp.load_npz(shared / "graphs/cnr-2000.npz")
+    start = np.random.default_rng(0).random(crawl.shape[0])
+    with Meter().running() as meter:
+        fracpipe.Solver(crawl, threads=2).diffuse(start, alpha=0.5, t=1)
+    assert meter.work.iterations == 0
+
+
+def test_two_threads_factor_a_mesh_in_few_rounds():
+    with patch.object(shifted, "side_by_side", side_effect=side_by_side) as spy:
+        fracpipe.Solver(exact.grid(500, 500), threads=2).diffuse({83_500: 1}, alpha=0.6, t=10)
+    assert sum(math.ceil(len(call.args[1]) / 2) for call in spy.call_args_list) <= 2

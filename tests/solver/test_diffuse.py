@@ -265,8 +265,8 @@ def test_the_memory_limit_of_a_control_group_above_ours_is_respected(
     (tmp_path / "own").write_text(f"1:cpu:/\n{line}\n")
     for name, content in files.items():
         (tmp_path / folder / f"memory.{name}").write_text(f"{content}\n")
-    monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(resources, "_GROUPS", tmp_path)
+    monkeypatch.setattr(resources, "OWN_CONTROL_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(resources, "CONTROL_GROUP_ROOT", tmp_path)
     assert resources.usable_memory() == 2**26 + 2**23
     with pytest.raises(fracpipe.FracpipeError, match=r"only 0\.1 GiB"):
         fracpipe.kernel(exact.ring(5000), alpha=1, t=1)

@@ -81,14 +81,16 @@ def test_each_quantity_is_that_of_the_dense_laplacian(seed, n, kind):
 
 
 @pytest.mark.parametrize("kind", ["directed", "random-walk", "symmetric"])
-@pytest.mark.parametrize("way", [way for way in forcing.WAYS if "resolvent" not in way])
-def test_each_route_keeps_the_loops_of_a_trimmed_and_renumbered_graph(way, kind):
+@pytest.mark.parametrize(
+    "candidate", [candidate for candidate in forcing.CANDIDATES if "resolvent" not in candidate]
+)
+def test_each_route_keeps_the_loops_of_a_trimmed_and_renumbered_graph(candidate, kind):
     matrix = scipy.linalg.block_diag(*(with_loops(k, 20, directed=kind == "directed") for k in (1, 2)))
-    kind, (route, options) = kind.replace("directed", "random-walk"), forcing.WAYS[way]
+    kind, (route, options) = kind.replace("directed", "random-walk"), forcing.CANDIDATES[candidate]
     with (
         forcing.only(route, **options),
         patch.object(engine.MethodSelector, "quick_answer", lambda *_: None),
-        patch.object(engine.MethodSelector, "brief", False),
+        patch.object(engine.MethodSelector, "shortcut", None),
         patch.object(engine, "local_order", lambda given: np.roll(np.arange(given.n, dtype=np.int32), 7)),
     ):
         found = fracpipe.diffuse(Graph(matrix), {25: 1}, alpha=1, t=3, laplacian=kind)

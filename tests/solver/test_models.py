@@ -189,7 +189,7 @@ def test_the_kernel_is_scipys_matrix_exponential(laplacian, route):
 
 @pytest.mark.parametrize("route", ["dense", "rational"])
 def test_a_kept_kernel_holds_the_largest_entries_of_each_column(route, monkeypatch):
-    monkeypatch.setattr(engine, "_ENTRIES_AT_ONCE", 300 * 64)
+    monkeypatch.setattr(engine, "ENTRIES_PER_BLOCK", 300 * 64)
     adjacency, reports = exact.random_graph(300, seed=5), []
     whole = exact.dense(adjacency, lambda x: np.exp(-(x**0.5)))
     with only(route):
@@ -204,7 +204,7 @@ def test_a_kept_kernel_holds_the_largest_entries_of_each_column(route, monkeypat
 
 
 def test_a_kept_kernel_never_holds_all_pairs(monkeypatch):
-    monkeypatch.setattr(engine, "_ENTRIES_AT_ONCE", 2**17)
+    monkeypatch.setattr(engine, "ENTRIES_PER_BLOCK", 2**17)
     tracemalloc.start()
     kept = fracpipe.kernel(exact.grid(60, 60), alpha=1, t=0.1, keep=5).u
     peak = tracemalloc.get_traced_memory()[1]

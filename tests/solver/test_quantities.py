@@ -87,7 +87,7 @@ def test_on_a_long_ring_the_return_probability_decays_as_a_power_of_t(alpha):
 
 
 def test_memory_does_not_grow_with_the_number_of_starts(monkeypatch):
-    monkeypatch.setattr(engine, "_ENTRIES_AT_ONCE", 16 * 2500)
+    monkeypatch.setattr(engine, "ENTRIES_PER_BLOCK", 16 * 2500)
     solver, peaks = fracpipe.Solver(exact.grid(50, 50), threads=1), []
     for count in (128, 32, 128):
         tracemalloc.start()

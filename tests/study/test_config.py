@@ -68,7 +68,10 @@ def load(tmp_path):
         (GRAPHS + "compute: {diffusion: {keep: 5}}", "diffusion without sources does not take keep"),
         (GRAPHS + "compute: {diffusion: {sources: []}}", "compute.diffusion.sources: give at least one"),
         (GRAPHS + "compute: {mixing_time: {}}", "mixing_time needs threshold"),
-        (GRAPHS + "compute: {mixing_time: {threshold: 0.1, t: 1}}", "does not take t; it takes alpha, threshold"),
+        (
+            GRAPHS + "compute: {mixing_time: {threshold: 0.1, t: 1}}",
+            "does not take t; it takes alpha, threshold",
+        ),
         (GRAPHS + "compute: {diffusion: true}", "compute.diffusion: write keys and their values"),
         ("graphs: [{name: g, path: x}, {name: G, path: y}]", "'G' is used twice"),
     ],

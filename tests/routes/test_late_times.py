@@ -10,7 +10,7 @@ from fracpipe.families.models import Diffusion
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.work import Meter
 from fracpipe.routes.interface import Task
-from fracpipe.routes.settling import settled
+from fracpipe.routes.late_times import limit_as_answer
 from fracpipe.routes.workspace import Workspace
 from tests import exact
 
@@ -48,7 +48,7 @@ def test_the_bound_holds_before_the_limit_is_reached_too(seed, closed, backward,
     b = np.eye(n)[:, rng.integers(n, size=2)]
     task = Task(Diffusion(np.ones(6), times * laplacian.scale), np.full(6, tol), 2)
     with np.errstate(all="ignore"):
-        answer = settled(Workspace(laplacian), task, b, np.ones(2))
+        answer = limit_as_answer(Workspace(laplacian), task, b, np.ones(2))
     for t, values, bound in zip(times, answer.values, answer.error, strict=True):
         kernel = exact.by_squaring(adjacency, t)
         assert (laplacian.norm(values - (kernel.T if backward else kernel) @ b) <= bound + 1e-13).all()

@@ -1,6 +1,6 @@
 """The constants of `routes/costs.py` and of the forecasts, beside what the workloads show on this machine.
 
-python -m benchmarks.prices [SEED]
+python -m benchmarks.costs [SEED]
 """
 
 import sys
@@ -19,7 +19,7 @@ from fracpipe.routes import costs, selector
 from fracpipe.routes.interface import Task
 from tests import workloads
 
-WAYS = ("uniformization", "polynomial", "rational iterating", "rational factoring", "krylov iterating")
+CANDIDATES = ("uniformization", "polynomial", "rational iterating", "rational factoring", "krylov iterating")
 # Calls on these graphs leave nodes out, which a count does not show.
 TRIMMED = (*workloads.PUBLIC, "citations", "river", "outbreak")
 _MOST_SECONDS = 0.4
@@ -39,36 +39,38 @@ def forecast_and_rate(call, route):
 
 def main(seed="0"):
     warnings.simplefilter("ignore", fracpipe.FracpipeWarning)
-    prices, seconds, ratios = [], [], defaultdict(list)
+    unit_totals, seconds, ratios = [], [], defaultdict(list)
     with threadpool_limits(1):
         for _, call in calls(int(seed), [kind for kind in workloads.GRAPHS if kind not in TRIMMED]):
             unit_costs = costs.unit_costs(call[1].shape[0], call[1].nnz, 1)
-            for way in WAYS:
-                if (run := timed(call, way, _MOST_SECONDS)).seconds == np.inf:
+            for candidate in CANDIDATES:
+                if (run := timed(call, candidate, _MOST_SECONDS)).seconds == np.inf:
                     continue
-                prices.append(np.multiply(run.work, unit_costs))
+                unit_totals.append(np.multiply(run.work, unit_costs))
                 seconds.append(run.seconds)
-                if call[0] == "diffuse" and call[2].ndim == 1 and "factoring" not in way:
-                    forecast, rate = forecast_and_rate(call, way.split()[0])
-                    ratios[way, "products"].append(run.work.products / forecast.work.products)
+                if call[0] == "diffuse" and call[2].ndim == 1 and "factoring" not in candidate:
+                    forecast, rate = forecast_and_rate(call, candidate.split()[0])
+                    ratios[candidate, "products"].append(run.work.products / forecast.work.products)
                     if forecast.solves and run.work.solves:
-                        ratios[way, "solves"].append(run.work.solves / forecast.solves)
-                        ratios[way, "passes per bit"].append(
+                        ratios[candidate, "solves"].append(run.work.solves / forecast.solves)
+                        ratios[candidate, "passes per bit"].append(
                             run.work.iterations / run.work.solves / forecast.bits / rate
                         )
-    shares = np.array(prices) / 1e9 / np.array(seconds)[:, None]
+    fractions = np.array(unit_totals) / 1e9 / np.array(seconds)[:, None]
     print(
-        f"Price over time in {len(seconds)} runs, at 5, 50 and 95%:",
-        np.percentile(shares.sum(axis=1), [5, 50, 95]).round(2),
+        f"Cost over time in {len(seconds)} runs, at 5, 50 and 95%:",
+        np.percentile(fractions.sum(axis=1), [5, 50, 95]).round(2),
     )
-    print("The factor on each unit's price that fits the times best, and the unit's largest share in a run:")
-    for name, factor, share in zip(
-        Work._fields, nnls(shares, np.ones(len(shares)))[0], shares.max(axis=0), strict=True
+    print(
+        "The factor on each unit's cost that fits the times best, and the unit's largest fraction in a run:"
+    )
+    for name, factor, fraction in zip(
+        Work._fields, nnls(fractions, np.ones(len(fractions)))[0], fractions.max(axis=0), strict=True
     ):
-        print(f"  {name:<18} {factor:>6.2f} {share:>6.2f}")
+        print(f"  {name:<18} {factor:>6.2f} {fraction:>6.2f}")
     print("Counts over their first forecasts, at 5, 50 and 95%:")
-    for (way, name), found in sorted(ratios.items()):
-        print(f"  {way:<20} {name:<15}", np.percentile(found, [5, 50, 95]).round(2))
+    for (candidate, name), found in sorted(ratios.items()):
+        print(f"  {candidate:<20} {name:<15}", np.percentile(found, [5, 50, 95]).round(2))
 
 
 if __name__ == "__main__":
