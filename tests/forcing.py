@@ -12,8 +12,8 @@ from fracpipe.routes.candidates import Tier
 from fracpipe.routes.series import PolynomialRoute
 from fracpipe.solver import misses
 
-# Those that serve a diffusion. The route for a resolvent serves nothing else.
-ROUTES = [name for name in selector.ROUTES if name != "resolvent"]
+# Those that serve a diffusion.
+ROUTES = [name for name in selector.ROUTES if name != "resolvent" and not name.startswith("sampled")]
 # By name: a route, and how it must solve its systems.
 CANDIDATES = {
     "dense": ("dense", {}),

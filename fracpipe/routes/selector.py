@@ -19,6 +19,7 @@ from fracpipe.routes.dense import DenseRoute
 from fracpipe.routes.interface import NEAR_ROUNDING, Answer, Route, SolveContext, Starts, Task
 from fracpipe.routes.krylov import KrylovRoute
 from fracpipe.routes.resolvent import ResolventRoute
+from fracpipe.routes.sampled import SampledPolynomialRoute, SampledRationalRoute
 from fracpipe.routes.schedule import Schedule
 from fracpipe.routes.series import PolynomialRoute, RationalRoute
 from fracpipe.routes.uniformization import UniformizationRoute
@@ -30,6 +31,8 @@ ROUTES: dict[str, type[Route]] = {
     "resolvent": ResolventRoute,
     "polynomial": PolynomialRoute,
     "rational": RationalRoute,
+    "sampled polynomial": SampledPolynomialRoute,
+    "sampled rational": SampledRationalRoute,
     "krylov": KrylovRoute,
 }
 

@@ -52,13 +52,14 @@ class Decaying(Family):
         return np.full((1, len(eigenvalues)), self._scale)
 
 
-ANY, SERIES = {"dense", "krylov"}, {"dense", "krylov", "polynomial", "rational"}
+ANY = {"dense", "krylov", "sampled polynomial", "sampled rational"}
+SERIES = {"dense", "krylov", "polynomial", "rational"}
 FAMILIES = {
     "diffusion": (Diffusion(0.6 * ONE, 2 * ONE), SERIES),
     "heat": (Diffusion(ONE, 2 * ONE), SERIES | {"uniformization"}),
     "fractional in time": (Diffusion(ONE, 2 * ONE, 0.7 * ONE), SERIES),
     "restart": (Restart(0.6 * ONE, 0.3 * ONE), SERIES),
-    "pagerank": (Restart(ONE, 0.3 * ONE), set(selector.ROUTES)),
+    "pagerank": (Restart(ONE, 0.3 * ONE), SERIES | {"resolvent", "uniformization"}),
     "power": (Power(0.4 * ONE), SERIES),
     "inverse root": (InversePower(0.4 * ONE, 0.3), SERIES),
     "steep inverse power": (InversePower(7.5 * ONE, 3.0), SERIES),
@@ -79,7 +80,7 @@ def test_a_route_serves_a_family_rightly_or_refuses_it(name, route, directed):
     with only(route), np.errstate(all="ignore"):
         answer = Engine(Laplacian(adjacency), 1).run(Task(family, 1e-9 * ONE), np.eye(50, 1))
     expected = exact.dense(adjacency, lambda x: family(x)[0])[:, 0]
-    if route in served:
+    if route in served and not (directed and route == "sampled rational"):
         assert abs(answer.values[0, :, 0] - expected).sum() <= answer.error[0, 0] + 1e-12 <= 1e-9 + 1e-12
     else:
         assert answer.error[0, 0] == np.inf
