@@ -27,6 +27,7 @@ _STRENGTH = re.compile(
     r"|similarity|affinity|conductance|connectivity|passengers|seats|trips|commuters|migrants|flights|calls"
     r"|messages|emails|contacts|interactions|citations|cited|synapses|streamlines|fibers|fibres)( \d+)?$"
 )
+_BETWEEN_WORDS = re.compile(r"(?<=.)[(\[].*[)\]]|[\W_]|(?<=[a-z])(?=[A-Z])")
 _LONGEST_NAME = 200
 
 
@@ -66,7 +67,7 @@ def is_no_strength(name: str) -> bool:
 
 def words(name: str) -> str:
     """The words of a name such as `timesCited`, `times_cited` or `Times cited (2020)`, without its unit."""
-    spaced = re.sub(r"(?<=.)[(\[].*[)\]]|[\W_]|(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_NAME])
+    spaced = _BETWEEN_WORDS.sub(" ", name[:_LONGEST_NAME])
     return " ".join(spaced.casefold().split())
 
 

@@ -128,11 +128,11 @@ def _counts(edges: Edges, chosen: _Mask) -> sp.csr_array:
     keys.sort()
     is_new = np.ones(keys.size, dtype=bool)
     np.not_equal(keys[1:], keys[:-1], out=is_new[1:])
-    if is_new.all():
-        counts = np.ones(keys.size)
-    else:
-        counts = np.diff(np.flatnonzero(is_new), append=keys.size).astype(np.float64)
-        keys = keys[is_new]
+    repeats = np.flatnonzero(~is_new)
+    keys = keys[is_new] if repeats.size else keys
+    counts = np.ones(keys.size)
+    # Each repeat that is taken out moves the later edges forward by one.
+    np.add.at(counts, repeats - np.arange(1, repeats.size + 1), 1.0)
     starts = np.searchsorted(keys, np.arange(size + 1, dtype=np.int64) << 32)
     index = np.int32 if keys.size < 2**31 else np.int64
     matrix = sp.csr_array((counts, keys.astype(np.int32), starts.astype(index)), shape=(size, size))
@@ -172,10 +172,15 @@ def _undirected(file: InputFile, edges: Edges, sums: sp.csr_array, chosen: _Mask
     if edges.is_multigraph and _repeats(file, edges) == "count":
         return sums + sums.T
     restore_symmetry(sums, is_undirected=True)
+    reverse = sums.T.tocsr()
+    both_ways = sums + reverse
+    if both_ways.nnz == 2 * sums.nnz:
+        return both_ways
     single = sums
     if sums.nnz < np.count_nonzero(chosen):
         single = sums.multiply(_counts(edges, chosen) == 1)
-    mirrored = single - single.multiply(single != single.T)
+        reverse = single.T.tocsr()
+    mirrored = single - single.multiply(single != reverse)
     rest = sums - mirrored
     both_ways = rest + rest.T
     if both_ways.nnz < 2 * rest.nnz:

@@ -24,6 +24,8 @@ _LEAST_ROUNDED_ID = 10**11
 _FOOTNOTE = re.compile(r"(?i)(sources?|notes?|quelle): ")
 _FINAL_POINT = re.compile(r"(?<!\.)\.++0*+(?![^\0])")
 _LONGEST_TABLE_FOR_EACH_EDGE = 8
+# For fewer, a dictionary takes less time than importing pandas.
+_FEWEST_EDGES_FOR_PANDAS = 50_000
 
 
 class NumberLabels(Sequence[str]):
@@ -46,16 +48,21 @@ def number_nodes(sources: Cells, targets: Cells) -> tuple[Sequence[str], Indices
     """The labels, and each edge's two rows. Whole numbers go by size, other labels by first appearance."""
     first: Indices
     second: Indices
-    if not (isinstance(sources, np.ndarray) and isinstance(targets, np.ndarray)):
+    if _are_compact_numbers(sources, targets):
+        return _number_by_table(sources, targets)
+    if (
+        isinstance(sources, np.ndarray)
+        and isinstance(targets, np.ndarray)
+        and len(sources) >= _FEWEST_EDGES_FOR_PANDAS
+    ):
+        labels, first, second = _number_by_hashing(sources, targets)
+    else:
+        sources, targets = map(_as_text, (sources, targets))
         labels = list(dict.fromkeys(chain.from_iterable(zip(sources, targets, strict=True))))
         rows = dict(zip(labels, range(len(labels)), strict=True))
         first, second = (
             np.fromiter(map(rows.__getitem__, ends), np.int32, len(ends)) for ends in (sources, targets)
         )
-    elif _are_compact_numbers(sources, targets):
-        return _number_by_table(sources, targets)
-    else:
-        labels, first, second = _number_by_hashing(sources, targets)
     if all(map(_WHOLE_NUMBER.fullmatch, labels)):
         order = sorted(range(len(labels)), key=list(map(int, labels)).__getitem__)
         rank = np.argsort(order).astype(np.int32)
@@ -176,7 +183,12 @@ def _one_spelling_each(file: InputFile, labels: list[str]) -> list[str] | None:
 
 def _are_compact_numbers(*ends: Any) -> bool:
     longest = _LONGEST_TABLE_FOR_EACH_EDGE * len(ends[0])
-    return all(end.dtype.kind == "i" and end.min() >= 0 and end.max() < longest for end in ends)
+    are_whole = all(isinstance(end, np.ndarray) and end.dtype.kind == "i" for end in ends)
+    return are_whole and all(end.min() >= 0 and end.max() < longest for end in ends)
+
+
+def _as_text(cells: Cells) -> Sequence[str]:
+    return list(map(str, cells.tolist())) if isinstance(cells, np.ndarray) else cells
 
 
 def _number_by_table(sources: Any, targets: Any) -> tuple[NumberLabels, Indices, Indices]:
@@ -194,8 +206,6 @@ def _number_by_hashing(sources: Any, targets: Any) -> tuple[list[str], Indices, 
     import pandas as pd
 
     if sources.dtype != targets.dtype:
-        sources, targets = (
-            np.fromiter(map(str, ends.tolist()), object, len(ends)) for ends in (sources, targets)
-        )
+        sources, targets = (np.array(_as_text(ends), dtype=object) for ends in (sources, targets))
     rows, labels = pd.factorize(np.column_stack([sources, targets]).ravel())
     return list(map(str, labels.tolist())), rows[::2], rows[1::2]

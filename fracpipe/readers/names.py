@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 from fracpipe.graph.weights import plain, words
 
@@ -25,6 +26,7 @@ _ENDS = [
     ("tail", "head"),
     ("start", "end"),
 ]
+_ANY_END = re.compile(f"{_AFFIX}(?:{'|'.join(chain.from_iterable(_ENDS))}){_AFFIX}")
 # Source and target are also what programs call the ends of an undirected edge, but these never are.
 _ONE_WAY = ("sender", "follower", "citing", "caller")
 # What people call the columns of a table of nodes, surest first.
@@ -35,10 +37,12 @@ AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude
 def end_columns(names: Sequence[str]) -> tuple[int, int] | None:
     """The source and target columns, if the names show them."""
     plain_names = [plain(name) for name in names]
-    for patterns in _ENDS:
-        sources, targets = (_shortest_match(pattern, plain_names) for pattern in patterns)
-        if sources is not None and targets is not None:
-            return sources, targets
+    # One pass turns away the many labels of a matrix.
+    candidates = list(filter(_ANY_END.fullmatch, plain_names))
+    for patterns in _ENDS if candidates else ():
+        source, target = (_shortest_match(pattern, candidates) for pattern in patterns)
+        if source and target:
+            return plain_names.index(source), plain_names.index(target)
     return None
 
 
@@ -86,6 +90,6 @@ def coordinate_columns(names: Sequence[str]) -> list[int]:
     return []
 
 
-def _shortest_match(pattern: str, names: list[str]) -> int | None:
+def _shortest_match(pattern: str, names: list[str]) -> str | None:
     matches = [name for name in names if re.fullmatch(f"{_AFFIX}(?:{pattern}){_AFFIX}", name)]
-    return names.index(min(matches, key=len)) if matches else None
+    return min(matches, key=len, default=None)

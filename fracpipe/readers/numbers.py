@@ -1,7 +1,8 @@
 """Numbers as people write them: decimal commas, grouped thousands, Fortran exponents."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,20 @@ from fracpipe.readers.input_file import InputFile, quoted
 Cells = Sequence[str] | NDArray[Any]
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
-_SPELLINGS = str.maketrans("dD\N{MINUS SIGN}", "ee-")
 _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _GROUPS = {".": "," + _GAPS, ",": "." + _GAPS}
+_SIGN = "[-+\N{MINUS SIGN}]?+"
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?|[+-]?(?i:inf(inity)?)",
+        rf"{_SIGN}(?:(?:\d++|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)(?:\{mark}\d*+)?|\{mark}\d++)"
+        rf"(?:[eEdD]{_SIGN}\d++)?|{_SIGN}(?i:inf(?:inity)?)",
         re.ASCII,
     )
     for mark, groups in _GROUPS.items()
+}
+_NUMBER_WITH_EITHER_MARK = re.compile("|".join(rule.pattern for rule in _NUMBER.values()), re.ASCII)
+_AS_PYTHON_WRITES = {
+    mark: str.maketrans(f"dD\N{MINUS SIGN}{mark}", "ee-.", groups) for mark, groups in _GROUPS.items()
 }
 _CELLS_SAMPLED = 200
 _GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -29,19 +35,28 @@ _GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 def to_number(cell: str, decimal: str = ".") -> float:
     """The value of a cell, or NaN if it has none."""
-    cell = cell.strip().translate(_SPELLINGS)
+    cell = cell.strip()
+    # Most cells are whole numbers, which need no pattern.
+    if cell.isdecimal() and cell.isascii():
+        return float(cell)
     if not _NUMBER[decimal].fullmatch(cell):
         return np.nan
-    return float("".join(sign for sign in cell if sign not in _GROUPS[decimal]).replace(",", "."))
+    return float(cell.translate(_AS_PYTHON_WRITES[decimal]))
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell.translate(_SPELLINGS)) for pattern in _NUMBER.values())
+    return _NUMBER_WITH_EITHER_MARK.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell could stand in a column of numbers."""
     return is_number(cell) or cell.lower() in MISSING
+
+
+def are_values(cells: Iterable[str]) -> bool:
+    """As `is_value` for each. A matrix repeats few cells many times, above all its zero."""
+    others = filterfalse(_NUMBER_WITH_EITHER_MARK.fullmatch, set(cells))
+    return MISSING.issuperset(map(str.lower, others))
 
 
 def to_numbers(file: InputFile, cells: Cells, lines: Lines, *, what: str = "weight") -> NDArray[np.float64]:

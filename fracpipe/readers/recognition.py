@@ -9,12 +9,13 @@ from fracpipe.readers.input_file import InputFile
 
 
 class _Foreign(NamedTuple):
-    """A format that is not read. `signature` matches at the start of a file."""
+    """A format that is not read. `signature` matches at the start of a file that holds the `clue`."""
 
     name: str
     export: str
     suffixes: tuple[str, ...] = ()
     signature: bytes | None = None
+    clue: bytes = b""
 
 
 _SIGNATURE_REACH = 2**16
@@ -26,7 +27,7 @@ _NO_GRAPHS = {
         "it is a server's error message, not a graph; its download failed"
     ),
     rb"version https://git-lfs": "it is a Git LFS pointer, not the graph; fetch it with `git lfs pull`",
-    rb"(?s)(?!.*<(\w+:)?(graphml|gexf)[\s>])<(\?xml|graph\s)": "it is XML, but neither GraphML nor GEXF",
+    rb"(?s)(?=<(\?xml|graph\s))(?!.*<(\w+:)?(graphml|gexf)[\s>])": "it is XML, but neither GraphML nor GEXF",
 }
 _GEPHI = "open it in Gephi and export GraphML"
 _IGRAPH = "load it with igraph's `Graph.Read_{}`, and pass that graph or save GraphML"
@@ -65,6 +66,7 @@ _FOREIGN = [
         "a MATPOWER case",
         "save its branches with `writematrix(mpc.branch(:, 1:2), 'lines.csv')`",
         signature=rb"(?m)(?s:.*?)^[ \t]*(function\s+mpc\s*=|mpc\.(version|bus|branch)\s*=)",
+        clue=b"mpc",
     ),
     _Foreign("a graph-tool file", "save it with `g.save('graph.graphml')`", (".gt",), rb"\xe2\x9b\xbe gt"),
     _Foreign("a LEDA file", _NETWORKX.format("read_leda"), (".gw", ".leda"), rb"(#.*\n)*LEDA\.GRAPH"),
@@ -123,13 +125,18 @@ def format_of(file: InputFile) -> str:
 
 def _signed(data: bytes, *, binary: bool) -> str | None:
     start = data[:_SIGNATURE_REACH]
-    signatures = {name: known.signature for name, known in FORMATS.items() if known.binary == binary}
-    return next((name for name, sign in signatures.items() if sign and re.search(sign, start)), None)
+    for name, known in FORMATS.items():
+        if known.signature is None or known.binary != binary or known.clue not in start:
+            continue
+        find = re.search if known.clue else re.match
+        if find(known.signature, start):
+            return name
+    return None
 
 
 def _refuse_by_signature(file: InputFile, start: bytes) -> None:
     for known in _FOREIGN:
-        if known.signature and re.match(known.signature, start):
+        if known.signature and known.clue in start and re.match(known.signature, start):
             raise file.error(f"it is {known.name}, which is not read; {known.export}")
 
 

@@ -1,4 +1,4 @@
-"""The quick reader of large tables must give exactly what the careful one does."""
+"""The quick readers of long tables must give exactly what the careful one does."""
 
 import pytest
 from hypothesis import example, given, settings
@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from fracpipe import FracpipeError
 from fracpipe.readers.tables import bulk, text
+from fracpipe.readers.tables.table import HEAD_ROWS
 
 LABELS = [
     "1",
@@ -58,25 +59,34 @@ def outcome(read, content):
     return found.labels, found.edges, found.notices
 
 
-@settings(max_examples=200)
-@example(odd=[" ", "# note"], delimiter=",", is_last=True, weight="2")
+@settings(max_examples=150)
+@example(odd=[" ", "# note"], delimiter=",", is_last=True, weight="2", stem="")
+@example(odd=["(a{d}b){d}1"], delimiter=",", is_last=False, weight="2.05", stem="n")
+@example(odd=["1{d}2\u01fe{d}1"], delimiter=",", is_last=False, weight="2", stem="")
+@example(odd=["1  2 3", " 4 5\t6 "], delimiter=" ", is_last=False, weight="2", stem="")
 @given(
     st.lists(ODD_ROWS | ODD_LINES, max_size=3),
     st.sampled_from([",", " ", "\t", ";"]),
     st.booleans(),
     st.sampled_from(["2", "2.05"]),
+    st.sampled_from(["", "n"]),
 )
-def test_odd_lines_far_into_a_table_are_read_alike(read, odd, delimiter, is_last, weight):
-    regular = ["source{d}target{d}weight", *(f"{node}{{d}}{node + 1}{{d}}{weight}" for node in range(5))]
-    content = "\n".join([*regular, *odd, *([] if is_last else [f"8{{d}}9{{d}}{weight}\n"])]).replace(
-        "{d}", delimiter
-    )
+def test_odd_lines_far_into_a_table_are_read_alike(read, odd, delimiter, is_last, weight, stem):
+    regular = [f"{stem}{node}{{d}}{stem}{node + 1}{{d}}{weight}" for node in range(HEAD_ROWS)]
+    ending = [] if is_last else [f"8{{d}}9{{d}}{weight}\n"]
+    content = "\n".join(["source{d}target{d}weight", *regular, *odd, *ending]).replace("{d}", delimiter)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text, "HEAD_ROWS", 4)
-        careful = outcome(read, content)
-        patch.setattr(text, "_SMALLEST_BULK_READ", 0)
-        patch.setattr(bulk, "_BLOCK", 16)
-        assert outcome(read, content) == careful
+        by_numpy = outcome(read, content)
+        patch.setattr(bulk, "FEWEST_BYTES_FOR_PANDAS", 0)
+        by_pandas = outcome(read, content)
+        patch.setattr(text, "read_regular", lambda *_: None)
+        assert by_numpy == by_pandas == outcome(read, content)
+
+
+@pytest.mark.parametrize("spelling", ["{:03}", "{:.2f}", "{}"])
+def test_a_third_column_that_shares_the_labels_is_asked_about_in_a_longer_table(asked, spelling):
+    rows = ([1000 + row, spelling.format(row % 50), spelling.format((row + 7) % 50)] for row in range(300))
+    assert "columns" in asked("".join("{} {} {}\n".format(*row) for row in rows))
 
 
 def test_a_regular_table_comes_as_arrays_of_numbers():
@@ -84,11 +94,14 @@ def test_a_regular_table_comes_as_arrays_of_numbers():
     assert [column.tolist() for column in columns] == [[1, 3], [20, 4], [0.5, 0.05]]
 
 
-@example(["99999999.99999999"])
-@given(st.lists(st.from_regex(r"(0|[1-9][0-9]{0,7})\.[0-9]{1,8}", fullmatch=True), min_size=1))
-def test_decimals_are_rounded_as_python_rounds_them(weights):
+@example(weights=["99999999.99999999"])
+@given(weights=st.lists(st.from_regex(r"(0|[1-9][0-9]{0,7})\.[0-9]{1,8}", fullmatch=True), min_size=1))
+@pytest.mark.parametrize("fewest_bytes_for_pandas", [0, 2**20])
+def test_decimals_are_rounded_as_python_rounds_them(fewest_bytes_for_pandas, weights):
     content = "".join(f"1 {weight}\n" for weight in weights).encode()
-    columns = bulk.read_regular(content, 0, " ", [["1"], weights], [1])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bulk, "FEWEST_BYTES_FOR_PANDAS", fewest_bytes_for_pandas)
+        columns = bulk.read_regular(content, 0, " ", [["1"], ["0.5"]], [1])
     assert columns[1].tolist() == list(map(float, weights))
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 class FileFormat(NamedTuple):
     """`signature` is a pattern for the start of a file: of its bytes if `binary`, or else of its text.
 
+    One with a `clue`, a byte that it needs, may match further on too. The clue spares most files that search.
     `options` are those of SPECIFIC_OPTIONS that the reader heeds.
     """
 
@@ -18,6 +19,7 @@ class FileFormat(NamedTuple):
     signature: bytes | None = None
     binary: bool = False
     options: tuple[str, ...] = ()
+    clue: bytes = b""
 
 
 _TABLE = ("columns", "weight", "header", "delimiter")
@@ -43,12 +45,12 @@ _NETWORKX_LIST = rb"\A#.*\n# GMT .*\n#.*\n(?!(\S+ 0\n)*\S+ \d+\n\S+ \{)"
 FORMATS = {
     "json": FileFormat("node_link", (".json", ".cyjs"), _JSON, options=_ATTRIBUTES),
     "mtx": FileFormat(
-        "matrix_market", (".mtx", ".mm"), rb"(?im)^[ \t]*%+ *MatrixMarket", options=("weight",)
+        "matrix_market", (".mtx", ".mm"), rb"(?im)^[ \t]*%+ *MatrixMarket", options=("weight",), clue=b"%"
     ),
-    "pajek": FileFormat("pajek", (".net", ".paj"), rb"(?im)^[ \t]*\*vertices[ \t]+\d"),
+    "pajek": FileFormat("pajek", (".net", ".paj"), rb"(?im)^[ \t]*\*vertices[ \t]+\d", clue=b"*"),
     "graphml": FileFormat("graphml", (".graphml",), _XML % b"graphml", options=_ATTRIBUTES),
     "gexf": FileFormat("gexf", (".gexf",), _XML % b"gexf", options=_ATTRIBUTES),
-    "gml": FileFormat("gml", (".gml",), _GML, options=_ATTRIBUTES),
+    "gml": FileFormat("gml", (".gml",), _GML, options=_ATTRIBUTES, clue=b"["),
     "mat": FileFormat("matlab", (".mat",), _MATLAB, binary=True),
     "npz": FileFormat("numpy_archive", (".npz", ".npy"), _NUMPY, binary=True, options=_ATTRIBUTES),
     "h5ad": FileFormat("anndata", (".h5ad",), rb"\A\x89HDF\r\n", binary=True, options=("labels",)),

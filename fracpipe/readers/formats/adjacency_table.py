@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,8 +86,8 @@ def _without_totals(file: InputFile, cut: Cut) -> tuple[list[str], list[str], li
 def _check_square(table: Table, above: list[str], rows: list[Row], line: int) -> None:
     width = max([len(above), *(len(row.cells) for row in rows)])
     # Empty cells at the end of a row are not kept.
-    has_blanks = table.keeps_empty_cells and any("" in row.cells for row in rows)
-    columns = max(width, len(rows)) if has_blanks and not above else width
+    may_be_trimmed = width < len(rows) and table.keeps_empty_cells and not above
+    columns = len(rows) if may_be_trimmed and any("" in row.cells for row in rows) else width
     if columns != len(rows):
         raise table.file.error(
             f"the matrix is not square: it has {len(rows)} rows and {columns} columns; "
@@ -136,17 +137,21 @@ def _without_empty_triangle(rows: list[Row]) -> list[Row]:
 
 
 def _entries(file: InputFile, rows: list[Row], labels: Sequence[Hashable]) -> Edges:
-    columns = [[column for column, cell in enumerate(row.cells) if cell not in ("", "0")] for row in rows]
-    cells = [row.cells[column] for row, written in zip(rows, columns, strict=True) for column in written]
-    sources = np.repeat(np.arange(len(rows)), [len(written) for written in columns])
-    targets = np.array([column for written in columns for column in written], dtype=np.int32)
+    widths = [len(row.cells) for row in rows]
+    flat = np.fromiter(chain.from_iterable(row.cells for row in rows), object, sum(widths))
+    is_filled = flat != ""
+    written = np.flatnonzero(is_filled & (flat != "0"))
+    cells = flat[written].tolist()
+    row_starts = np.cumsum([0, *widths])
+    sources = np.repeat(np.arange(len(rows)), np.diff(np.searchsorted(written, row_starts)))
+    targets = (written - row_starts[sources]).astype(np.int32)
     lines = np.array([row.line for row in rows])[sources]
     weights = to_numbers(file, cells, lines)
-    if file.options.weighted:
-        _check_blanks(file, rows, has_zeros=bool(((weights == 0) & (sources != targets)).any()))
-    else:
+    if not file.options.weighted:
         # In a pattern, NA is no edge, while a tick such as x is one.
         weights[[cell.lower() in MISSING for cell in cells]] = 0
+    elif np.count_nonzero(is_filled) < len(rows) ** 2:
+        _check_blanks(file, rows, has_zeros=bool(((weights == 0) & (sources != targets)).any()))
     kept = (weights != 0) & ~(np.isnan(weights) & (sources == targets) & file.options.weighted)
     return Edges(labels, sources[kept], targets[kept], weights[kept], lines[kept], is_matrix=True)
 

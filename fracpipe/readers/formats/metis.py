@@ -30,14 +30,11 @@ def read(file: InputFile) -> Edges | None:
         raise file.error("a METIS file begins with the numbers of nodes and edges", 1)
     if file.options.format is not None:
         return _edges(file, header, _rows(file, header))
-    sample = file.text[header.end() : header.end() + _SAMPLED_BYTES].split(b"\n")[:-1]
-    widths = {len(line.split()) for line in sample if line.strip() and not line.startswith((b"%", b"#"))}
-    may_be_edges = widths <= {2} or widths <= {3} or widths == {len(header[0].split())}
     if file.filename.suffix.lower() in FORMATS["metis"].suffixes:
         rows = _rows(file, header)
-        if not may_be_edges or _is_cut_short(header, rows):
+        if not _may_be_edges(file, header) or _is_cut_short(header, rows):
             return _edges(file, header, rows)
-    elif int(header[1]) < 4 or (may_be_edges and len(file.text) > _SAMPLED_BYTES):
+    elif int(header[1]) < 4 or (len(file.text) > _SAMPLED_BYTES and _may_be_edges(file, header)):
         return None
     elif int(header[1]) <= file.text.count(b"\n") + 1 <= 2 * int(header[1]) + header[0].count(b"\n"):
         rows = _rows(file, header)
@@ -47,6 +44,12 @@ def read(file: InputFile) -> Edges | None:
     with suppress(FracpipeError):
         return _edges(file, header, rows)
     return None
+
+
+def _may_be_edges(file: InputFile, header: re.Match[bytes]) -> bool:
+    sample = file.text[header.end() : header.end() + _SAMPLED_BYTES].split(b"\n")[:-1]
+    widths = {len(line.split()) for line in sample if line.strip() and not line.startswith((b"%", b"#"))}
+    return widths <= {2} or widths <= {3} or widths == {len(header[0].split())}
 
 
 def _rows(file: InputFile, header: re.Match[bytes]) -> list[Row]:

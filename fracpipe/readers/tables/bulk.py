@@ -1,4 +1,4 @@
-"""The quick way through a large, regular table. Whatever is irregular is left to the careful reader."""
+"""The quick way through a regular table. Whatever is irregular is left to the careful reader."""
 
 import io
 import re
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpipe.readers.numbers import Cells
+from fracpipe.readers.numbers import Cells, to_number
 from fracpipe.readers.tables.delimiters import SPACES
 
 _WHOLE_NUMBER = re.compile(r"0|[1-9]\d{0,17}", re.ASCII)
@@ -17,7 +17,11 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMENTS = {b"#": rb"\s#", b"%": rb"\s%", b"/": rb"//\s"}
 _SIGNS = {b"+": rb"\+(?<![eE]\+)\d", b"-": rb"-(?<![eE]-)0(?!\.)"}
 _BLANK_OR_COMMENT = re.compile(rb"\n(?:[#%](?: [^\n]*)?(?=\n|\Z)|(?=\n))")
+_SINGLE_GAPS = re.compile(rb"\S++([ \t])\S++(?:\1\S++)*+\n")
+_TYPES = {"i": np.int64, "f": np.float64, "O": object}
 _BLOCK = 2**17
+# pandas parses fractions three times as fast as NumPy, which from about this size on repays its import.
+FEWEST_BYTES_FOR_PANDAS = 2**20
 
 
 def read_regular(
@@ -31,10 +35,15 @@ def read_regular(
     if _may_hold_more_than_cells(text, start, delimiter):
         return None
     keeps_text = _has_padded_number(text, start)
+    parse = _parse_by_pandas
+    if len(text) < FEWEST_BYTES_FOR_PANDAS:
+        parse = _parse_by_numpy
+        # Numbers such as 007 or 7.00 may turn out to be labels, and here their text costs little.
+        decimals = [column for column in decimals if any(to_number(cell) % 1 > 0 for cell in sample[column])]
     kinds = [_kind(cells, column in decimals, keeps_text) for column, cells in enumerate(sample)]
-    columns = _parse(text, start, delimiter, kinds)
+    columns = parse(text, start, delimiter, kinds)
     if columns and any(column.dtype.kind not in kind for column, kind in zip(columns, kinds, strict=True)):
-        columns = _parse(text, start, delimiter, ["O"] * len(kinds))
+        columns = parse(text, start, delimiter, ["O"] * len(kinds))
     if not columns or len(columns[0]) != _line_count(text, start):
         return None
     if "O" in {column.dtype.kind for column in columns} and _may_have_spaces_in_cells(text, start, delimiter):
@@ -59,7 +68,17 @@ def without_blank_lines(text: bytes, start: int) -> tuple[bytes, list[int]]:
 def _may_hold_more_than_cells(text: bytes, start: int, delimiter: str) -> bool:
     if delimiter == SPACES and any(text.find(sign, start) >= 0 for sign in (b'"', b"{")):
         return True
+    if _brackets_hold_a_delimiter(text, start, delimiter):
+        return True
     return text.startswith(tuple(_COMMENTS), start) or _has_any(text, start, _COMMENTS)
+
+
+def _brackets_hold_a_delimiter(text: bytes, start: int, delimiter: str) -> bool:
+    """As in (3,4), which is one cell. A writer that uses quotes would have quoted it."""
+    if delimiter not in " ,;" or text.find(b'"', start) >= 0:
+        return False
+    up_to_a_gap = rb"[^\n)\]}%b]*+%b" % (delimiter.encode(), delimiter.encode())
+    return _has_any(text, start, {sign: re.escape(sign) + up_to_a_gap for sign in (b"(", b"[", b"{")})
 
 
 def _may_have_spaces_in_cells(text: bytes, start: int, delimiter: str) -> bool:
@@ -102,31 +121,54 @@ def _stripped(column: NDArray[Any]) -> NDArray[Any]:
 
 
 def _kind(cells: Cells, may_be_decimal: bool, has_padded_numbers: bool) -> str:
-    """The kinds of NumPy array that may stand for a column."""
+    """The kinds of NumPy array that may stand for a column. NumPy is asked for the first."""
     if may_be_decimal and all(map(_PLAIN_NUMBER.fullmatch, cells)):
-        return "if"
+        return "fi"
     return "i" if not has_padded_numbers and all(map(_WHOLE_NUMBER.fullmatch, cells)) else "O"
 
 
-def _parse(text: bytes, start: int, delimiter: str, kinds: list[str]) -> list[NDArray[Any]] | None:
+def _parse_by_numpy(text: bytes, start: int, delimiter: str, kinds: list[str]) -> list[NDArray[Any]] | None:
+    body = text[start:].decode()
+    if '"' in body:
+        return None
+    # Beyond ASCII, NumPy splits at a no-break space too, and takes some letters for digits.
+    if not body.isascii() and (delimiter == SPACES or "i" in kinds):
+        return None
+    types = np.dtype([("", _TYPES[kind[0]]) for kind in kinds])
+    separator = None if delimiter == SPACES else delimiter
+    try:
+        # Older releases only warn when they cut a fraction down to a whole number.
+        with warnings.catch_warnings(action="error"):
+            rows = np.loadtxt(body.split("\n"), types, comments=None, delimiter=separator, ndmin=1)
+    except (ValueError, Warning):
+        return None
+    return [rows[name] for name in types.names or ()]
+
+
+def _parse_by_pandas(text: bytes, start: int, delimiter: str, kinds: list[str]) -> list[NDArray[Any]] | None:
+    """Passing over spaces takes pandas half as long again, so it is asked to only where there may be some."""
+    if delimiter != SPACES:
+        return _read_csv(text, start, kinds, sep=delimiter, skipinitialspace=text.find(b" ", start) >= 0)
+    if "O" not in kinds and (first_row := _SINGLE_GAPS.match(text, start)):
+        columns = _read_csv(text, start, kinds, sep=first_row[1].decode())
+        # A wider gap further on makes an empty cell, which is no number.
+        if columns and all(column.dtype != object for column in columns):
+            return columns
+    return _read_csv(text, start, kinds, sep=r"\s+")
+
+
+def _read_csv(text: bytes, start: int, kinds: list[str], **options: Any) -> list[NDArray[Any]] | None:
     import pandas as pd
 
     # Older releases lose digits unless they are told not to.
-    rounding = {"float_precision": "round_trip"} if np.lib.NumpyVersion(pd.__version__) < "3.1.0" else {}
+    if np.lib.NumpyVersion(pd.__version__) < "3.1.0":
+        options["float_precision"] = "round_trip"
     stream = io.BytesIO(text)
     stream.seek(start)
+    texts = {column: object for column, kind in enumerate(kinds) if kind == "O"}
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                stream,
-                sep=r"\s+" if delimiter == SPACES else delimiter,
-                engine="c",
-                header=None,
-                dtype={column: object for column, kind in enumerate(kinds) if kind == "O"},
-                na_filter=False,
-                skipinitialspace=True,
-                **rounding,
-            )
+            frame = pd.read_csv(stream, engine="c", header=None, dtype=texts, na_filter=False, **options)
     except (ValueError, OverflowError):
         return None
     return [frame[column].to_numpy() for column in frame] if frame.shape[1] == len(kinds) else None

@@ -14,7 +14,6 @@ _DELIMITERS = "\t;,|"
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t\n])|([#%]\s.*)|([^ \t\n]+)')
 _OPENING_BRACE = re.compile(r" \{")
 _CHARACTERS_SAMPLED = 2**16
-_NEEDS_CARE = re.compile(r'["{#%]')
 # Brackets, to two levels. A colon before one makes it a face.
 _BRACKETED = re.compile(r"(?<![:;])[(\[{](?:[^()\[\]{}]++|[(\[{][^()\[\]{}]*+[)\]}])*+[)\]}]")
 _ENCLOSED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"(?![^\s,;|])')
@@ -31,18 +30,24 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def hold_brackets(line: str, delimiter: str) -> str:
     """The line with a zero byte, which no text has, for each delimiter in brackets."""
+    if not (_has_brackets(line) and delimiter in " ,;"):
+        return line
 
     def held(found: re.Match[str]) -> str:
         # Brackets that stand in two quoted cells are no pair.
         return found[0] if '"' in found[0] and found[0][0] != "{" else found[0].replace(delimiter, "\0")
 
-    has_brackets = "(" in line or "[" in line or "{" in line
-    return _BRACKETED.sub(held, line) if has_brackets and delimiter in " ,;" else line
+    return _BRACKETED.sub(held, line)
+
+
+def _has_brackets(line: str) -> bool:
+    return "(" in line or "[" in line or "{" in line
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
-        if line.isascii() and not _NEEDS_CARE.search(line):
+        # On a long line, a search for each character is ten times faster than one pattern.
+        if line.isascii() and not ('"' in line or "{" in line or "#" in line or "%" in line):
             return line.split()
         line, attributes = _without_attributes(line)
         words = _WORD.findall(line)
@@ -80,15 +85,26 @@ def likeliest_delimiter(lines: list[str], file: InputFile) -> str:
 
 
 def _without_enclosed_text(line: str) -> str:
-    line, attributes = _without_attributes(line.strip(" \n"))
+    line = line.strip(" \n")
+    if '"' not in line and not _has_brackets(line):
+        return line
+    line, attributes = _without_attributes(line)
     return _BRACKETED.sub("()", _ENCLOSED.sub('""', line)) + ' ""' * bool(attributes)
 
 
 def _agreement(lines: list[str], delimiter: str) -> float:
     """The number of lines that the delimiter splits, and a little more if it splits them alike."""
-    widths = Counter(len(split(line, delimiter)) for line in lines if delimiter in line.strip())
+    widths = Counter(
+        _width(line, delimiter) for line in lines if delimiter in line and delimiter in line.strip()
+    )
     del widths[1]
     return widths.total() + max(widths.values(), default=0) / (len(lines) + 1)
+
+
+def _width(line: str, delimiter: str) -> int:
+    if '"' in line or _has_brackets(line):
+        return len(split(line, delimiter))
+    return line.count(delimiter) + 1
 
 
 def _is_aligned_by_hand(lines: list[str]) -> bool:

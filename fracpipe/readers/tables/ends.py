@@ -62,9 +62,10 @@ def rival_ends(heading: Heading, ends: Ends, cells: list[Cells], edges: Edges) -
 
     The true ends share labels, unless the graph is bipartite.
     """
-    columns = [column for column in range(len(cells))[:_COLUMNS_COMPARED] if _may_hold_nodes(heading, column)]
-    if not set(columns) - set(ends):
+    compared = range(min(len(cells), _COLUMNS_COMPARED))
+    if not any(_may_hold_nodes(heading, column) for column in compared if column not in ends):
         return None
+    columns = [column for column in compared if _may_hold_nodes(heading, column)]
     is_source, is_target = (
         np.bincount(rows, minlength=len(edges.labels)) > 0 for rows in (edges.sources, edges.targets)
     )
@@ -95,9 +96,12 @@ def rival_ends(heading: Heading, ends: Ends, cells: list[Cells], edges: Edges) -
 
 def _is_index_or_weight(heading: Heading, column: int) -> bool:
     name = heading.names[column]
-    stands_before_words = not (heading.is_numeric(column + 1) or heading.is_numeric(column + 2))
-    is_index = is_no_weight(name) and heading.counts_rows(column) and stands_before_words
-    return not name or is_index or (heading.is_numeric(column) and weight_among([name])[0] is not None)
+    if not name or (weight_among([name])[0] is not None and heading.is_numeric(column)):
+        return True
+    if not (is_no_weight(name) and heading.counts_rows(column)):
+        return False
+    # An index stands before words.
+    return not (heading.is_numeric(column + 1) or heading.is_numeric(column + 2))
 
 
 def _may_hold_nodes(heading: Heading, column: int) -> bool:

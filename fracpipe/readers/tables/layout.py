@@ -4,7 +4,9 @@ The table is cut in each of the four ways. `Cut.fit` ranks them, and `_outweighs
 the reading as an edge list.
 """
 
+from collections import Counter
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,7 @@ from fracpipe.graph.totals import without_total
 from fracpipe.graph.weights import weight_name
 from fracpipe.readers.input_file import InputFile
 from fracpipe.readers.names import end_columns, stem_of_pair
-from fracpipe.readers.numbers import MISSING, is_number, is_value, to_number
+from fracpipe.readers.numbers import MISSING, are_values, is_number, is_value, to_number
 from fracpipe.readers.tables.heading import HEADER_OR_NOT, title_count
 from fracpipe.readers.tables.table import HEAD_ROWS, Row, Table, without_margin
 
@@ -51,8 +53,8 @@ class Cut:
     def block(self) -> NDArray[np.float64]:
         """The upper left values, with 0 for what is no number."""
         side = min(self.size, _BLOCK)
-        values = [_value(self._cell(row, column)) for row in range(side) for column in range(side)]
-        return np.nan_to_num(np.reshape(values, (side, side)), posinf=0, neginf=0)
+        values = _values([self._cell(row, column) for row in range(side) for column in range(side)])
+        return np.where(np.isfinite(values), values, 0).reshape(side, side)
 
     @cached_property
     def diagonal(self) -> list[str]:
@@ -75,26 +77,35 @@ class Cut:
         """Whether the values have a pattern that the columns of an edge list have only by chance."""
         if not self.is_square:
             return False
-        is_triangular = not (np.triu(self.block, 1).any() and np.tril(self.block, -1).any())
         return (
-            all(cell.lower() in MISSING or _value(cell) == 0 for cell in self.diagonal)
+            all(cell.lower() in MISSING or _value(cell) == 0 for cell in set(self.diagonal))
             or self.holds_rates
-            or (self.size == _WIDEST_UNNAMED_EDGE_LIST and is_triangular and not (self.above and self.beside))
+            or (
+                self.size == _WIDEST_UNNAMED_EDGE_LIST
+                and self.is_triangular
+                and not (self.above and self.beside)
+            )
             or (self.size > 3 and not self.beside and self.above == list(map(str, range(self.size))))
         )
 
     @property
+    def is_triangular(self) -> bool:
+        return not (np.triu(self.block, 1).any() and np.tril(self.block, -1).any())
+
+    @property
     def holds_rates(self) -> bool:
         """The rows of a generator or a Laplacian sum to 0, or else its columns do."""
+        if self.size > _BLOCK:
+            return False
         sums_to_zero = any(np.allclose(self.block.sum(axis), 0) for axis in (0, 1))
         signs = np.sign(self.block) * (1 - 2 * np.eye(len(self.block)))
-        return bool(self.size <= _BLOCK and sums_to_zero and np.ptp(signs) < 2 and signs.any())
+        return bool(sums_to_zero and np.ptp(signs) < 2 and signs.any())
 
     @cached_property
     def ends(self) -> NDArray[np.float64]:
         """The first two values of the first rows, which an edge list would have for nodes."""
         rows = range(min(self.size, HEAD_ROWS))
-        return np.array([[_value(self._cell(row, column)) for column in (0, 1)] for row in rows])
+        return _values([self._cell(row, column) for row in rows for column in (0, 1)]).reshape(-1, 2)
 
     @cached_property
     def has_fractional_ends(self) -> bool:
@@ -122,15 +133,15 @@ class Cut:
 
     def fit(self) -> tuple[bool, ...]:
         """The evidence for this cut, weightiest first."""
-        has_words = not all(map(is_value, self.above)) or _are_mostly_words(self.beside)
+        has_words = not are_values(self.above) or _are_mostly_words(self.beside)
         has_both, corner = self.has_header and self.has_row_labels, self.top[0]
         # Numbers on one side alone may as well be the values of a matrix that is not square.
         are_labels = has_words or self.has_header == self.has_row_labels or self.has_matrix_shape
-        are_labels |= self.is_wide and _are_rising_ids(self.above or self.beside)
+        are_labels = are_labels or (self.is_wide and _are_rising_ids(self.above or self.beside))
         return (
             self.has_labels_twice and (self.lacks_corner or not is_number(corner)),
             # Words are no values.
-            self.has_header or all(map(is_value, self.top[1:])),
+            self.has_header or are_values(self.top[1:]),
             self.has_row_labels or not _are_mostly_words([row.cells[0] for row in self.body]),
             self.is_square and are_labels and (self.has_header or self.has_row_labels or is_value(corner)),
             # A header leaves room above the labels of the rows.
@@ -204,12 +215,12 @@ def _outweighs_edges(file: InputFile, cut: Cut, rows: list[Row]) -> bool:
 def _is_a_misshapen_matrix(cut: Cut) -> bool:
     """Whether a table that is no plain square is no edge list either, so that it is refused as a matrix."""
     top = cut.top
-    if top[0] and not is_value(top[0]) and all(map(is_value, top[1:])):
+    if top[0] and not is_value(top[0]) and are_values(top[1:]):
         return len(top) > _WIDEST_UNNAMED_EDGE_LIST + 1
     if cut.above or cut.beside:
         names_rows = not top[0] or sum(label in top for label in cut.beside) > 1
         is_named = bool(end_columns(top) or weight_name(top))
-        return len(top) > 2 and names_rows and not is_named and not all(map(is_value, cut.beside))
+        return len(top) > 2 and names_rows and not is_named and not are_values(cut.beside)
     if cut.is_wide:
         repeats_ends = 2 * len(np.unique(cut.ends, axis=0)) < len(cut.ends)
         return (
@@ -223,12 +234,12 @@ def _bare_or_labelled(file: InputFile, bare: Cut, labelled: Cut) -> Cut | None:
     corner, ids = bare.top[0], labelled.above
     if labelled.lacks_corner or not (labelled.has_labels_twice and labelled.is_square):
         return None
-    if not all(map(is_value, bare.top)):
+    if not are_values(bare.top):
         return None
     # A corner that is no number and unlike the diagonal can only be the corner of labels.
     if not is_number(corner) and set(labelled.diagonal) != {corner}:
         return labelled
-    numbers = np.array(list(map(_value, ids)))
+    numbers = _values(ids)
     if not ((numbers >= 0) & (numbers == numbers.round())).all() or (corner and len(ids) < 3):
         return bare
     block = labelled.block
@@ -292,7 +303,7 @@ def _with_labels_first(rows: list[Row]) -> list[Row]:
     top = rows[0].cells + [""] * (len(body[0].cells) - len(rows[0].cells))
     for column in {1, len(top) - 1}:
         beside = ["".join(cells[column : column + 1]) for _, cells in body]
-        if not all(map(is_value, beside)) and top[column] not in beside and _repeat(beside, top, 0):
+        if not are_values(beside) and top[column] not in beside and _repeat(beside, top, 0):
             # An index column without a name is neither labels nor values.
             first = 0 if top[0] else 1
             padded = [Row(rows[0].line, top), *body]
@@ -313,6 +324,8 @@ def _repeat(beside: list[str], above: list[str], width: int) -> bool:
 
 def _names_an_edge_list(top: list[str]) -> bool:
     """Names such as w, or node1 and node2 among others, may as well be a matrix's labels."""
+    if are_values(top):
+        return False
     ends = end_columns(top)
     has_plain_ends = ends is not None and (len(top) == 2 or not stem_of_pair(top[ends[0]], top[ends[1]]))
     return has_plain_ends or len(weight_name(top) or "") > 2
@@ -320,16 +333,21 @@ def _names_an_edge_list(top: list[str]) -> bool:
 
 def _are_numbers(rows: list[Row]) -> bool:
     """Behind the first column."""
-    return all(is_value(cell) for row in rows[:HEAD_ROWS] for cell in row.cells[1:_BLOCK])
+    return are_values(chain.from_iterable(row.cells[1:_BLOCK] for row in rows[:HEAD_ROWS]))
 
 
 def _are_rising_ids(cells: list[str]) -> bool:
-    numbers = np.array(list(map(_value, cells)))
+    numbers = _values(cells)
     return bool(np.isfinite(numbers).all() and (numbers % 1 == 0).all() and (np.diff(numbers) > 0).all())
 
 
 def _are_mostly_words(cells: list[str]) -> bool:
-    return 2 * sum(not is_value(cell) for cell in cells) > len(cells)
+    return 2 * sum(count for cell, count in Counter(cells).items() if not is_value(cell)) > len(cells)
+
+
+def _values(cells: list[str]) -> NDArray[np.float64]:
+    values = {cell: _value(cell) for cell in set(cells)}
+    return np.array([values[cell] for cell in cells])
 
 
 def _value(cell: str) -> float:

@@ -80,7 +80,7 @@ def as_typed(value: object) -> str:
 
 def trimmed(cells: Iterable[str]) -> list[str]:
     """The cells without spaces around them, and without the empty ones at the end."""
-    kept = [cell.strip() for cell in cells]
+    kept = list(map(str.strip, cells))
     while kept and not kept[-1]:
         kept.pop()
     return kept
@@ -88,5 +88,7 @@ def trimmed(cells: Iterable[str]) -> list[str]:
 
 def without_margin(rows: list[Row]) -> list[Row]:
     """The rows without the columns at the left that are empty in all of them."""
+    if any(row.cells[0] for row in rows):
+        return rows
     margin = min((next(column for column, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
     return [Row(line, cells[margin:]) for line, cells in rows] if margin else rows

@@ -23,7 +23,6 @@ from fracpipe.readers.tables.table import HEAD_ROWS, Columns, Row, Table, trimme
 
 _COMMENT = re.compile(r"\s*([#%](\s|$|[#%!=*-])|//\s)")
 _DELIMITER_NAMES = {"\t": "tab", SPACES: "spaces"}
-_SMALLEST_BULK_READ = 2**20
 # The headers that the commands write, and a first row that ends in a float as Python prints it.
 _OWN_OUTPUT = re.compile(
     rb"(source[,\t]target[,\t]weight(?P<directed>[,\t]directed)?|node[,\t](time|(\w+[,\t])?alpha[,\t].*))\n"
@@ -73,6 +72,8 @@ class TextTable(Table):
                 yield Row(number, cells)
 
     def commented_header(self) -> list[str] | None:
+        if not self.comments:
+            return None
         rows = self._sampled_rows
         width = max(map(len, rows), default=0)
         nodes = {cell for row in rows for cell in row[:2]}
@@ -102,9 +103,13 @@ class TextTable(Table):
 
     def columns(self, first_line: int, width: int, *, labels: Collection[int] = ()) -> Columns:
         text = self.file.text
-        if len(text) < _SMALLEST_BULK_READ:
+        # The rows that the layout was worked out from have been split already.
+        first_rows = [row for row in self.head if row.line >= first_line]
+        if len(self.head) < HEAD_ROWS:
+            return self.gather(first_rows, width)
+        if not first_rows:
             return super().columns(first_line, width)
-        sample = self.gather(islice(self.rows(first_line), HEAD_ROWS), width).cells
+        sample = self.gather(first_rows, width).cells
         decimals = [
             column
             for column, cells in enumerate(sample)
