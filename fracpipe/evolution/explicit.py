@@ -4,13 +4,11 @@ The coefficients are SciPy's. Its own solver spends more on copies than on produ
 tolerances on the way: docs/methods/evolution.md has what that costs.
 """
 
-import math
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.integrate import DOP853
 
-from fracpipe.evolution.model import Limits, Model
+from fracpipe.evolution.model import Limits, Model, shortest_step
 from fracpipe.linalg.arrays import TINY, Array
 from fracpipe.linalg.work import count
 
@@ -23,35 +21,41 @@ _EMBEDDED = np.array([DOP853.E5, DOP853.E3])
 
 # A step's estimate is nearer to its true error than that of an implicit step. With this fraction of their
 # tolerance, two runs are enough on `python -m benchmarks.models`.
-_FRACTION = 1 / 8
+_FRACTION_OF_THE_TOLERANCE = 1 / 8
 # Explicit steps are stable up to about 6 over the fastest rate. Implicit ones are the cheaper if they could
 # span more than this over that rate. `python -m benchmarks.models` has graphs on either side.
 _MOST_STIFFNESS = 1000
 _GROWTH_IN_AN_IMPLICIT_STEP = 5  # in e-folds, roughly
-# At a tolerance of 1, a step would resolve a mode that changes by so many e-folds. The order gives the rest.
+# At a tolerance of 1, a step would resolve a change by this many e-folds. The order gives the rest.
 _E_FOLDS = 6
-_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 10  # margins on the next step's length
+# The usual margins on the next step's length, which SciPy's solver has too.
+_SAFETY = 0.9
+_MOST_SHRINKING = 0.2
+_MOST_GROWTH = 10
 
 
 def is_stiff(model: Model, losses: Array, growth: float, span: float) -> bool:
     """Whether explicit steps would be far shorter for their stability than for their accuracy."""
     fastest = model.fastest_diffusion + abs(losses).sum(axis=1).max()
-    return bool(fastest > _MOST_STIFFNESS * max(1 / span, growth / _GROWTH_IN_AN_IMPLICIT_STEP))
+    implicit_steps_per_time = max(1 / span, growth / _GROWTH_IN_AN_IMPLICIT_STEP)
+    return bool(fastest > _MOST_STIFFNESS * implicit_steps_per_time)
 
 
 def diffusion_as_a_matrix(model: Model) -> sp.csr_array:
-    """For flattened states, at alpha = 1."""
+    """The diffusion's term at alpha = 1, as one sparse matrix for flattened states."""
     laplacian = model.engine.laplacian
     edges = laplacian.outflow if laplacian.backward else laplacian.inflow
     matrix = sp.csr_array(sp.diags_array(laplacian.degree) - edges)
     if laplacian.root is not None:
         matrix.data *= laplacian.root[matrix.indices] / laplacian.root.repeat(np.diff(matrix.indptr))
     blocks = [matrix * (rate * laplacian.scale) for rate in model.diffusivity]
-    return blocks[0] if len(blocks) == 1 else sp.block_diag(blocks, format="csr")
+    if len(blocks) == 1:
+        return blocks[0]
+    return sp.block_diag(blocks, format="csr")
 
 
 class Explicit:
-    """With the interface of `Radau`."""
+    """Steps from the state `u` at the time `t`. Its methods are those of `Radau`, which describes them."""
 
     name = "DOP853"
 
@@ -64,7 +68,8 @@ class Explicit:
         self._rows = np.empty((1 + len(_NODES), u.size))
         self._slopes = self._rows[1:]
         self._began = t
-        self._next = self._end = 0.0
+        self._next_length = 0.0
+        self._end = 0.0
 
     @staticmethod
     def e_folds(tolerance: float) -> float:
@@ -78,16 +83,18 @@ class Explicit:
         else:  # After a break, the slope is another.
             self._find_slope(self.t, self.u, 0)
             self._end = limits.end
-        left, shortest = limits.end - self.t, 8 * math.ulp(self.t)
-        h = max(self._next or self._first_step(limits), shortest)
+        left = limits.end - self.t
+        shortest = shortest_step(self.t)
+        h = max(self._next_length or self._first_step(limits), shortest)
         most_growth = _MOST_GROWTH
-        while (h := min(h, limits.longest, left)) >= min(shortest, left):
+        h = min(h, limits.longest, left)
+        while h >= min(shortest, left):
             u = self._stages(h, range(1, _END + 1))
             error = self._error(h, u, limits)
-            factor = min(max(_MOST_SHRINKING, _SAFETY / (error + TINY) ** (1 / _ORDER)), most_growth)
+            ideal = _SAFETY / (error + TINY) ** (1 / _ORDER)
+            factor = min(max(_MOST_SHRINKING, ideal), most_growth)
             if error <= 1:
-                self._next = max(h * factor, self._next) if h == left else h * factor
-                self.t = limits.end if h == left else self.t + h
+                self.t, self._next_length = limits.after(self.t, h, h * factor, self._next_length)
                 self.u = u
                 return True
             h *= factor
@@ -107,9 +114,11 @@ class Explicit:
         terms = np.vstack([whole, first - whole, 2 * whole - first - last, DOP853.D])
         x = (times[:, None] - self._began) / h
         factors = np.cumprod(np.where(np.arange(len(terms)) % 2, 1 - x, x), axis=1)
-        return (self._rows[0] + (h * factors @ terms) @ self._slopes).reshape(-1, *self.u.shape)
+        states = self._rows[0] + (h * factors @ terms) @ self._slopes
+        return states.reshape(-1, *self.u.shape)
 
     def _first_step(self, limits: Limits) -> float:
+        """A length that resolves both the fastest diffusion and the present rate of change."""
         slopes = self._model.norms(self._slopes[0].reshape(self.u.shape))
         rate = np.max(slopes / limits.sizes, where=limits.sizes > 0, initial=self._model.fastest_diffusion)
         return self.e_folds(limits.tolerance) / max(float(rate), 1 / limits.end)
@@ -131,9 +140,15 @@ class Explicit:
         return (self._diffusion @ u.ravel()).reshape(u.shape)
 
     def _error(self, h: float, u: Array, limits: Limits) -> float:
-        """Over what is allowed. It combines the embedded orders 5 and 3, as the same book's Section II.10."""
-        fifth, third = self._model.norms((h * _EMBEDDED @ self._slopes[: _END + 1]).reshape(2, *u.shape))
+        """The step's error over what is allowed.
+
+        It combines the embedded orders 5 and 3, as in Hairer, Norsett and Wanner's Section II.10.
+        """
+        differences = h * _EMBEDDED @ self._slopes[: _END + 1]
+        fifth, third = self._model.norms(differences.reshape(2, *u.shape))
         errors = fifth * (fifth / (np.hypot(fifth, third / 10) + TINY))
-        allowed = _FRACTION * limits.tolerance * np.maximum(limits.sizes, self._model.norms(u))
+        allowed = (
+            _FRACTION_OF_THE_TOLERANCE * limits.tolerance * np.maximum(limits.sizes, self._model.norms(u))
+        )
         # An empty species has no tolerance, but it must stay finite.
         return float(np.where(limits.sizes > 0, errors / allowed, 0 * errors).max())

@@ -1,4 +1,8 @@
-"""Modes that grow while they are too small for a step's error estimate to see them."""
+"""Modes that grow while they are too small for a step's error estimate to see them.
+
+An implicit step damps a growing mode that it does not resolve, so steps must be limited by the rate of growth
+itself. Growth is counted in *e-folds*: factors of e.
+"""
 
 import math
 
@@ -7,7 +11,7 @@ import numpy as np
 from fracpipe.evolution.model import Model
 from fracpipe.linalg.arrays import TINY, Array
 
-# After so many e-folds, a mode has risen from the rounding of a double to the size of the solution.
+# After this many e-folds, a mode has risen from the rounding of a double to the size of the solution.
 _E_FOLDS_TO_EMERGE = 40
 # Implicit steps cannot resolve a value below this fraction of its species' norm.
 _FAINT = 1e-13
@@ -21,7 +25,8 @@ def growth_rate(model: Model, losses: Array) -> float:
     if np.ptp(model.diffusivity) and model.fastest_diffusion:
         # Species that spread at different speeds can be stable at each node, and still form a pattern.
         diffusion = np.diag(model.diffusivity) * (model.fastest_diffusion / model.diffusivity.max())
-        rate = max(rate, _largest_real_part(-losses.mean(axis=2) - _MODES_TRIED[:, None, None] * diffusion))
+        jacobians = -losses.mean(axis=2) - _MODES_TRIED[:, None, None] * diffusion
+        rate = max(rate, _largest_real_part(jacobians))
     return rate
 
 
@@ -66,14 +71,18 @@ class HiddenGrowth:
         return rate * _E_FOLDS_TO_EMERGE / max(self._e_folds, _E_FOLDS_TO_EMERGE)
 
     def note_step(self, e_folds: float, before: Array, after: Array, *, implicit: bool) -> None:
-        """`before` and `after` are the species' norms."""
-        seen = math.log(float(np.max(after / (before + TINY), where=before > 0, initial=1)) + TINY)
+        """Count a step in which a mode could grow by `e_folds`. `before` and `after` are the species' norms.
+
+        What the solution itself has grown by is no gain on it, and is taken off.
+        """
+        factor = np.max(after / (before + TINY), where=before > 0, initial=1)
+        seen = math.log(float(factor) + TINY)
         self._e_folds = max(self._e_folds + e_folds - seen, 0)
         if implicit:
             self.most_e_folds = max(self.most_e_folds, self._e_folds)
 
     def note_faint_values(self, h: float, u: Array, sizes: Array, losses: Array) -> None:
-        """After an implicit step of the length h."""
+        """After an implicit step of the length h: add up the growth of values that it cannot resolve."""
         faint = (abs(u) < _FAINT * sizes[:, None]) & (u != 0)
         if not faint.any():
             self._while_faint = 0.0

@@ -18,18 +18,33 @@ _DIFFERENCE = EPSILON**0.5  # The relative step of a forward difference, which b
 
 
 class Limits(NamedTuple):
-    """On one step. It goes no further than `end`, and is no longer than `longest`.
-
-    Its errors are relative to the species' `sizes`. A species of size 0 is empty, and need not be followed.
-    The `losses` are those at its start, for an implicit step.
-    """
+    """What one step must keep to."""
 
     end: float
+    """The time that it must not pass."""
     longest: float
     sizes: Array
+    """By species: what errors are relative to. A species of size 0 is empty, and need not be followed."""
     tolerance: float
     residual_tolerance: float
+    """For what an implicit step leaves out of its basis."""
     losses: Array
+    """`Model.losses` at the step's start, for an implicit step."""
+
+    def after(self, t: float, h: float, suggested: float, planned: float) -> tuple[float, float]:
+        """The time after a step of the length h from t, and the length to try next.
+
+        That is the one `suggested` by the step's error. But a step that was cut short to land on the `end`
+        says little, so the length that was `planned` for it still stands.
+        """
+        if h == self.end - t:
+            return self.end, max(suggested, planned)
+        return t + h, suggested
+
+
+def shortest_step(t: float) -> float:
+    """A shorter step from t would be lost in the rounding of its stages' times."""
+    return 8 * math.ulp(t)
 
 
 @dataclass(frozen=True)
@@ -52,20 +67,24 @@ class Model:
 
     @cached_property
     def fastest_diffusion(self) -> float:
+        """About the norm of the diffusion's term, which is the rate of its fastest mode."""
         return 2 * float(self.degrees.max())
 
     @cached_property
-    def _linear_terms(self) -> bool:
+    def _has_linear_terms(self) -> bool:
         return bool(self.decay.any() or self.source.any())
 
     def norms(self, states: Array) -> Array:
         """Along the last axis: the 1-norm, or the maximum norm if the model runs backward."""
-        return abs(states).max(axis=-1) if self.engine.laplacian.norm.maximum else abs(states).sum(axis=-1)
+        if self.engine.laplacian.norm.maximum:
+            return abs(states).max(axis=-1)
+        return abs(states).sum(axis=-1)
 
     def slope(self, t: float, u: Array, outflow: Array, out: Array | None = None) -> Array:
         """u', given what the diffusion takes from each node."""
-        slope = np.subtract(self.reaction(t, u) if self.reaction else 0.0, outflow, out=out)
-        if self._linear_terms:
+        reaction = self.reaction(t, u) if self.reaction else 0.0
+        slope = np.subtract(reaction, outflow, out=out)
+        if self._has_linear_terms:
             slope += self.source - self.decay * u
         if len(self.held):
             slope[:, self.held] = 0
@@ -80,8 +99,13 @@ class Model:
         if self.reaction:
             base = self.reaction(t, u).copy()
             for species, row in enumerate(u):
+                # An empty species takes its scale from the others.
+                scale = abs(row).max() or abs(u).max() or 1
+                step = _DIFFERENCE * scale + TINY
                 varied = u.copy()
-                varied[species] += (step := _DIFFERENCE * (abs(row).max() or abs(u).max() or 1) + TINY)
+                varied[species] += step
                 losses[:, species] -= (self.reaction(t, varied) - base) / step
         losses[..., self.held] = 0
-        return losses if math.isfinite(losses.sum()) else np.nan_to_num(losses, posinf=0, neginf=0)
+        if math.isfinite(losses.sum()):
+            return losses
+        return np.nan_to_num(losses, posinf=0, neginf=0)

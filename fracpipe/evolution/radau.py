@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fracpipe.evolution.diffusion import Linear
-from fracpipe.evolution.model import Limits
+from fracpipe.evolution.model import Limits, shortest_step
 from fracpipe.evolution.subspace import Subspace, principal_directions
 from fracpipe.linalg.arrays import TINY, Array
 
@@ -28,27 +28,38 @@ def _lagrange(points: Array, nodes: Array = _NODES, derivative: int = 0) -> Arra
 
 
 # The slopes of the collocation polynomial at the nodes, and at 0, from its values at the nodes.
-_SLOPES, _FIRST_SLOPE = _lagrange(_NODES, derivative=1), _lagrange(np.zeros(1), derivative=1)[0]
+_SLOPES = _lagrange(_NODES, derivative=1)
+_FIRST_SLOPE = _lagrange(np.zeros(1), derivative=1)[0]
+# The weights of the Radau quadrature, which are the last row of the method's Butcher matrix.
 _WEIGHTS = np.linalg.inv(_SLOPES)[-1]
-# That matrix parts Newton's system into one for each eigenvalue. One of a conjugate pair stands for both.
-_POLES, _TO_STAGES = np.linalg.eig(_SLOPES)
-_UPPER = _POLES.imag >= 0
-_TO_POLES, _TO_STAGES = np.linalg.inv(_TO_STAGES)[_UPPER], (_TO_STAGES * (1 + (_POLES.imag > 0)))[:, _UPPER]
-_POLES, _TYPICAL_POLE = _POLES[_UPPER], float(abs(_POLES).mean())
+# The eigenvectors of `_SLOPES` part Newton's system into one for each eigenvalue, or pole. One pole of a
+# conjugate pair stands for both, and so counts twice on the way back to the stages.
+_ALL_POLES, _EIGENVECTORS = np.linalg.eig(_SLOPES)
+_UPPER = _ALL_POLES.imag >= 0
+_POLES = _ALL_POLES[_UPPER]
+_TO_POLES = np.linalg.inv(_EIGENVECTORS)[_UPPER]
+_TO_STAGES = (_EIGENVECTORS * (1 + (_ALL_POLES.imag > 0)))[:, _UPPER]
+# One preconditioner serves all poles.
+_TYPICAL_POLE = float(abs(_ALL_POLES).mean())
 
 # The rest are margins and limits, which affect the speed. The error is judged by comparing whole runs.
-_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.85, 0.2, 4
+# The first three are on the next step's length.
+_SAFETY = 0.85
+_MOST_SHRINKING = 0.2
+_MOST_GROWTH = 4
 _FIRST_STEP = 1  # of the time in which u would change by its own size
-# At a tolerance of 1, a step would resolve a mode that grows by so many e-folds. At 1e-6 they are 3, which
+# At a tolerance of 1, a step would resolve a mode that grows by this many e-folds. At 1e-6 they are 3, which
 # the stability function, a Pade approximant of exp, misses by 5e-8.
 _E_FOLDS = 8
-_MOST_ITERATIONS, _SLOWEST_CONTRACTION = 100, 0.8
+# Newton's method is given up after this many iterations, or once a correction is not this much smaller.
+_MOST_ITERATIONS = 100
+_SLOWEST_CONTRACTION = 0.8
 _FRACTION_OF_THE_RESIDUAL = 0.3  # of the error that a step may make
 _FRACTION_WITHIN = 0.5  # The basis grows once no more than this fraction of the residual lies within it.
 # Several directions share each solve, so it takes even those that later steps will need: down to this
 # fraction of the error that is allowed.
 _SHORTEST = 1e-3
-# The diffusion of u is followed by sums, and is computed anew when u has travelled so many times its size.
+# The diffusion of u is followed by sums, and is computed anew when u has travelled this many times its size.
 _FARTHEST_TRAVEL = 8
 # The next stages are guessed from these of the last. A higher degree would magnify their errors too much.
 _GUESSED_FROM = [1, 3, 4, 6]
@@ -69,11 +80,13 @@ class Radau:
         self._model = subspace.diffusion.model
         self._shape = u.shape
         self._slack = slack
+        # The model's norm is at most this times the 2-norm.
         self._per_length = 1 if self._model.engine.laplacian.norm.maximum else math.sqrt(u.size)
         self._travelled = np.full(len(u), math.inf)
-        self._next = self._end = 0.0
+        self._next_length = 0.0
+        self._end = 0.0
         # The last step's length, and the coefficients of its stages less its start.
-        self._last = math.inf
+        self._last_length = math.inf
         self._stages = np.zeros((_STAGES, subspace.size))
 
     @staticmethod
@@ -82,26 +95,28 @@ class Radau:
         return float(_E_FOLDS * tolerance ** (1 / (2 * _STAGES)))
 
     def step(self, limits: Limits) -> bool:
-        """Returns False if no step succeeds."""
+        """Take one step, shortening it until its error is small enough. Returns False if none succeeds."""
         size = self._prepare(limits)
         losses = self._subspace.linearize(limits.losses)
         slope = self._slope(self.t, self._start, self._start_outflow)
         unit = _FRACTION_OF_THE_RESIDUAL * limits.residual_tolerance * size
-        h = self._next or _FIRST_STEP * size / (self._largest(slope) + TINY)
+        h = self._next_length or _FIRST_STEP * size / (self._largest(slope) + TINY)
         left = limits.end - self.t
-        shortest = 8 * math.ulp(self.t)
-        h = max(h, shortest)
-        while (h := min(h, limits.longest, left)) >= min(shortest, left):
+        shortest = shortest_step(self.t)
+        h = min(max(h, shortest), limits.longest, left)
+        while h >= min(shortest, left):
+            # The preconditioner is made only if the basis has to grow.
             inverse = cache(partial(self._subspace.diffusion.inverse, losses, _TYPICAL_POLE / h))
             stages = self._collocate(h, unit, inverse)
             if stages is None:
                 h *= _MOST_SHRINKING
                 continue
-            error = self._largest(self._error(h, stages, slope)) / (limits.tolerance * size * self._slack)
-            factor = min(max(_MOST_SHRINKING, _SAFETY / (error + TINY) ** (1 / (_STAGES + 1))), _MOST_GROWTH)
+            allowed = limits.tolerance * size * self._slack
+            error = self._largest(self._error(h, stages, slope)) / allowed
+            ideal = _SAFETY / (error + TINY) ** (1 / (_STAGES + 1))
+            factor = min(max(_MOST_SHRINKING, ideal), _MOST_GROWTH)
             if error <= 1:
-                self._next = max(h * factor, self._next) if h == left else h * factor
-                self.t = limits.end if h == left else self.t + h
+                self.t, self._next_length = limits.after(self.t, h, h * factor, self._next_length)
                 self._accept(h, stages)
                 return True
             h *= factor
@@ -113,7 +128,7 @@ class Radau:
 
     def between(self, times: Array) -> Array:
         """A state for each of these times within the last step."""
-        weights = _lagrange(1 + (times - self.t) / self._last)
+        weights = _lagrange(1 + (times - self.t) / self._last_length)
         moves = self._subspace.combined(weights @ self._stages - self._stages[-1])
         return self.u + self._subspace.states(moves)
 
@@ -134,7 +149,7 @@ class Radau:
         return size
 
     def _largest(self, row: Array) -> float:
-        """Of its species' norms."""
+        """The largest of its species' norms."""
         return float(self._model.norms(row.reshape(self._shape)).max())
 
     def _slope(self, t: float, row: Array, outflow: Array) -> Array:
@@ -147,26 +162,35 @@ class Radau:
         self.u = self.u + change
         self._outflow = self._outflow + subspace.states(subspace.combined(stages[-1], images=True))
         self._travelled += self._model.norms(change)
-        self._last = h
+        self._last_length = h
         self._stages = stages
 
     def _error(self, h: float, stages: Array, slope: Array) -> Array:
-        """From the polynomial's defect at the start, where it does not collocate. Stiff modes damp that."""
+        """An estimate of the step's error, from the polynomial's defect at the start.
+
+        That is the one place where it does not collocate. Stiff modes damp a defect, which the solve mimics.
+        """
         subspace = self._subspace
         defect = _FIRST_SLOPE @ stages / h - subspace.coefficients(slope)
         damping = subspace.projected + _STAGES**2 / h * np.eye(len(defect))
         return subspace.combined(np.linalg.solve(damping, defect))
 
     def _collocate(self, h: float, unit: float, inverse: Callable[[], Linear]) -> Array | None:
-        """The stages' coefficients, to within an error of `unit`. None if the iteration does not converge."""
-        subspace, before = self._subspace, math.inf
-        weights = _lagrange(1 + _NODES * h / self._last, _NODES[_GUESSED_FROM])
-        stages = weights @ self._stages[_GUESSED_FROM] - self._stages[-1]
+        """The stages' coefficients, to within an error of `unit`. None if the iteration does not converge.
+
+        Newton's method works within the basis. When most of the residual lies outside, the basis grows.
+        """
+        subspace = self._subspace
+        stages = self._guess(h)
+        last_size = math.inf
         for _ in range(_MOST_ITERATIONS):
+            # The last step's stages are kept too, as the guess for a shorter step if this one fails.
             both = subspace.make_room(2 * _STAGES, np.vstack([stages, self._stages]))
-            stages, self._stages = both[:_STAGES], both[_STAGES:]
+            stages = both[:_STAGES]
+            self._stages = both[_STAGES:]
             residual = self._residual(h, stages, unit)
-            if not math.isfinite(length := np.vdot(residual, residual)):
+            squared_length = np.vdot(residual, residual)
+            if not math.isfinite(squared_length):
                 return None
             if _WEIGHTS @ self._model.norms(residual) <= 1:
                 return stages
@@ -174,18 +198,28 @@ class Radau:
             change = self._newton(h, within)
             # Its 2-norm is at hand, and bounds the model's norm.
             size = self._per_length * math.sqrt(np.square(change).sum(axis=1).max())
-            if size <= 1 or np.square(within).sum() < _FRACTION_WITHIN**2 * length:
+            mostly_outside = np.square(within).sum() < _FRACTION_WITHIN**2 * squared_length
+            if size <= 1 or mostly_outside:
                 if self._grow(h, residual - subspace.combined(within), inverse):
-                    more = (0, 0), (0, subspace.size - stages.shape[1])
-                    stages, self._stages = np.pad(stages, more), np.pad(self._stages, more)
-                    within = np.hstack([within, subspace.coefficients(residual, within.shape[1])])
-                    change, size, before = self._newton(h, within), math.inf, math.inf
-                elif size <= 1:
+                    old_size = stages.shape[1]
+                    padding = (0, 0), (0, subspace.size - old_size)
+                    self._stages = np.pad(self._stages, padding)
+                    within = np.hstack([within, subspace.coefficients(residual, old_size)])
+                    stages = np.pad(stages, padding) - unit * self._newton(h, within)
+                    last_size = math.inf  # In a new basis, the corrections start afresh.
+                    continue
+                if size <= 1:
                     return stages - unit * change
-            if not size <= _SLOWEST_CONTRACTION * before:
+            if not size <= _SLOWEST_CONTRACTION * last_size:
                 return None
-            stages, before = stages - unit * change, size
+            stages = stages - unit * change
+            last_size = size
         return None
+
+    def _guess(self, h: float) -> Array:
+        """The stages' coefficients, by extrapolation from the last step."""
+        weights = _lagrange(1 + _NODES * h / self._last_length, _NODES[_GUESSED_FROM])
+        return weights @ self._stages[_GUESSED_FROM] - self._stages[-1]
 
     def _residual(self, h: float, stages: Array, unit: float) -> Array:
         """By stage: h times the polynomial's slope less the model's, in the `unit`."""
@@ -202,15 +236,19 @@ class Radau:
     def _newton(self, h: float, within: Array) -> Array:
         """The simplified Newton correction in the subspace."""
         matrices = h * self._subspace.projected + _POLES[:, None, None] * np.eye(within.shape[1])
-        return (_TO_STAGES @ np.linalg.solve(matrices, (_TO_POLES @ within)[..., None])[..., 0]).real
+        by_pole = np.linalg.solve(matrices, (_TO_POLES @ within)[..., None])[..., 0]
+        return (_TO_STAGES @ by_pole).real
 
     def _grow(self, h: float, outside: Array, inverse: Callable[[], Linear]) -> bool:
-        """By the errors that the residual outside the basis causes. False if they are small enough."""
+        """Add to the basis the errors that the residual outside it causes. False if they are small enough."""
         directions = principal_directions(np.sqrt(_WEIGHTS)[:, None] * outside)
-        if (sizes := self._model.norms(directions)).sum() <= 1 / 2:
+        sizes = self._model.norms(directions)
+        if sizes.sum() <= 1 / 2:
             return False
         directions = directions[sizes > _SHORTEST]
-        errors = _TYPICAL_POLE / h * inverse()(directions.reshape(-1, *self._shape)).reshape(directions.shape)
+        preconditioned = inverse()(directions.reshape(-1, *self._shape))
+        errors = _TYPICAL_POLE / h * preconditioned.reshape(directions.shape)
         if not self._model.norms(errors).sum() > 1 / 2:
             return False
+        # If a rough preconditioner gives nothing new, the residual itself still does.
         return self._subspace.extend(errors, _SHORTEST) or self._subspace.extend(directions, _SHORTEST)

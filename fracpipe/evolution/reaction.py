@@ -66,7 +66,8 @@ class Reaction:
         """A call's time is moved into this interval, so that a step sees only its own side of a jump."""
 
     def __call__(self, t: float, u: Array) -> Array:
-        return self.at(min(max(t, self.window[0]), self.window[1]), u)
+        earliest, latest = self.window
+        return self.at(min(max(t, earliest), latest), u)
 
     def depends_on_time(self, t: float, u: Array) -> bool:
         """Whether the function reads its first argument in this state, or did in an earlier one."""
@@ -93,6 +94,7 @@ class Reaction:
                 f"at t = {t:g} the reaction returned the shape {values.shape}, but u has {self._shape}"
             )
         values = values.reshape(u.shape[::-1]).T
+        # BLAS's sum is the quickest test that all values are finite.
         if math.isfinite(dasum(values.ravel(order="K"))):
             self.fault = ""
         elif np.isfinite(u).all() and not np.isfinite(values).all():
@@ -105,4 +107,5 @@ class Reaction:
         return values
 
     def _as_given(self, u: Array) -> Array:
+        """A state in the user's shape. It is a copy, since their function may change it."""
         return u.T.reshape(self._shape).copy()

@@ -19,33 +19,48 @@ from fracpipe.linalg.stopping import Stop
 from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.interface import Answer
 
-# The first run's steps get the whole tolerance, and each further run's so many times less: at least, and at
-# most. A run must only halve the error of the one before it, so the first is a wide margin.
-_TIGHTENING, _MOST_TIGHTENING = 20, 1000
-_MARGIN = 2  # on the difference of two runs, for where their errors lean the same way
-_LEAST_ERROR = 4  # times a step's tolerance: what a whole run often leaves, however well two runs agree
-# Beyond the first, the steps' estimates mean little, and beyond the second they see mostly rounding.
-_LOOSEST_STEP, _TIGHTEST_STEP = 1e-4, 2e-14
+# The first run's steps get the whole tolerance, and each further run's between 20 and 1,000 times less.
+# A run must only halve the error of the one before it, so 20 is a wide margin.
+_TIGHTENING = 20
+_MOST_TIGHTENING = 1000
+# A margin on the difference of two runs, for where their errors lean the same way.
+_MARGIN = 2
+# A whole run often leaves this many times the tolerance of a step, however well two runs agree.
+_LEAST_ERROR = 4
+# The limits on a step's tolerance. Beyond the first its estimate means little, and beyond the second that
+# sees mostly rounding.
+_LOOSEST_STEP = 1e-4
+_TIGHTEST_STEP = 2e-14
 # Over the whole run, the products may add this fraction of the tolerance.
 _FRACTION_OF_THE_PRODUCTS = 0.2
-_RELAXATIONS_TO_MIX = 1000  # A wide margin, since a directed graph can mix far later than lambda_2 suggests.
+# Their errors add up for at most this many relaxation times of the diffusion. It is a wide margin, since
+# a directed graph can mix far later than lambda_2 suggests.
+_RELAXATIONS_TO_MIX = 1000
 # The first two runs share their products. Those keep this much room above the finest accuracy, so that
 # a third run can show their error.
 _ROOM_FOR_A_CHECK = 10
-# A tighter run takes about half as many steps again. At so many times as many, it is fighting rounding.
-_MOST_STEPS_OVER_LAST, _STEPS_IN_ANY_CASE = 10, 300
-# If only the end is wanted, the first run may err so many times as much within its implicit steps. That saves
-# 7% of the solves on the grid of `python -m benchmarks.models`. A run that is returned gets no slack.
+# A tighter run takes about half as many steps again. One that takes ten times as many, and a few hundred
+# more, is fighting rounding and is given up.
+_MOST_STEPS_OVER_LAST = 10
+_STEPS_IN_ANY_CASE = 300
+# If only the end is wanted, the first run may err this many times as much within its implicit steps. That
+# saves 7% of the solves on the grid of `python -m benchmarks.models`. A run that is returned gets no slack.
 _SLACK = 30
-_BRIEF = 1e-3  # of the span: the time in which a forcing is taken to fill an empty species
-_SAME_TIME = 0.01  # Two runs that break down within this fraction of the time confirm each other.
-# Each e-fold takes a step, so a decay is followed only to the first share of its peak. A reaction may round
-# at the scale of the peak. So the first run stops at the second, as do all once a deep one has broken down.
-_DEEP, _SHALLOW = 1e-30, 1e-5
+# A species that is empty at first takes its scale from what a forcing adds in this fraction of the span.
+_TIME_TO_FILL = 1e-3
+# Two runs that break down within this fraction of the time confirm each other.
+_SAME_TIME = 0.01
+# Each e-fold takes a step, so a decay is followed only down to this fraction of the species' peak.
+_DEEP = 1e-30
+# A reaction may round at the scale of the peak, which no step can follow so far. So with a reaction the first
+# run stops at this fraction, and so do all runs once a deep one has broken down.
+_SHALLOW = 1e-5
 # Two runs may both leave the same small residual out. It may add up, or grow, by this factor and still lie
 # within the tolerance. Where the last run shows that it could do more, the residual is held lower.
 _HARMLESS_GAIN = 30
 _MOST_GAIN = -math.log(_TIGHTEST_STEP)  # in e-folds
+
+_UNCONFIRMED = "no result could be confirmed: the steps that a check needs become too short near t = {t:.6g}"
 
 
 class _Comparison:
@@ -62,17 +77,13 @@ class _Comparison:
         self.answer: Answer | None = None
 
     def error_ratio(self, run: Run, coarse: Run, number: int, *, alike: bool) -> float:
-        """How many times too large the error is. Runs are `alike` if only their tolerance sets them apart."""
-        tolerance = run.setting.tolerance
+        """Make `run` the answer, and return its estimated error over the error that is allowed.
+
+        It is the `number`th run, and `coarse` is the one before it. They are `alike` if only their tolerance
+        sets them apart.
+        """
         sizes = self._norms(run.states)
-        difference = self._norms(run.states - coarse.states)
-        # Two runs can agree by chance, so they are not trusted to magnify errors less than the pair before.
-        least_difference = tolerance * self._magnified
-        self._magnified = difference / coarse.setting.tolerance * alike
-        # The difference shows the products' errors only if the earlier run had larger ones.
-        products = self._of_products(run.product_error * (run.product_error > coarse.product_error / 2))
-        error = _MARGIN * np.maximum(difference, least_difference)
-        error += (_LEAST_ERROR * tolerance + self._rounding + products) * sizes + np.minimum(run.lost, sizes)
+        error = self._estimate(run, coarse, sizes, alike=alike)
         # A species that has died away beside others is measured against the depth to which it was followed.
         measures = np.maximum(sizes, _DEEP * run.peaks)
         error_ratio = (error / (self._tol * measures + TINY)).max(axis=1)
@@ -85,13 +96,27 @@ class _Comparison:
         self.answer = Answer(run.states.swapaxes(1, 2), error, run.steps, description, stop, sizes=measures)
         return float(error_ratio.max(where=~vanished, initial=0))
 
+    def _estimate(self, run: Run, coarse: Run, sizes: Array, *, alike: bool) -> Array:
+        """By time and species: the difference of the two runs, plus the errors that both may share."""
+        tolerance = run.setting.tolerance
+        difference = self._norms(run.states - coarse.states)
+        # Two runs can agree by chance, so they are not trusted to magnify errors less than the pair before.
+        least_difference = tolerance * self._magnified
+        self._magnified = difference / coarse.setting.tolerance * alike
+        # The difference shows the products' errors only if the earlier run had larger ones.
+        unseen = 0.0 if run.product_error < coarse.product_error / 2 else run.product_error
+        relative = _LEAST_ERROR * tolerance + self._rounding + self._of_products(unseen)
+        shared = relative * sizes + np.minimum(run.lost, sizes)
+        return _MARGIN * np.maximum(difference, least_difference) + shared
+
     def _of_products(self, error: float) -> Array:
-        """By time. Their errors add up, but only for as long as the diffusion takes to even them out."""
+        """By time: what products with this error add up to, until the diffusion has evened it out."""
         model = self._model
         if error * self._times[-1, 0] <= _FRACTION_OF_THE_PRODUCTS * self._tol:
             return error * self._times
         slowest = auxiliary_solves.lambda_2(model.engine.workspace, self._tol) * model.engine.laplacian.scale
-        relaxation = 1 / (model.diffusivity[model.diffusivity > 0].min() * np.power(slowest, model.alpha))
+        least_diffusivity = model.diffusivity[model.diffusivity > 0].min()
+        relaxation = 1 / (least_diffusivity * np.power(slowest, model.alpha))
         return error * np.minimum(self._times, _RELAXATIONS_TO_MIX * relaxation)
 
 
@@ -103,7 +128,11 @@ def integrate(
     tol: float,
     progress: Callable[[float, int], None] | None,
 ) -> Answer:
-    """For rising positive times. The error is an estimate."""
+    """The states at rising positive times, with an estimate of their error.
+
+    An early error can grow, so the steps' own estimates say little of the result. Instead the whole run is
+    repeated with tighter tolerances, until two runs in a row agree or no tighter one is possible.
+    """
     if model.reaction and not np.isfinite(model.reaction(0, u0)).all():
         raise FracpipeError(model.reaction.fault)
     tolerance = min(max(tol, _TIGHTENING * _TIGHTEST_STEP), _LOOSEST_STEP)
@@ -122,7 +151,7 @@ def integrate(
         residual_tolerance=tolerance,
         depth=_SHALLOW if model.reaction else _DEEP,
         earlier_steps=[],
-        earlier_peaks=breaks.forcing * _BRIEF * times[-1],
+        earlier_peaks=breaks.forcing * _TIME_TO_FILL * times[-1],
         scans=True,
         slack=_SLACK if len(times) == 1 else 1,
         most_steps=math.inf,
@@ -135,13 +164,16 @@ def integrate(
     while True:
         number += 1
         diffusion = subspace.diffusion
-        subspace.renew(DiffusionOperator(model, diffusion.accuracy / tightening) if number > 2 else diffusion)
+        if number > 2:
+            diffusion = DiffusionOperator(model, diffusion.accuracy / tightening)
+        subspace.renew(diffusion)
         known_breaks = len(breaks)
         run = run_with(_tighter(last, tightening, depth, known_breaks), number)
         if last.complete and not run.complete and depth == _DEEP and model.reaction:
             depth = _SHALLOW
             continue
-        final = run.setting.tolerance <= _TIGHTEST_STEP or not (run.complete or run.failure)
+        out_of_steps = not (run.complete or run.failure)
+        final = run.setting.tolerance <= _TIGHTEST_STEP or out_of_steps
         if run.failure and last.failure and abs(run.t - last.t) <= _SAME_TIME * run.t:
             raise FracpipeError(run.failure)
         if last.complete and run.complete:
@@ -149,7 +181,8 @@ def integrate(
             error_ratio = comparison.error_ratio(run, last, number, alike=alike)
             final |= error_ratio <= 1 and _resolves_its_gain(run)
             # The difference is the earlier run's error. The next run aims at half of the tolerance.
-            tightening = min(max(2 * error_ratio * alike / tightening, _TIGHTENING), _MOST_TIGHTENING)
+            needed = 2 * error_ratio * alike / tightening
+            tightening = min(max(needed, _TIGHTENING), _MOST_TIGHTENING)
         if final and comparison.answer:
             return comparison.answer
         if final:
@@ -157,10 +190,8 @@ def integrate(
         last = run
 
 
-_UNCONFIRMED = "no result could be confirmed: the steps that a check needs become too short near t = {t:.6g}"
-
-
 def _tighter(last: Run, tightening: float, depth: float, pieces: int) -> Setting:
+    """The setting of the run after `last`, whose span the breaks now cut into this many `pieces`."""
     tolerance = max(last.setting.tolerance / tightening, _TIGHTEST_STEP)
     setting = last.setting._replace(
         tolerance=tolerance,
@@ -185,10 +216,15 @@ def _gain(run: Run) -> float:
 
 
 def _resolves_its_gain(run: Run) -> bool:
-    """Roughly, since the run before it gave only a forecast of the gain."""
+    """Whether the run held its residuals low enough for the gain that it found.
+
+    It need only come near, since its setting rested on the gain of the run before it.
+    """
     needed = run.setting.tolerance * _HARMLESS_GAIN / _gain(run)
     return run.setting.residual_tolerance <= _TIGHTENING * max(needed, _TIGHTEST_STEP)
 
 
 def _missed_nothing(run: Run) -> bool:
-    return _resolves_its_gain(run) and not (run.fell_below_depth and run.setting.depth > _DEEP)
+    """Whether the run's error is due to its tolerance alone, and so tells what a tighter run would leave."""
+    stopped_following = run.fell_below_depth and run.setting.depth > _DEEP
+    return _resolves_its_gain(run) and not stopped_following

@@ -12,11 +12,13 @@ from fracpipe.evolution.diffusion import DiffusionOperator
 from fracpipe.linalg.arrays import TINY, Array, groups
 from fracpipe.routes.resources import basis_vectors_that_fit
 
-# A step's dense work grows with the square of the basis, and a smaller one forgets more products. By whether
-# those are fractional, and so dear. Both were chosen on `python -m benchmarks.models`.
-_MOST_VECTORS = {True: 160, False: 56}
+# A step's dense work grows with the square of the basis, and a smaller basis forgets more products. So it is
+# larger where those are fractional, and dear. Both sizes were chosen on `python -m benchmarks.models`.
+_MOST_VECTORS_IF_FRACTIONAL = 160
+_MOST_VECTORS_IF_LOCAL = 56
 # With several species, each gets fewer by this power of their number, but room for a few steps' directions.
-_CROWDING, _FEWEST_VECTORS = 0.6, 42
+_CROWDING = 0.6
+_FEWEST_VECTORS = 42
 # A Gram matrix resolves lengths down to about this fraction of the largest.
 _RESOLUTION = 1e-7
 
@@ -33,12 +35,15 @@ class Subspace:
 
     def __init__(self, diffusion: DiffusionOperator) -> None:
         self.diffusion = diffusion
-        self._shape = species, n = diffusion.model.decay.shape
-        most = max(int(_MOST_VECTORS[diffusion.model.alpha < 1] / species**_CROWDING), _FEWEST_VECTORS)
+        self._shape = diffusion.model.decay.shape
+        species, n = self._shape
+        for_one = _MOST_VECTORS_IF_FRACTIONAL if diffusion.model.alpha < 1 else _MOST_VECTORS_IF_LOCAL
+        most = max(int(for_one / species**_CROWDING), _FEWEST_VECTORS)
         self._capacity = min(basis_vectors_that_fit(species * n, most), n)
         self._vectors, self._images = np.empty((2, species, self._capacity, n))
         self._losses = np.zeros((species, species, n))
-        self._units = self._reciprocals = np.ones(species)
+        self._units = np.ones(species)
+        self._reciprocals = np.ones(species)
         self._clear()
 
     @property
@@ -48,32 +53,29 @@ class Subspace:
     @property
     def projected(self) -> Array:
         """The model's whole linear part in this basis, with the losses of the last `linearize`."""
-        return (
-            self._of_diffusion
-            + self._of_losses * self._units[self._owner] * self._reciprocals[self._owner, None]
-        )
+        losses = self._of_losses * self._units[self._owner] * self._reciprocals[self._owner, None]
+        return self._of_diffusion + losses
 
     def rows(self, states: Array) -> Array:
-        """From the model's states."""
+        """The rows that stand for these states of the model."""
         scaled = states if self._in_own_units else states * self._reciprocals[:, None]
         return scaled.reshape(*states.shape[:-2], self._shape[0] * self._shape[1])
 
     def states(self, rows: Array) -> Array:
-        """The model's, from rows."""
+        """The states of the model that these rows stand for."""
         states = rows.reshape(*rows.shape[:-1], *self._shape)
         return states if self._in_own_units else states * self._units[:, None]
 
     def combined(self, coefficients: Array, *, images: bool = False) -> Array:
         """The rows that have these coefficients, or their images."""
         rows = np.empty((*coefficients.shape[:-1], *self._shape))
-        for species, (own, vectors) in enumerate(
-            zip(self._places, self._images if images else self._vectors, strict=True)
-        ):
-            np.matmul(coefficients[..., own], vectors[: len(own)], out=rows[..., species, :])
+        vectors = self._images if images else self._vectors
+        for species, own in enumerate(self._places):
+            np.matmul(coefficients[..., own], vectors[species, : len(own)], out=rows[..., species, :])
         return rows.reshape(*coefficients.shape[:-1], -1)
 
     def coefficients(self, rows: Array, first: int = 0) -> Array:
-        """Of the rows' parts within the basis, from its vector `first` on."""
+        """The coefficients of the rows' parts within the basis, from its vector `first` on."""
         rows = rows.reshape(*rows.shape[:-1], *self._shape)
         found = np.empty((*rows.shape[:-2], self.size))
         for species, own in enumerate(self._places):
@@ -82,7 +84,7 @@ class Subspace:
         return found[..., first:]
 
     def change_units(self, units: Array) -> Array:
-        """Returns the factors that take old coefficients to new ones."""
+        """Give each species a new unit. Returns the factors that take old coefficients to new ones."""
         old = self._units
         self._units = np.where(units > 0, np.maximum(units, TINY), 0)
         self._reciprocals = np.where(units > 0, 1 / self._units, 0)
@@ -96,20 +98,23 @@ class Subspace:
         return losses * self._units[:, None] * self._reciprocals[:, None, None]
 
     def extend(self, rows: Array, shortest: float) -> bool:
-        """By what is new in these rows, down to directions with that norm. Returns whether anything was."""
+        """Add what is new in these rows, down to the norm `shortest`. Returns whether anything was."""
         parts = rows.reshape(-1, *self._shape).swapaxes(0, 1)
         new = [self._new_in(species, part, shortest) for species, part in enumerate(parts)]
-        if not (most := max(map(len, new))):
+        counts = [len(vectors) for vectors in new]
+        if not any(counts):
             return False
-        block = np.zeros((most, *self._shape))
+        block = np.zeros((max(counts), *self._shape))
         for species, vectors in enumerate(new):
             block[: len(vectors), species] = vectors
-        images, first = self._diffusion_of(block), self.size
+        images = self._diffusion_of(block)
+        first = self.size
         for species, vectors in enumerate(new):
-            room = slice(len(self._places[species]), len(self._places[species]) + len(vectors))
+            used = len(self._places[species])
+            room = slice(used, used + len(vectors))
             self._vectors[species, room] = vectors
             self._images[species, room] = images[: len(vectors), species]
-        self._set_owners(np.append(self._owner, np.repeat(range(len(new)), list(map(len, new)))))
+        self._set_owners(np.append(self._owner, np.repeat(range(len(new)), counts)))
         self._of_diffusion = np.pad(self._of_diffusion, (0, self.size - first))
         self._of_losses = np.pad(self._of_losses, (0, self.size - first))
         self._project_diffusion(first)
@@ -117,9 +122,10 @@ class Subspace:
         return True
 
     def make_room(self, count: int, coefficients: Array) -> Array:
-        """For so many more vectors in each species. A full one keeps only the span of these combinations.
+        """Make room for `count` more vectors in each species.
 
-        Returns their new coefficients.
+        A species that is too full keeps only the span of the combinations with these `coefficients`. Returns
+        their coefficients in the new basis.
         """
         full = [self._capacity < min(len(own) + count, self._shape[1]) for own in self._places]
         if not any(full):
@@ -140,7 +146,7 @@ class Subspace:
         return coefficients @ rotation
 
     def renew(self, diffusion: DiffusionOperator) -> None:
-        """For another run, whose diffusion may be more accurate.
+        """Get ready for another run, whose diffusion may be more accurate.
 
         Directions from only the end of a run would put errors ahead of a front, where they grow. So the basis
         is kept only if it is whole, and if its products were dear.
@@ -167,6 +173,7 @@ class Subspace:
         self._has_shrunk = False
 
     def _set_owners(self, owner: Array) -> None:
+        """`owner` has each vector's species, in the order of the coefficients. `_places` is its inverse."""
         self._owner = owner
         self._places = [np.flatnonzero(owner == species) for species in range(self._shape[0])]
 
@@ -189,20 +196,24 @@ class Subspace:
         return images
 
     def _project_diffusion(self, first: int) -> None:
-        """The rows and columns of the vectors from `first` on."""
+        """Fill in the projected diffusion's rows and columns for the vectors from `first` on."""
         for own, vectors, images in zip(self._places, self._vectors, self._images, strict=True):
-            old, count = own.searchsorted(first), len(own)
+            old = own.searchsorted(first)
+            count = len(own)
             self._of_diffusion[own[:, None], own[old:]] = vectors[:count] @ images[old:count].T
             self._of_diffusion[own[old:, None], own[:old]] = vectors[old:count] @ images[:old].T
 
     def _project_losses(self, first: int) -> None:
-        """Likewise."""
+        """The same for the losses, which have a block for each pair of species."""
         for (i, rows), (j, columns) in product(enumerate(self._places), repeat=2):
-            if not (losses := self._losses[i, j]).any():
+            losses = self._losses[i, j]
+            if not losses.any():
                 self._of_losses[rows[:, None], columns] = 0
                 continue
-            left, right = self._vectors[i, : len(rows)], self._vectors[j, : len(columns)]
-            row, column = rows.searchsorted(first), columns.searchsorted(first)
+            left = self._vectors[i, : len(rows)]
+            right = self._vectors[j, : len(columns)]
+            row = rows.searchsorted(first)
+            column = columns.searchsorted(first)
             new_columns = left @ (losses * right[column:]).T
             self._of_losses[rows[:, None], columns[column:]] = new_columns
             if column:
@@ -213,4 +224,5 @@ class Subspace:
 
 def principal_directions(rows: Array) -> Array:
     """Orthogonal combinations of the rows, each as long as its singular value. The longest comes first."""
-    return np.linalg.eigh(rows @ rows.T)[1].T[::-1] @ rows
+    eigenvectors = np.linalg.eigh(rows @ rows.T)[1]
+    return eigenvectors.T[::-1] @ rows

@@ -22,9 +22,12 @@ _STEEPEST = 1.13
 _MOTION_FACTOR = 3.2
 # The stationary vector is found at least this well, however little f moves a start. A margin.
 _LOOSEST_ACCURACY = 1e-4
-# F is checked against its kind at these points, up to this rounding.
-_CHECKED_AT, _ROUNDING = np.append(0, np.geomspace(1e-6, 1e3, 10)), 1e-11
-# The classes, with those parameters that shape F, that have passed. A long sweep must not fill the memory.
+# F is checked against its kind at 0 and at one point in each decade. Its values may be off by a margin for
+# rounding, which is far above that of any family here.
+_CHECKED_AT = np.append(0, np.geomspace(1e-6, 1e3, 10))
+_ROUNDING = 1e-11
+# The check is made once for each class and each set of the parameters that shape F. The record of those is
+# emptied when it is full, so that a long sweep does not fill the memory.
 _checked: set[tuple[Any, ...]] = set()
 _MOST_CHECKED = 1000
 
@@ -94,11 +97,14 @@ class FractionalFamily(Family):
     """
 
     def __init_subclass__(cls) -> None:
-        if cls.kind is Kind.UNKNOWN or {"__call__", "argument", "at_zero"} & vars(cls).keys():
+        # The bounds read F through `outer`. If values came from elsewhere, they would bound another function.
+        overridden = {"__call__", "argument", "at_zero"} & vars(cls).keys()
+        if cls.kind is Kind.UNKNOWN or overridden:
             raise TypeError(f"{cls.__name__} must state its kind, and give its values through `outer` alone")
 
     def __init__(self, alpha: Array, rate: Array) -> None:
-        self.alpha, self.rate = alpha, rate
+        self.alpha = alpha
+        self.rate = rate
 
     @abstractmethod
     def outer(self, z: Array) -> Array:
@@ -116,11 +122,17 @@ class FractionalFamily(Family):
         """
 
     def series_length(self, degree: float, error: float) -> float:
-        """For `series_ratios`: enough terms for the rest to be below `error`. Infinite if there are none."""
+        """How many terms of the series in `series_ratios` leave a tail below `error`.
+
+        It is infinite if f has no such series, which keeps uniformization from taking the family.
+        """
         return math.inf
 
     def series_ratios(self, degree: float, k: Array) -> Array:
-        """c_k / c_(k-1), which never rises, where f(x) is the sum of c_k (1 - x / degree)^k."""
+        """For uniformization: the ratios c_k / c_(k-1), where f(x) is the sum of c_k (1 - x / degree)^k.
+
+        They are by k and case, and must never rise with k.
+        """
         raise NotImplementedError
 
     def pole(self) -> float | None:
@@ -129,23 +141,38 @@ class FractionalFamily(Family):
 
     def check_contract(self) -> None:
         shape = (values.tobytes() for name, values in vars(self).items() if name not in ("alpha", "rate"))
-        if (key := (type(self), *shape)) in _checked:
+        key = (type(self), *shape)
+        if key in _checked:
             return
-        values = self.outer(np.tile(_CHECKED_AT, (len(self), 1))).real
-        slopes = np.diff(-values if self.monotone else values) / np.diff(_CHECKED_AT)
-        rounding = _ROUNDING / np.diff(_CHECKED_AT)
-        steepest, highest = (_STEEPEST, 1) if self.monotone else (1, 0)
-        faults = {
-            f"F(0) is not between 0 and {highest}": abs(values[:, 0] - highest / 2) > highest / 2 + _ROUNDING,
-            f"F is steeper than {steepest}": slopes > steepest + rounding,
-            "F is not monotone, or turns negative": (slopes < -rounding) | (values[:, 1:] < -_ROUNDING),
-            "F does not flatten": np.diff(slopes) > rounding[:-1],
-        }
-        if fault := next((text for text, found in faults.items() if found.any()), None):
+        fault = self._breach_of_contract()
+        if fault:
             raise ValueError(f"{type(self).__name__} breaks the contract of its kind: {fault}")
         if len(_checked) >= _MOST_CHECKED:
             _checked.clear()
         _checked.add(key)
+
+    def _breach_of_contract(self) -> str | None:
+        """What F's values at a few points show to be wrong. This catches mistakes, and proves nothing."""
+        values = self.outer(np.tile(_CHECKED_AT, (len(self), 1))).real
+        gaps = np.diff(_CHECKED_AT)
+        slopes = np.diff(values) / gaps
+        slope_rounding = _ROUNDING / gaps
+        steepest = 1.0
+        highest = 0
+        if self.monotone:
+            slopes = -slopes
+            steepest = _STEEPEST
+            highest = 1
+        at_zero = values[:, 0]
+        if (at_zero < -_ROUNDING).any() or (at_zero > highest + _ROUNDING).any():
+            return f"F(0) is not between 0 and {highest}"
+        if (slopes > steepest + slope_rounding).any():
+            return f"F is steeper than {steepest:g}"
+        if (slopes < -slope_rounding).any() or (values[:, 1:] < -_ROUNDING).any():
+            return "F is not monotone, or turns negative"
+        if (np.diff(slopes) > slope_rounding[:-1]).any():
+            return "F does not flatten"
+        return None
 
     def __len__(self) -> int:
         return len(self.alpha)
@@ -161,8 +188,9 @@ class FractionalFamily(Family):
         if len(self) <= 1:
             return self.rate[:, None] * x ** self.alpha[:, None]
         # A sweep repeats each alpha, and powers are slow.
-        changes = np.append(True, self.alpha[1:] != self.alpha[:-1])
-        return self.rate[:, None] * (x ** self.alpha[changes, None])[changes.cumsum() - 1]
+        is_new = np.append(True, self.alpha[1:] != self.alpha[:-1])
+        powers = x ** self.alpha[is_new, None]
+        return self.rate[:, None] * powers[is_new.cumsum() - 1]
 
     def scaled(self, scale: float) -> Self:
         return self._with(rate=np.minimum(self.rate * scale**self.alpha + TINY, HUGE))
@@ -172,20 +200,25 @@ class FractionalFamily(Family):
         return self._with(rate=np.minimum(self.rate, time**self.alpha))
 
     def select(self, cases: Array) -> Self:
+        """The family of the cases with these indices."""
         return self._with(**{name: values[cases] for name, values in vars(self).items()})
 
     def _with(self, **parameters: Array) -> Self:
+        """A copy with other parameters. It bypasses `__init__`, whose arguments differ between families."""
         other = object.__new__(type(self))
         vars(other).update(vars(self), **parameters)
         return other
 
     @property
     def monotone(self) -> bool:
+        """Whether it is completely monotone. If not, it is a Bernstein function."""
         return self.kind is Kind.LAPLACE_STIELTJES
 
     def gain(self) -> Array:
         """A bound on the norm of f(M) - f(0) I."""
-        return np.minimum(2 * _STEEPEST * self.rate, 2) if self.monotone else 2 * self.rate
+        if self.monotone:
+            return np.minimum(2 * _STEEPEST * self.rate, 2)
+        return 2 * self.rate
 
     def motion(self, imbalance: float) -> Array:
         """A bound on |f(M) z - f(0) z|, where |z| = 1 and |M z| <= imbalance."""
@@ -197,11 +230,18 @@ class FractionalFamily(Family):
     def change(self, x: Array) -> Array:
         """A bound on |f(x) - f(0)|, for x >= 0."""
         z = self.argument(x)
-        return np.minimum(_STEEPEST * z, 1) if self.monotone else z
+        if self.monotone:
+            return np.minimum(_STEEPEST * z, 1)
+        return z
 
     def accuracy_needed(self, error: Array) -> float:
-        return float((error / np.maximum(self.gain(), error / _LOOSEST_ACCURACY)).min())
+        gain = np.maximum(self.gain(), error / _LOOSEST_ACCURACY)
+        return float((error / gain).min())
 
     def flat_below(self, error: Array) -> float:
-        """Below this x, no case is further than `error` from f(0), or no mode is told from the null space."""
-        return float(np.clip((error / _STEEPEST / self.rate) ** (1 / self.alpha), VANISHING_SHIFT, 1).min())
+        """The x below which every case is within `error` of f(0), so that slower modes hardly matter.
+
+        It is no less than the shift by which the null space is found, since no slower mode can be seen.
+        """
+        by_case = (error / _STEEPEST / self.rate) ** (1 / self.alpha)
+        return float(np.clip(by_case, VANISHING_SHIFT, 1).min())

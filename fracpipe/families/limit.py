@@ -30,8 +30,12 @@ def limit_error(family: FractionalFamily, null: NullSpace, negligible: float, ga
     Both p's residual and its distance from the null space bound that error. The distance may cost a solve,
     so it is asked for only if the first bound is not `negligible`.
     """
-    error = gain * (null.rounding + FEW_ROUNDINGS) + result_rounding(null.laplacian.n) * family.monotone
+    error = gain * (null.rounding + FEW_ROUNDINGS)
+    if family.monotone:
+        error += result_rounding(null.laplacian.n)
     if not null.imbalance:
         return error
     motion = family.motion(null.imbalance)
-    return error + (np.minimum(motion, gain * null.distance()) if (motion > negligible).any() else motion)
+    if (motion > negligible).any():
+        motion = np.minimum(motion, gain * null.distance())
+    return error + motion

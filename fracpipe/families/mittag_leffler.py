@@ -31,20 +31,26 @@ def mittag_leffler(w: Array, beta: float) -> Array:
     with np.errstate(all="ignore"):
         # The pole is at s = root^2, or u = i (1 - root), if the cut plane holds it at all.
         angle = np.angle(points) / (2 * beta)
-        root = np.exp(np.minimum(np.log(abs(points)) / (2 * beta), _LARGEST_LOG) + 1j * angle)
+        log_modulus = np.minimum(np.log(abs(points)) / (2 * beta), _LARGEST_LOG)
+        root = np.exp(log_modulus + 1j * angle)
         has_pole = (abs(angle) < math.pi / 2) & (root.real > _NEXT_TO_THE_CUT)
         # Next to a node, the sum and its correction would cancel. The nodes then move by half a step.
         shifted = has_pole & (np.cos(2 * math.pi / _STEP * root.imag) > 0)
         values = np.empty_like(points)
         for shift, chosen in ((0.0, ~shifted), (0.5, shifted)):
             values[chosen] = _trapezoidal_sum(points[chosen], beta, shift)
-        root, sign = root[has_pole], np.where(shifted[has_pole], -1, 1)
+        root = root[has_pole]
+        sign = np.where(shifted[has_pole], -1, 1)
+        residue = np.exp(root**2) / beta
         # The residue counts in full far to the right of the path, and not at all far to its left.
-        values[has_pole] += np.exp(root**2) / beta / (1 - sign * np.exp(2 * math.pi / _STEP * (1 - root)))
-    return (values if np.iscomplexobj(w) else values.real).reshape(np.shape(w))
+        values[has_pole] += residue / (1 - sign * np.exp(2 * math.pi / _STEP * (1 - root)))
+    if not np.iscomplexobj(w):
+        values = values.real
+    return values.reshape(np.shape(w))
 
 
 def _trapezoidal_sum(w: Array, beta: float, shift: float) -> Array:
+    """The rule without the pole's correction, on nodes that are moved by `shift` steps."""
     powers, weights = _rule(beta, shift)
     sums = np.empty((len(w), 2), complex)
     for first in range(0, len(w), _POINTS_AT_ONCE):
@@ -58,5 +64,6 @@ def _trapezoidal_sum(w: Array, beta: float, shift: float) -> Array:
 def _rule(beta: float, shift: float) -> tuple[Array, Array]:
     """s^beta at the nodes, and a column of weights for each of E_(beta, 1 + beta) and E_beta."""
     root = 1 + 1j * _STEP * np.arange(-_NODES_EACH_SIDE - shift, _NODES_EACH_SIDE + 1)
-    powers, weights = root ** (2 * beta), _STEP / math.pi * np.exp(root**2) / root
+    powers = root ** (2 * beta)
+    weights = _STEP / math.pi * np.exp(root**2) / root
     return powers, np.column_stack([weights, weights * powers])

@@ -13,7 +13,8 @@ from fracpipe.linalg.arrays import EPSILON, Array
 _LOG_GROWTHS = np.array([[0.6], [3.0], [15.0]])
 # On the cut, |1 / (1 + z)| is at most 1 / sin(pi alpha), which is 1.7 at this alpha. Above it, a contour
 # leaves the cut at this |z|, short of the pole, up to where the modulus is at most 1 / (1 - |z|).
-_NEAR_POLE_ALPHA, _SHORT_OF_POLE = 0.8, 0.7
+_NEAR_POLE_ALPHA = 0.8
+_SHORT_OF_POLE = 0.7
 
 
 class Diffusion(FractionalFamily):
@@ -33,6 +34,7 @@ class Diffusion(FractionalFamily):
         return values
 
     def sector(self) -> Array:
+        """E_beta(-z) is bounded where |arg z| < pi (1 - beta / 2), and arg z is alpha arg x."""
         return math.pi * np.minimum((1 - self.beta / 2) / self.alpha, 1)
 
     def of_triangular(self, matrix: Array, b: Array) -> Array:
@@ -43,7 +45,9 @@ class Diffusion(FractionalFamily):
         return np.array([b + triangular_expm1(-rate * roots[alpha]) @ b for alpha, rate in cases])
 
     def quadrature_error(self, matrix: Array, b: Array) -> Array | float:
-        return super().quadrature_error(matrix, b) if self.beta.min() < 1 else 0.0
+        if self.beta.min() < 1:
+            return super().quadrature_error(matrix, b)
+        return 0.0
 
     def turning_points(self) -> Array:
         # On the cut, log |F(z)| is about this growth times |z|^(1 / beta).
@@ -54,15 +58,20 @@ class Diffusion(FractionalFamily):
         if (self.alpha * self.beta).min() < 1:
             return math.inf
         # Bernstein's inequality: a Poisson tail beyond mean + x is below exp(-x^2 / (2 mean + 2 x / 3)).
-        mean, digits = degree * float(self.rate.max()), -math.log(error)
-        return mean + digits / 3 + math.sqrt(digits**2 / 9 + 2 * mean * digits)
+        mean = degree * float(self.rate.max())
+        log_tail = -math.log(error)
+        return mean + log_tail / 3 + math.sqrt(log_tail**2 / 9 + 2 * mean * log_tail)
 
     def series_ratios(self, degree: float, k: Array) -> Array:
+        """The weights are Poisson's, with the mean degree * t."""
         return degree * self.rate / k[:, None]
 
 
 class Restart(FractionalFamily):
-    """1 / (1 + x^alpha / rate): the diffusion at a time that is exponentially distributed."""
+    """1 / (1 + x^alpha / rate): the diffusion at a time that is exponentially distributed.
+
+    The argument `rate` is that of the restarts. The attribute is its reciprocal, the factor on x^alpha.
+    """
 
     kind = Kind.LAPLACE_STIELTJES
 
@@ -73,7 +82,9 @@ class Restart(FractionalFamily):
         return 1 / (1 + z)
 
     def pole(self) -> float | None:
-        return 1 / float(self.rate[0]) if self.alpha.tolist() == [1] else None
+        if self.alpha.tolist() != [1]:
+            return None
+        return 1 / float(self.rate[0])
 
     def turning_points(self) -> Array:
         return np.where(self.alpha > _NEAR_POLE_ALPHA, _SHORT_OF_POLE, math.inf)[None]
@@ -84,6 +95,7 @@ class Restart(FractionalFamily):
         return -math.log(error) * (1 + degree * float(self.rate.max()))
 
     def series_ratios(self, degree: float, k: Array) -> Array:
+        """The weights are geometric, so the ratio is the same for every k."""
         return np.ones((len(k), 1)) - 1 / (1 + degree * self.rate)
 
 
@@ -115,7 +127,8 @@ class InversePower(FractionalFamily):
 
     def __init__(self, order: Array, shift: float) -> None:
         # The rate takes up a large order, so that F is no steeper than 1. Its singularity is then at -reach.
-        self.order, self.reach = order, np.maximum(order, 1)
+        self.order = order
+        self.reach = np.maximum(order, 1)
         super().__init__(np.ones(len(order)), self.reach / shift)
 
     def outer(self, z: Array) -> Array:
@@ -126,9 +139,12 @@ class InversePower(FractionalFamily):
         return math.pi / 2 * (1 + 1 / self.reach)
 
     def pole(self) -> float | None:
-        return 1 / float(self.rate[0]) if self.order.tolist() == [1] else None
+        if self.order.tolist() != [1]:
+            return None
+        return 1 / float(self.rate[0])
 
     def turning_points(self) -> Array:
+        """Where |F| has grown by each candidate's factor, but short of its singularity."""
         return self.reach * np.minimum(-np.expm1(-_LOG_GROWTHS / self.order), _SHORT_OF_POLE)
 
 

@@ -17,7 +17,8 @@ class UserFunctions(Family):
     """The user's own functions, of which only values are known."""
 
     def __init__(self, functions: Sequence[Callable[[Array], Array]], scale: float = 1.0) -> None:
-        self._functions, self._scale = functions, scale
+        self._functions = functions
+        self._scale = scale
 
     def __len__(self) -> int:
         return len(self._functions)
@@ -32,10 +33,12 @@ class UserFunctions(Family):
         """An estimate: the slope at each eigenvalue, and that of the chord from 0."""
         values = self(eigenvalues)
         slope = abs(self(eigenvalues * (1 + _STEP)) - values) / _STEP
-        return (slope + abs(values - self.at_zero()[:, None])) / abs(eigenvalues)
+        chord = abs(values - self.at_zero()[:, None])
+        return (slope + chord) / abs(eigenvalues)
 
     @staticmethod
     def _checked(f: Callable[[Array], Array], x: Array) -> Array:
+        """f(x), or an error that says what f has got wrong. f gets a copy, which it may change."""
         try:
             values = np.broadcast_to(f(x.copy()), x.shape)
             values = values.astype(complex if np.iscomplexobj(values) else float, casting="same_kind")

@@ -1,4 +1,4 @@
-"""`evolve`: from the user's terms to a model, and from each time to the way that suits it."""
+"""`evolve`: from the user's terms to a model, and from each time to the method that suits it."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -45,22 +45,31 @@ def posed(
     rates = _by_species(diffusivity, "diffusivity", len(state))
     if reaction is not None and not callable(reaction):
         raise FracpipeError(f"reaction must be a function of t and u, but it is {reaction!r:.80}")
-    if fixed is not None and not (isinstance(fixed, Mapping) or hasattr(fixed, "to_dict")):
-        raise FracpipeError(f"fixed must map node labels to their values, but it is {fixed!r:.80}")
-    items = () if fixed is None else fixed.iterrows() if hasattr(fixed, "iterrows") else fixed.items()
-    held = {graph.index(node): _by_species(value, f"fixed[{node!r}]", len(state)) for node, value in items}
+    held = _fixed_values(graph, fixed, len(state))
     for row, values in held.items():
         state[:, row] = values
+    if not (rates.any() and engine.laplacian.entries):
+        alpha = 1.0  # Nothing diffuses, so any power will do, and this one has the cheapest steps.
     model = Model(
         engine,
-        alpha if rates.any() and engine.laplacian.entries else 1.0,
-        rates,
-        _by_node(graph, decay, "decay", state.shape),
-        _by_node(graph, source, "source", state.shape),
-        np.array(sorted(held), dtype=int),
-        None if reaction is None else Reaction(reaction, u0.shape, labels_of(graph)),
+        alpha,
+        diffusivity=rates,
+        decay=_by_node(graph, decay, "decay", state.shape),
+        source=_by_node(graph, source, "source", state.shape),
+        held=np.array(sorted(held), dtype=int),
+        reaction=None if reaction is None else Reaction(reaction, u0.shape, labels_of(graph)),
     )
     return model, state
+
+
+def _fixed_values(graph: Graph, fixed: Any, species: int) -> dict[int, Array]:
+    """Each fixed node's row and values, from a mapping or from a Series or DataFrame of pandas."""
+    if fixed is None:
+        return {}
+    if not (isinstance(fixed, Mapping) or hasattr(fixed, "to_dict")):
+        raise FracpipeError(f"fixed must map node labels to their values, but it is {fixed!r:.80}")
+    items = fixed.iterrows() if hasattr(fixed, "iterrows") else fixed.items()
+    return {graph.index(node): _by_species(value, f"fixed[{node!r}]", species) for node, value in items}
 
 
 def _by_species(value: Any, name: str, species: int) -> Array:
@@ -90,13 +99,21 @@ def evolve(
     tol: float,
     progress: Callable[[float, int], None] | None,
 ) -> Solution:
+    """The model's states at the times in `axes`, which may come in any order.
+
+    `backward` gives the engine for L, which only a steady state needs.
+    """
     times, position = np.unique(axes.parameters["t"].ravel(), return_inverse=True)
     refuse_unless_it_fits(_COPIES_OF_THE_RESULT * len(position) * u0.size)
     parts, estimated = _solved(model, backward, u0, times, breaks, tol, axes.nodes, progress)
-    values, error = np.repeat(u0.T[None], len(times), axis=0), np.zeros((len(times), len(u0)))
-    converged, misses = np.ones(error.shape, dtype=bool), Misses(tol)
+    # These stay as they are for the time 0.
+    values = np.repeat(u0.T[None], len(times), axis=0)
+    error = np.zeros((len(times), len(u0)))
+    converged = np.ones(error.shape, dtype=bool)
+    misses = Misses(tol)
     for cases, answer in parts:
-        values[cases], error[cases] = answer.values, answer.error
+        values[cases] = answer.values
+        error[cases] = answer.error
         magnitudes = partial(_largest_norms, model, u0, answer)
         converged[cases] = misses.note(answer.error, answer.sizes, answer.stop_reason, magnitudes)
     misses.warn()
@@ -116,7 +133,10 @@ def evolve(
 
 
 def _largest_norms(model: Model, u0: Array, answer: Answer) -> Array:
-    """By species. One that passes through 0, or dies away, is still known as well as at its other times."""
+    """Each species' largest norm at any time, against which an error is judged useless or not.
+
+    One that passes through 0, or dies away, is still known as well as at its other times.
+    """
     return np.maximum(model.norms(u0), model.norms(answer.values.swapaxes(1, 2)).max(axis=0))
 
 
@@ -131,60 +151,83 @@ def _solved(
     progress: Callable[[float, int], None] | None,
 ) -> tuple[list[tuple[Array, Answer]], bool]:
     """Answers for the positive times, each with the times that it is for; and whether any is an estimate."""
-    finite, endless = (times > 0) & (times < math.inf), times == math.inf
+    finite = (times > 0) & (times < math.inf)
+    endless = times == math.inf
     if model.reaction and endless.any():
         raise FracpipeError(
             "t=inf needs a linear model: a reaction may have many steady states or none, so take a long time"
         )
-    uniform = not (model.reaction or len(model.held) or np.ptp(model.decay, axis=1).any())
-    parts, stepping, trapping = [], bool(finite.any()) and not uniform, False
-    for cases in filter(np.any, (finite, endless)):
-        if uniform and (cases is finite or model.decay.min() > 0):
-            answer = relative_to_result(partial(_in_closed_form, model, u0, times[cases], tol), len(u0), tol)
-        elif cases is finite:
-            with single_threaded_blas():
-                answer = integrate(model, u0, times[cases], breaks, tol, progress)
-        else:
-            answer = _steady_states(model, backward(), u0, tol, labels)
-            trapping = any(trapped_nodes(one).any() for one in _each_species(model))
-        parts.append((cases, answer))
-    if progress and (endless.any() or not stepping):
+    # With the same decay at all nodes and nothing else, the model commutes with the Laplacian.
+    has_closed_form = not (model.reaction or len(model.held) or np.ptp(model.decay, axis=1).any())
+    takes_steps = bool(finite.any()) and not has_closed_form
+    estimated = takes_steps
+
+    def closed_form(cases: Array) -> Answer:
+        return relative_to_result(partial(_in_closed_form, model, u0, times[cases], tol), len(u0), tol)
+
+    parts = []
+    if takes_steps:
+        with single_threaded_blas():
+            parts.append((finite, integrate(model, u0, times[finite], breaks, tol, progress)))
+    elif finite.any():
+        parts.append((finite, closed_form(finite)))
+    if endless.any() and has_closed_form and model.decay.min() > 0:
+        parts.append((endless, closed_form(endless)))
+    elif endless.any():
+        parts.append((endless, _steady_states(model, backward(), u0, tol, labels)))
+        estimated |= any(trapped_nodes(one).any() for one in _each_species(model))
+    if progress and (endless.any() or not takes_steps):
         progress(float(times[-1]), 1)
-    return parts, stepping or trapping
+    return parts, estimated
 
 
 def _in_closed_form(
     model: Model, u0: Array, times: Array, tol: float, fraction: float, which: Array
 ) -> Answer:
-    """With the same decay at all nodes, the start and the source each take one function of the Laplacian."""
+    """An attempt for `relative_to_result`, on the species with the indices `which`.
+
+    With the same decay at all nodes, the start and the source each take one function of the Laplacian.
+    Species with the same diffusivity and decay share it.
+    """
     model = _only(model, which)
     u0 = u0[which]
-    values, error = np.zeros((len(times), *u0.T.shape)), np.zeros((len(times), len(u0)))
-    kinds, answers = np.column_stack([model.diffusivity, model.decay[:, 0]]), []
+    values = np.zeros((len(times), *u0.T.shape))
+    error = np.zeros((len(times), len(u0)))
+    answers = []
+    kinds = np.column_stack([model.diffusivity, model.decay[:, 0]])
     for rate, decay in np.unique(kinds, axis=0):
         species = (kinds == (rate, decay)).all(axis=1)
         # An exponential magnifies the rounding of its argument.
         rounding = FEW_ROUNDINGS * (1 + np.nan_to_num(abs(decay * times), posinf=0))[:, None]
         for given, mass, family in _terms(model, u0, times, rate, decay):
-            if not (block := np.ascontiguousarray(given[species].T)).any():
+            block = np.ascontiguousarray(given[species].T)
+            if not block.any():
                 continue
             sizes = np.outer(mass, model.engine.sizes(block))
-            if not (small := (sizes < HUGE).all(axis=1)).all():
-                raise FracpipeError(
-                    f"the solution blows up: it is beyond 1e300 by t = {times[small.argmin()]:g}"
-                )
-            task = Task(family, np.full(len(times), fraction * tol), block.shape[1])
-            answers.append(model.engine.run(task, block) if rate else Answer(block[None], 0 * sizes, 0, ""))
-            values[..., species] += mass[:, None, None] * answers[-1].values
-            error[:, species] += mass[:, None] * answers[-1].error + rounding * sizes
+            _refuse_blow_up(sizes, times)
+            if rate:
+                task = Task(family, np.full(len(times), fraction * tol), block.shape[1])
+                answer = model.engine.run(task, block)
+            else:
+                answer = Answer(block[None], np.zeros(sizes.shape), 0, "")
+            values[..., species] += mass[:, None, None] * answer.values
+            error[:, species] += mass[:, None] * answer.error + rounding * sizes
+            answers.append(answer)
     return _joined(model, answers, values, error)
+
+
+def _refuse_blow_up(sizes: Array, times: Array) -> None:
+    in_range = (sizes < HUGE).all(axis=1)
+    if not in_range.all():
+        raise FracpipeError(f"the solution blows up: it is beyond 1e300 by t = {times[in_range.argmin()]:g}")
 
 
 def _terms(
     model: Model, u0: Array, times: Array, rate: float, decay: float
 ) -> list[tuple[Array, Array, FractionalFamily]]:
-    """Of the closed form: a state, what is left of its mass at each time, and the family that spreads it."""
-    alpha, loss = np.full(len(times), model.alpha), decay * times
+    """The closed form's terms: each a state, the factor on its mass by time, and the family for it."""
+    alpha = np.full(len(times), model.alpha)
+    loss = decay * times
     if times[0] == math.inf:
         return [(model.source, np.array([1 / decay]), Restart(alpha, np.array([decay]) / rate))]
     return [
@@ -194,7 +237,7 @@ def _terms(
 
 
 def _only(model: Model, species: Array | list[int]) -> Model:
-    """Without a reaction, each species is on its own."""
+    """The model of some species alone. Without a reaction, none depends on another."""
     return replace(
         model,
         diffusivity=model.diffusivity[species],
@@ -213,19 +256,23 @@ def _steady_states(
     with single_threaded_blas():
         pairs = zip(_each_species(model), u0, strict=True)
         answers = [steady_state(one, backward, start, tol, labels) for one, start in pairs]
-    values, error = np.dstack([one.values for one in answers]), np.hstack([one.error for one in answers])
+    values = np.dstack([one.values for one in answers])
+    error = np.hstack([one.error for one in answers])
     return _joined(model, answers, values, error)
 
 
 def _joined(model: Model, answers: list[Answer], values: Array, error: Array) -> Answer:
-    """The tolerance is relative to each species' own norm."""
+    """One answer with these values and errors, which came from the `answers`.
+
+    Its tolerance is relative to each species' own norm.
+    """
+    descriptions = dict.fromkeys(one.description for one in answers if one.description)
     last = answers[-1] if answers else Answer(values, error, 0, "")
     return replace(
         last,
         values=values,
         error=error,
         steps=max((answer.steps for answer in answers), default=0),
-        description="; ".join(dict.fromkeys(one.description for one in answers if one.description))
-        or "nothing moves",
+        description="; ".join(descriptions) or "nothing moves",
         sizes=model.norms(values.swapaxes(1, 2)),
     )

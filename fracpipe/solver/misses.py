@@ -11,15 +11,17 @@ from fracpipe.routes.interface import NEAR_ROUNDING, Answer
 
 # A result is often smaller than its start, and a bound may end well below its tolerance. So the first attempt
 # takes this fraction of the tolerance, and the second this fraction of what the first has shown to be needed.
-_FIRST_FRACTION, _SECOND_FRACTION = 1 / 30, 1 / 16
+_FIRST_FRACTION = 1 / 30
+_SECOND_FRACTION = 1 / 16
 
 
 class Misses:
-    """The results of one call that are not within the tolerance."""
+    """Collects the results of one call that are not within the tolerance, so that it warns only once."""
 
     def __init__(self, tol: float) -> None:
         self.tol = tol
         self._found: list[tuple[float, int, str]] = []
+        """For each note with a miss: the worst relative error, the number of misses, and the reason."""
 
     def note(
         self,
@@ -34,15 +36,20 @@ class Misses:
         are not the sizes.
         """
         converged = error <= self.tol * sizes
-        if missed := converged.size - np.count_nonzero(converged):
-            worst = np.nan_to_num((error / sizes)[~converged], nan=np.inf, posinf=np.inf).max()
-            void = ~converged & has_no_correct_digit(error, magnitudes() if magnitudes else sizes, sizes)
-            if count := np.count_nonzero(void):
-                raise FracpipeError(
-                    f"{'a result' if count == 1 else f'{count} results'} may have no correct digit: "
-                    f"{stop_reason}. The relative error may be up to {worst:.2g}"
-                )
-            self._found.append((float(worst), int(missed), stop_reason))
+        missed = converged.size - np.count_nonzero(converged)
+        if not missed:
+            return converged
+        relative_errors = (error / sizes)[~converged]
+        worst = np.nan_to_num(relative_errors, nan=np.inf, posinf=np.inf).max()
+        norms = magnitudes() if magnitudes else sizes
+        useless = np.count_nonzero(~converged & has_no_correct_digit(error, norms, sizes))
+        if useless:
+            results = "a result" if useless == 1 else f"{useless} results"
+            raise FracpipeError(
+                f"{results} may have no correct digit: {stop_reason}. "
+                f"The relative error may be up to {worst:.2g}"
+            )
+        self._found.append((float(worst), int(missed), stop_reason))
         return converged
 
     @property
@@ -50,6 +57,7 @@ class Misses:
         return bool(self._found)
 
     def warn(self) -> None:
+        """Warn of all misses so far, with the reason for the worst."""
         if not self._found:
             return
         worst, _, stop_reason = max(self._found)
@@ -62,7 +70,10 @@ class Misses:
 
 
 def has_no_correct_digit(error: Array, magnitudes: Array | float, sizes: Array | float) -> Array:
-    """A result that is 0 up to the rounding of its start still says something. So does one of no set size."""
+    """Whether each error is as large as its result, whose norms are the `magnitudes`.
+
+    A result that is 0 up to the rounding of its start still says something. An infinite magnitude passes.
+    """
     return ~(error < np.maximum(magnitudes, NEAR_ROUNDING * sizes)) & (magnitudes < np.inf)
 
 
@@ -78,13 +89,14 @@ def relative_to_result(attempt: Callable[[float, Array], Answer], count: int, to
     decades = np.ceil(np.log10(np.maximum(error_ratio, 1)))
     for decade in np.unique(decades[(decades > 0) & (decades < np.inf)]):
         starts = np.flatnonzero(decades == decade)
-        again = attempt(max(_FIRST_FRACTION * _SECOND_FRACTION / error_ratio[starts].max(), EPSILON), starts)
+        fraction = _FIRST_FRACTION * _SECOND_FRACTION / error_ratio[starts].max()
+        again = attempt(max(fraction, EPSILON), starts)
         answer = _better_of(answer, again, starts)
     return answer
 
 
 def _better_of(answer: Answer, again: Answer, starts: Array) -> Answer:
-    """For each case and start. `again` has only these starts."""
+    """The better of two answers, for each case and start. `again` has only these starts."""
     cases, columns = np.nonzero(again.error < answer.error[:, starts])
     sizes = np.array(answer.sizes)
     answer.values[cases, :, starts[columns]] = again.values[cases, :, columns]

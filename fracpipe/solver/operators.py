@@ -27,9 +27,14 @@ class Operator(LinearOperator):
         tol: float,
         backward: bool = False,
     ) -> None:
-        self._engines, self._engine = engines, engines(backward)
-        self._alpha, self._t, self._tol, self._backward = alpha, t, tol, backward
-        family = Power(np.array([alpha])) if t is None else Diffusion(np.array([alpha]), np.array([t]))
+        self._engines = engines
+        self._engine = engines(backward)
+        self._alpha = alpha
+        self._t = t
+        self._tol = tol
+        self._backward = backward
+        alphas = np.array([alpha])
+        family = Power(alphas) if t is None else Diffusion(alphas, np.array([t]))
         self._repeated = Repeated(self._engine, family, tol)
         super().__init__(np.float64, (self._engine.laplacian.n,) * 2)
 
@@ -40,9 +45,10 @@ class Operator(LinearOperator):
     def _matmat(self, block: Array) -> Array:
         if np.iscomplexobj(block):
             return self._matmat(block.real) + 1j * self._matmat(block.imag)
-        block, misses = real_array(block, "x"), Misses(self._tol)
+        block = real_array(block, "x")
         if self._t == 0 or not block.any():
             return block.copy()
+        misses = Misses(self._tol)
         with np.errstate(all="ignore"):
             if self._t is None and self._alpha == 1:
                 answer = powers.power(self._engine, block, np.ones(1), np.zeros(1), self._tol)

@@ -11,14 +11,14 @@ from fracpipe.linalg.arrays import Array
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Answer, Task
 
-# Of the tolerance, for the walk. Scaling the result to a sum of 1 can double its error.
+# The walk gets this fraction of the tolerance, since scaling its result to a sum of 1 can double the error.
 _FRACTION_OF_THE_WALK = 0.45
-# For a tolerance nearer to the rounding of a result than this, every route would be tried in vain.
+# No route is asked for less than this many times the rounding of a result. All would be tried in vain.
 _ROOM_ABOVE_ROUNDING = 3
 
 
 def pagerank(engine: Engine, starts: Array, damping: float, tol: float) -> Answer:
-    """For each column of `starts`. The engine's Laplacian is that of the random walk."""
+    """PageRank with each column of `starts` as its restart. The engine has the random walk's Laplacian."""
     laplacian = engine.laplacian
     starts = _distributions(starts)
     if damping < FEW_ROUNDINGS:
@@ -26,6 +26,7 @@ def pagerank(engine: Engine, starts: Array, damping: float, tol: float) -> Answe
     dangling = laplacian.is_sink
     if laplacian.loops is not None:
         dangling = dangling & (laplacian.loops == 0)
+    # The result is divided by its sum, which is at least this.
     least_total = 1 - damping if dangling.any() else 1.0
     tolerance = _FRACTION_OF_THE_WALK * tol * least_total
     tolerance = max(tolerance, min(_ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n), tol))
@@ -39,6 +40,7 @@ def pagerank(engine: Engine, starts: Array, damping: float, tol: float) -> Answe
 
 
 def _distributions(starts: Array) -> Array:
+    """The columns, each scaled to the sum 1."""
     if starts.min() < 0:
         raise FracpipeError(f"start must have no negative entry, but it has {starts.min():g}")
     largest = starts.max(axis=0)

@@ -4,6 +4,7 @@ The whole part of alpha takes products or solves, and the rest is a family for t
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,21 +26,22 @@ from fracpipe.routes.interface import Answer, SolveContext, Task
 from fracpipe.routes.resources import refuse_unless_it_fits
 from fracpipe.solver.misses import relative_to_result
 
-# Of the tolerance: what the solves of a negative power may add, and the stationary vector. These are margins.
-_FRACTION_OF_THE_SOLVES, _FRACTION_OF_THE_LIMIT = 1e-2, 1e-3
-# For a tolerance nearer to the rounding of a result than this, every route would be tried in vain.
+# The fractions of the tolerance that the solves of a negative power may add, and the stationary vector.
+# These are margins.
+_FRACTION_OF_THE_SOLVES = 1e-2
+_FRACTION_OF_THE_LIMIT = 1e-3
+# No route is asked for less than this many times the rounding of a result. All would be tried in vain.
 _ROOM_ABOVE_ROUNDING = 3
 
 
 class _WholePower(NamedTuple):
-    """Columns in the user's units. Their `error` is for the rest of the power to magnify.
-
-    The `residual_error`, by case and column, is already that of the result.
-    """
+    """The columns after the whole part of the power, in the user's units."""
 
     values: Array
     error: Array
+    """By column. The rest of the power has yet to magnify it."""
     residual_error: Array | float
+    """By case and column: what the residuals of the solves add to the final result."""
     steps: int
     description: str
 
@@ -47,104 +49,155 @@ class _WholePower(NamedTuple):
 def power(engine: Engine, block: Array, alpha: Array, shifts: Array, tol: float) -> Answer:
     """The cases are by alpha and then by shift. The answer's `sizes` are what `tol` is relative to."""
     refuse_unless_it_fits(2 * alpha.size * shifts.size * block.size)
+    starts = block.shape[1]
     values = np.empty((len(alpha), len(shifts), *block.shape))
-    error, sizes = np.empty((2, len(alpha), len(shifts), block.shape[1]))
+    error = np.empty((len(alpha), len(shifts), starts))
+    sizes = np.empty(error.shape)
     answers = []
     for column, shift in enumerate(shifts.tolist()):
-        whole = np.maximum(np.ceil(alpha), 0) if shift else np.floor(alpha)
-        for own, exact in sorted(set(zip(whole.tolist(), (whole == alpha).tolist(), strict=True))):
-            cases = (whole == own) & ((whole == alpha) == exact)
-            answers.append(answer := _with_whole_part(engine, block, alpha[cases], int(own), shift, tol))
-            values[cases, column], error[cases, column] = answer.values, answer.error
+        for whole, cases in _by_whole_part(alpha, shift):
+            answer = _with_whole_part(engine, block, alpha[cases], whole, shift, tol)
+            values[cases, column] = answer.values
+            error[cases, column] = answer.error
             sizes[cases, column] = answer.sizes
+            answers.append(answer)
+    reasons = (answer.stop for answer in answers if (answer.error > tol * answer.sizes).any())
     return Answer(
         values.reshape(-1, *block.shape),
-        error.reshape(-1, block.shape[1]),
-        max(answer.steps for answer in answers),
-        "; ".join(dict.fromkeys(answer.description for answer in answers)),
-        next((answer.stop for answer in answers if (answer.error > tol * answer.sizes).any()), Stop.ROUNDING),
-        sizes=sizes.reshape(-1, block.shape[1]),
+        error.reshape(-1, starts),
+        steps=max(answer.steps for answer in answers),
+        description="; ".join(dict.fromkeys(answer.description for answer in answers)),
+        stop=next(reasons, Stop.ROUNDING),
+        sizes=sizes.reshape(-1, starts),
     )
+
+
+def _by_whole_part(alpha: Array, shift: float) -> Iterator[tuple[int, Array]]:
+    """Each whole part, with a mask of the cases that share it. Those that have no rest are a group apart.
+
+    Without a shift the rest is positive, and with one it is negative. Only so is it a family with a bound.
+    """
+    wholes = np.maximum(np.ceil(alpha), 0) if shift else np.floor(alpha)
+    has_rest = wholes != alpha
+    for whole in sorted(set(wholes.tolist())):
+        for cases in ((wholes == whole) & has_rest, (wholes == whole) & ~has_rest):
+            if cases.any():
+                yield int(whole), cases
 
 
 def _with_whole_part(
     engine: Engine, block: Array, alpha: Array, whole: int, shift: float, tol: float
 ) -> Answer:
-    laplacian, rest = engine.laplacian, alpha - whole
+    """The powers `alpha`, which share the work on their `whole` part."""
+    laplacian = engine.laplacian
     if shift or alpha[0] > 0:
         first = _products(laplacian, block, whole, shift)
     else:
         first = _solves(engine, block, alpha, tol)
     _refuse_overflow(first.values, alpha)
-    family: FractionalFamily = InversePower(-rest, shift) if shift else Power(rest)
-    factor = np.power(shift, rest) if shift else np.ones(len(rest))
-    gain = factor if shift or not rest[0] else family.scaled(laplacian.scale).gain()
+
+    # The rest of the power is `factor` times the family, and its norm is at most `gain`.
+    rest = alpha - whole
+    has_rest = bool(rest[0])
+    family: FractionalFamily
+    if shift:
+        family = InversePower(-rest, shift)
+        factor = np.power(shift, rest)
+        gain = factor
+        least_tolerance = _ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n)
+    else:
+        family = Power(rest)
+        factor = np.ones(len(rest))
+        gain = family.scaled(laplacian.scale).gain() if has_rest else factor
+        least_tolerance = TINY
     _refuse_overflow(gain, alpha)
-    inherited = np.outer(gain, first.error) + first.residual_error
-    # Where b has a part outside the null space, a negative power shrinks that by no more than this.
-    largest = 2 * laplacian.radius * laplacian.scale + shift
-    least = np.outer(np.power(largest or 1.0, np.minimum(alpha, 0)), engine.sizes(block))
+    inherited_error = np.outer(gain, first.error) + first.residual_error
+
+    # `tol` is relative to the result, but to no less than this. Where b has a part outside the null space,
+    # a negative power shrinks that by no more.
+    largest_eigenvalue = 2 * laplacian.radius * laplacian.scale + shift
+    least_factor = np.power(largest_eigenvalue or 1.0, np.minimum(alpha, 0))
+    least_size = np.outer(least_factor, engine.sizes(block))
     # At first, the result of a negative power is taken to be as large as the rest of the power can make it.
-    expected = gain if alpha[0] < 0 else ((least + TINY) / (engine.sizes(first.values) + TINY)).min(axis=1)
-    tolerance = tol * np.minimum(expected, gain) / factor
-    floor = _ROOM_ABOVE_ROUNDING * result_rounding(laplacian.n) if shift else TINY
+    expected_gain = gain
+    if alpha[0] >= 0:
+        ratios = (least_size + TINY) / (engine.sizes(first.values) + TINY)
+        expected_gain = np.minimum(ratios.min(axis=1), gain)
+    tolerance = tol * expected_gain / factor
 
     def attempt(fraction: float, starts: Array) -> Answer:
         b = first.values[:, starts]
-        answer = Answer(b[None].repeat(len(rest), axis=0), 0 * least[:, starts], 0, "")
-        if rest[0]:
-            answer = engine.run(Task(family, np.maximum(fraction * tolerance, floor), len(starts)), b)
-        _refuse_overflow(values := factor[:, None, None] * answer.values, alpha)
+        if has_rest:
+            task = Task(family, np.maximum(fraction * tolerance, least_tolerance), len(starts))
+            answer = engine.run(task, b)
+        else:
+            answer = Answer(b[None].repeat(len(rest), axis=0), np.zeros((len(rest), len(starts))), 0, "")
+        values = factor[:, None, None] * answer.values
+        _refuse_overflow(values, alpha)
+        description = ", then ".join(filter(None, [first.description, answer.description]))
         return replace(
             answer,
             values=values,
-            error=factor[:, None] * answer.error + inherited[:, starts],
+            error=factor[:, None] * answer.error + inherited_error[:, starts],
             steps=first.steps + answer.steps,
-            description=", then ".join(filter(None, [first.description, answer.description]))
-            or "nothing moves",
-            sizes=np.maximum([engine.sizes(case) for case in values], least[:, starts]),
+            description=description or "nothing moves",
+            sizes=np.maximum([engine.sizes(case) for case in values], least_size[:, starts]),
         )
 
-    return (
-        relative_to_result(attempt, block.shape[1], tol) if rest[0] else attempt(1, np.arange(block.shape[1]))
-    )
+    if has_rest:
+        return relative_to_result(attempt, block.shape[1], tol)
+    return attempt(1, np.arange(block.shape[1]))
 
 
 def _products(laplacian: Laplacian, block: Array, count: int, shift: float) -> _WholePower:
     """(L^T + shift I)^count on each column."""
-    norm, root = laplacian.norm, _root(laplacian)
-    v, gain = block * root, 2 * laplacian.radius * laplacian.scale + shift
+    norm = laplacian.norm
+    root = _root(laplacian)
+    gain = 2 * laplacian.radius * laplacian.scale + shift
+    v = block * root
+    # That scaling rounds, unless it is by 1.
     error = EPSILON * norm(v) * (laplacian.root is not None)
+    description = "products" if count else ""
     for _ in range(count):
         image = laplacian.scale * laplacian.multiply(v.T).T
-        v, error = image + shift * v, gain * error + FEW_ROUNDINGS * (norm(image) + shift * norm(v))
+        error = gain * error + FEW_ROUNDINGS * (norm(image) + shift * norm(v))
+        v = image + shift * v
         if not np.isfinite(error).all():
             break
-    values = v / root if np.isfinite(error).all() else v + math.inf
-    return _WholePower(values, error, 0.0, count, "products" if count else "")
+    if not np.isfinite(error).all():
+        v = v + math.inf  # The caller reports the overflow.
+    return _WholePower(v / root, error, 0.0, count, description)
 
 
 def _solves(engine: Engine, block: Array, alpha: Array, tol: float) -> _WholePower:
     """The pseudoinverse, to the power -floor(alpha), on each column. Its power 0 is I - P."""
-    laplacian, count, root = engine.laplacian, -math.floor(alpha[0]), _root(engine.laplacian)
+    laplacian = engine.laplacian
     if not laplacian.entries:
         return _WholePower(0 * block, np.zeros(block.shape[1]), 0.0, 0, "no edges")
+    count = -math.floor(alpha[0])
+    root = _root(laplacian)
     null = auxiliary_solves.null_space(engine.workspace, FEW_ROUNDINGS, enough=_FRACTION_OF_THE_LIMIT * tol)
     start, start_error = moving_part(null, block * root)
     if not count:
         return _WholePower(start / root, start_error, 0.0, 0, "the limit")
 
     def work(context: SolveContext) -> tuple[_WholePower, bool]:
-        inverse, v, error, accurate = Pseudoinverse(null, context.solver), start, start_error, True
-        total = np.zeros((len(alpha), block.shape[1]))
+        inverse = Pseudoinverse(null, context.solver)
+        v = start
+        error = start_error
+        residual_error = np.zeros((len(alpha), block.shape[1]))
+        accurate = True
         for done in range(count):
             x, residual, reached = inverse(v, _FRACTION_OF_THE_SOLVES * tol / count)
-            gains = [inverse.power_gain(-own - done) * np.power(laplacian.scale, own + done) for own in alpha]
-            total += np.where(error + residual > 0, np.outer(gains, error + residual), 0)
-            (v, error), accurate = moving_part(null, x / laplacian.scale), accurate and reached
+            accurate = accurate and reached
+            # This solve's residual, and the error that it started from, pass through the power that is left.
+            defect = error + residual
+            gains = [inverse.power_gain(-left) * np.power(laplacian.scale, left) for left in alpha + done]
+            residual_error += np.where(defect > 0, np.outer(gains, defect), 0)
+            v, error = moving_part(null, x / laplacian.scale)
             if context.solver.cut_short or not np.isfinite(v).all():
                 break
-        return _WholePower(v / root, error, total, count, f"grounded solves, {context}"), accurate
+        return _WholePower(v / root, error, residual_error, count, f"grounded solves, {context}"), accurate
 
     return auxiliary_solves.with_cheapest_solver(engine.workspace, Forecast(Work(), null_space=True), work)
 

@@ -6,18 +6,39 @@ from fracpipe.errors import FracpipeError
 from fracpipe.families.models import Diffusion
 from fracpipe.linalg.arrays import Array
 from fracpipe.routes.engine import Engine
-from fracpipe.routes.interface import Expansion, Task
+from fracpipe.routes.interface import Answer, Task
 from fracpipe.solver.limit import limit
 from fracpipe.solver.misses import Misses
 from fracpipe.solver.vectors import in_parts, point_sources
 
+# A mixing time is found from distances that are accurate to this fraction of the threshold, but within the
+# next two tolerances. A threshold below the last, relative to the mass, would be lost in their error.
+_FRACTION_OF_THE_THRESHOLD = 1e-6
+_TIGHTEST_TOLERANCE = 1e-11
+_LOOSEST_TOLERANCE = 1e-8
+_LEAST_THRESHOLD = 1e-10
+# The search begins with seven times that span six decades. It narrows a span until its times are about
+# a decade apart, since an expansion that was made for them then serves all times between.
 _TIMES_TRIED_AT_ONCE = 7
-_SLOWEST_MODE = 1e-254  # Of M. Beyond it, a series would need shifts that doubles cannot hold.
+_FIRST_SPAN = 1e6
+_WIDEST_GAP = 11
+# A new span reaches this far past the old times, so that a crossing at one of them is not lost in rounding.
+# The bracket for the root has a smaller such margin.
+_OVERLAP = 1.01
+_BRACKET_MARGIN = 1.001
+_TIME_TOLERANCE = 1e-10
+# Between the times that it was made for, an expansion may be this many times less accurate.
+_LEEWAY_BETWEEN_TIMES = 10
+# The limits of doubles. For a slower mode of M, a series would need shifts that they cannot hold.
+_SLOWEST_MODE = 1e-254
+_LATEST_TIME = 1e290
+_WIDEST_SPAN = 1e100
 
 
 def return_probability(engine: Engine, family: Diffusion, rows: Array, tol: float) -> Array:
-    """By case and row."""
-    found, n = np.empty((len(family), len(rows))), engine.laplacian.n
+    """The diagonal entries of f(L^T) at the rows, by case and row."""
+    n = engine.laplacian.n
+    found = np.empty((len(family), len(rows)))
     task = Task(family, np.full(len(family), tol), len(rows))
     for part, answer in in_parts(engine, task, lambda part: point_sources(n, rows[part])):
         found[:, part] = answer.values[:, rows[part], np.arange(part.stop - part.start)]
@@ -25,8 +46,9 @@ def return_probability(engine: Engine, family: Diffusion, rows: Array, tol: floa
 
 
 def distance_from_limit(engine: Engine, family: Diffusion, block: Array, tol: float) -> Array:
-    """By case and start."""
-    found, limits = np.empty((len(family), block.shape[1])), limit(engine, block, tol)
+    """The 1-norm of u(t) less its limit, by case and start."""
+    limits = limit(engine, block, tol)
+    found = np.empty((len(family), block.shape[1]))
     task = Task(family, np.full(len(family), tol), block.shape[1])
     for part, answer in in_parts(engine, task, lambda part: block[:, part]):
         for row, values in zip(found, answer.values, strict=True):
@@ -35,54 +57,72 @@ def distance_from_limit(engine: Engine, family: Diffusion, block: Array, tol: fl
 
 
 def mixing_times(engine: Engine, block: Array, alphas: Array, threshold: float) -> Array:
-    """By alpha and start."""
+    """The time at which the distance from the limit falls to the threshold, by alpha and start."""
     return np.array([[_mixing_time(engine, u0, alpha, threshold) for u0 in block.T] for alpha in alphas])
 
 
 def _mixing_time(engine: Engine, u0: Array, alpha: float, threshold: float) -> float:
-    """Narrow a span of times about the crossing, and then find it on the terms that served that span."""
+    """Bracket the crossing by solves, and then find it on their expansion, which takes no further solve."""
     from scipy.optimize import brentq  # Loading it takes longer than most solves.
 
     relative = threshold / (abs(u0).sum() or threshold)
-    if relative < 1e-10:
+    if relative < _LEAST_THRESHOLD:
         raise FracpipeError(
-            f"the threshold {threshold:g} is lost in rounding: take 1e-10 of the mass or more"
+            f"the threshold {threshold:g} is lost in rounding: take {_LEAST_THRESHOLD:g} of the mass or more"
         )
-    tol = min(max(1e-6 * relative, 1e-11), 1e-8)
-    end, misses = limit(engine, u0[:, None], tol)[:, 0], Misses(tol)
+    tol = min(max(_FRACTION_OF_THE_THRESHOLD * relative, _TIGHTEST_TOLERANCE), _LOOSEST_TOLERANCE)
+    end = limit(engine, u0[:, None], tol)[:, 0]
     if abs(u0 - end).sum() <= threshold:
         return 0.0
-
-    def family(times: Array) -> Diffusion:
-        return Diffusion(np.full(len(times), alpha), times)
-
-    first = min(engine.laplacian.scale**-alpha, 1e284)
-    latest = min(first * max(_SLOWEST_MODE**-alpha, 1e6), 1e290)
-    early, late = first, first * 1e6
-    while True:
-        times = np.geomspace(early, late, _TIMES_TRIED_AT_ONCE)
-        answer = engine.run(Task(family(times), np.full(len(times), tol), expand=True), u0[:, None])
-        passed = np.count_nonzero(abs(answer.values[..., 0] - end).sum(axis=1) > threshold)
-        if passed == len(times):
-            if late >= latest:
-                raise FracpipeError(f"the distance does not fall to {threshold:g} by the time {latest:g}")
-            early, late = late / 1.01, min(late * min(late / first, 1e100), latest)
-        elif passed and times[1] > 11 * times[0]:
-            early, late = times[passed - 1] / 1.01, times[passed] * 1.01
-        else:
-            break
+    before, after, answer = _bracket(engine, u0, end, alpha, threshold, tol)
     expansion = answer.expansion
-    assert isinstance(expansion, Expansion)
+    assert expansion
 
-    def above(t: float) -> float:
-        return float(abs(expansion(family(np.array([t])))[0][0] - end).sum()) - threshold
+    def above_threshold(t: float) -> float:
+        values, _ = expansion(_diffusions(alpha, np.array([t])))
+        return float(abs(values[0] - end).sum()) - threshold
 
-    found = float(
-        brentq(
-            above, times[passed - 1] / 1.001 if passed else 0, times[passed] * 1.001, xtol=1e-300, rtol=1e-10
-        )
-    )
-    # Between the times that it was made for, an expansion may be a little less accurate.
-    misses.note(expansion(family(np.array([found])))[1] / 10, answer.sizes, answer.stop_reason)
+    bracket = before / _BRACKET_MARGIN, after * _BRACKET_MARGIN
+    # Only the relative tolerance should count, but the absolute one must be positive.
+    found = float(brentq(above_threshold, *bracket, xtol=1e-300, rtol=_TIME_TOLERANCE))
+    _, error = expansion(_diffusions(alpha, np.array([found])))
+    misses = Misses(tol)
+    misses.note(error / _LEEWAY_BETWEEN_TIMES, answer.sizes, answer.stop_reason)
     misses.warn()
     return found
+
+
+def _bracket(
+    engine: Engine, u0: Array, end: Array, alpha: float, threshold: float, tol: float
+) -> tuple[float, float, Answer]:
+    """Two times on either side of the crossing, and an answer whose expansion serves the times between them.
+
+    The distance from the limit `end` never rises. The search begins at the time scale of the fastest mode.
+    """
+    first = min(engine.laplacian.scale**-alpha, _LATEST_TIME / _FIRST_SPAN)
+    latest = min(first * max(_SLOWEST_MODE**-alpha, _FIRST_SPAN), _LATEST_TIME)
+    early = first
+    late = first * _FIRST_SPAN
+    while True:
+        times = np.geomspace(early, late, _TIMES_TRIED_AT_ONCE)
+        task = Task(_diffusions(alpha, times), np.full(len(times), tol), expand=True)
+        answer = engine.run(task, u0[:, None])
+        distances = abs(answer.values[..., 0] - end).sum(axis=1)
+        too_early = np.count_nonzero(distances > threshold)
+        if not too_early:
+            return 0.0, times[0], answer
+        if too_early == len(times):
+            if late >= latest:
+                raise FracpipeError(f"the distance does not fall to {threshold:g} by the time {latest:g}")
+            # The next span has as many decades as all before it.
+            early = late / _OVERLAP
+            late = min(late * min(late / first, _WIDEST_SPAN), latest)
+        elif times[1] > _WIDEST_GAP * times[0]:
+            early = times[too_early - 1] / _OVERLAP
+            late = times[too_early] * _OVERLAP
+        else:
+            return times[too_early - 1], times[too_early], answer
+
+
+def _diffusions(alpha: float, times: Array) -> Diffusion:
+    return Diffusion(np.full(len(times), alpha), times)

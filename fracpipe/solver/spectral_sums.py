@@ -1,5 +1,7 @@
 """The quantities that are traces: the mean return probability, the entropy and the specific heat."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fracpipe.errors import FracpipeError
@@ -9,8 +11,15 @@ from fracpipe.linalg.arrays import Array
 from fracpipe.routes.engine import Engine
 from fracpipe.solver.trace import SAMPLED_TO, Integrand, Traces, traces
 
-# Of a central difference in t. Its square is near the solves' tolerance.
+# The relative step of a central difference in t. Its square is near the solves' tolerance.
 _STEP = 2.0**-13
+# exp(-z) underflows to 0 before this, and a larger z could overflow when it is squared.
+_LARGEST_EXPONENT = 1e3
+# Traces from diffusions have the error of that difference in t. So they replace those from the eigenvalues
+# only if these are this many times worse than the tolerance. A margin.
+_LEEWAY_FOR_EIGENVALUES = 100
+# The solves' errors are carried into a standard error only roughly, with factors of this size. A margin.
+_MARGIN = 10
 
 
 class ReturnProbability(Integrand):
@@ -26,15 +35,20 @@ class ReturnProbability(Integrand):
         return _inner(moving, g)[None]
 
     def by_eigenvalues(self, engine: Engine) -> tuple[Array, Array]:
-        workspace, n, family = engine.workspace, engine.laplacian.n, self.cases.scaled(engine.laplacian.scale)
+        workspace = engine.workspace
+        n = engine.laplacian.n
+        family = self.cases.scaled(engine.laplacian.scale)
         if engine.laplacian.reversible:
             values, error = workspace.eigenvalues
-            spread = abs(family(np.maximum(values - error, 0)) - family(values + error))
-            return family(values).sum(axis=1)[None], spread.sum(axis=1) / n
-        if not (modes := workspace.decompose()):
+            uncertainty = abs(family(np.maximum(values - error, 0)) - family(values + error))
+            return family(values).sum(axis=1)[None], uncertainty.sum(axis=1) / n
+        modes = workspace.decompose()
+        if not modes:
             return np.zeros((1, len(family))), np.full(len(family), np.inf)
-        response, traces = Response(modes, family), np.einsum("ij,ji->i", modes.left, modes.right)
-        moving = len(modes.eigenvalues) + (response.changes @ traces).real
+        response = Response(modes, family)
+        # Each mode's projector has the trace 1, but for the rounding that the response's bound allows for.
+        by_mode = np.einsum("ij,ji->i", modes.left, modes.right)
+        moving = len(modes.eigenvalues) + (response.changes @ by_mode).real
         return moving[None], response.error(modes.left, np.eye(n)).mean(axis=1)
 
 
@@ -42,7 +56,7 @@ class Moments(Integrand):
     """z^k exp(-z) for k = 0, 1, 2, where z = t x^alpha. M must be symmetric."""
 
     def __call__(self, x: Array) -> Array:
-        z = np.minimum(self.cases.argument(x.real), 1e3)
+        z = np.minimum(self.cases.argument(x.real), _LARGEST_EXPONENT)
         weights = np.exp(-z)
         return np.array([weights, z * weights, z * z * weights])
 
@@ -51,49 +65,66 @@ class Moments(Integrand):
 
         An error counts only as much as what still moves, and no second difference is taken.
         """
-        return Diffusion(
-            np.tile(self.cases.alpha, 2), np.outer([1 - _STEP, 1 + _STEP], self.cases.rate / 2).ravel()
-        )
+        times = np.outer([1 - _STEP, 1 + _STEP], self.cases.rate / 2)
+        return Diffusion(np.tile(self.cases.alpha, 2), times.ravel())
 
     def forms(self, moving: Array, g: Array) -> Array:
-        change, late = np.split(moving, 2)
-        change -= late
-        mixed, square = _inner(change, late), _inner(change, change)
+        early, late = np.split(moving, 2)
+        change = np.subtract(early, late, out=early)
+        mixed = _inner(change, late)
+        square = _inner(change, change)
         return np.array([_inner(late, late) + mixed, (mixed + square / 2) / _STEP, square / _STEP**2])
 
     def by_eigenvalues(self, engine: Engine) -> tuple[Array, Array]:
-        (values, error), scale = engine.workspace.eigenvalues, engine.laplacian.scale
+        values, error = engine.workspace.eigenvalues
+        scale = engine.laplacian.scale
         found = self(values * scale).sum(axis=-1)
-        spread = abs(self(np.maximum(values - error, 0) * scale) - self((values + error) * scale))
-        # The sum over columns has the error of its difference in t, so it takes over only from a larger one.
-        return found, spread.sum(axis=(0, 2)) / (found[0] + engine.laplacian.closed.sum()) / 100
+        uncertainty = abs(self(np.maximum(values - error, 0) * scale) - self((values + error) * scale))
+        total = found[0] + engine.laplacian.closed.sum()
+        return found, uncertainty.sum(axis=(0, 2)) / total / _LEEWAY_FOR_EIGENVALUES
+
+
+class _Statistics(NamedTuple):
+    """Of z = t x^alpha over the eigenvalues x, each with the probability exp(-z) / Z. All are by case."""
+
+    traces: Traces
+    total: Array
+    """The partition function Z."""
+    mean: Array
+    mean_square: Array
+    noise: Array
+    """The size of the solves' errors beside Z."""
 
 
 def mean_return_probability(engine: Engine, cases: Diffusion, **sampling: int) -> tuple[Array, Array]:
-    """For each case, with its standard error."""
-    n, closed = engine.laplacian.n, engine.laplacian.closed.sum()
+    """The trace of f(M) over n for each case, with its standard error."""
+    n = engine.laplacian.n
+    zero_eigenvalues = engine.laplacian.closed.sum()
     found = traces(engine, ReturnProbability(cases), **sampling)
-    error = _standard_error(found, np.ones((1, 1)) / n, SAMPLED_TO / 10)
-    return np.clip(found.value[0] + closed, closed, n) / n, error
+    error = _standard_error(found, np.ones((1, 1)) / n, SAMPLED_TO / _MARGIN)
+    trace = np.clip(found.value[0] + zero_eigenvalues, zero_eigenvalues, n)
+    return trace / n, error
 
 
 def entropy(engine: Engine, cases: Diffusion, **sampling: int) -> tuple[Array, Array]:
-    """log Z + the mean of z."""
-    found, total, mean, _, noise = _moments(engine, cases, **sampling)
-    error = _standard_error(found, np.array([1 - mean, 1 + 0 * mean, 0 * mean]) / total, noise)
-    return np.clip(np.log(total) + mean, *np.log([engine.laplacian.closed.sum(), engine.laplacian.n])), error
+    """log Z plus the mean of z for each case, with its standard error."""
+    found, total, mean, _, noise = _statistics(engine, cases, **sampling)
+    gradient = np.array([1 - mean, np.ones_like(mean), np.zeros_like(mean)]) / total
+    # It falls from log n to the logarithm of the number of components. Chance may not take it beyond those.
+    least, most = np.log([engine.laplacian.closed.sum(), engine.laplacian.n])
+    return np.clip(np.log(total) + mean, least, most), _standard_error(found, gradient, noise)
 
 
 def specific_heat(engine: Engine, cases: Diffusion, **sampling: int) -> tuple[Array, Array]:
-    """The variance of z."""
-    found, total, mean, square, noise = _moments(engine, cases, **sampling)
-    gradient = np.array([2 * mean**2 - square, -2 * mean, 1 + 0 * mean]) / total
-    error = _standard_error(found, gradient, 10 * noise * (np.sqrt(square) + 10 * noise))
-    return np.maximum(square - mean**2, 0), error
+    """The variance of z for each case, with its standard error."""
+    found, total, mean, mean_square, noise = _statistics(engine, cases, **sampling)
+    gradient = np.array([2 * mean**2 - mean_square, -2 * mean, np.ones_like(mean)]) / total
+    noise = _MARGIN * noise
+    error = _standard_error(found, gradient, noise * (np.sqrt(mean_square) + noise))
+    return np.maximum(mean_square - mean**2, 0), error
 
 
-def _moments(engine: Engine, cases: Diffusion, **sampling: int) -> tuple[Traces, Array, Array, Array, Array]:
-    """With them: Z, the means of z and z^2 under p, and the size of the solves' errors beside Z."""
+def _statistics(engine: Engine, cases: Diffusion, **sampling: int) -> _Statistics:
     laplacian = engine.laplacian
     if not laplacian.reversible:
         raise FracpipeError(
@@ -103,14 +134,20 @@ def _moments(engine: Engine, cases: Diffusion, **sampling: int) -> tuple[Traces,
     found = traces(engine, Moments(cases), **sampling)
     moving, first, second = np.maximum(found.value, 0)
     total = moving + laplacian.closed.sum()
-    return found, total, first / total, second / total, SAMPLED_TO * np.sqrt(laplacian.n / total)
+    noise = SAMPLED_TO * np.sqrt(laplacian.n / total)
+    return _Statistics(found, total, first / total, second / total, noise)
 
 
 def _standard_error(found: Traces, gradient: Array, noise: Array | float) -> Array:
-    """Where the controls leave next to nothing to chance, the solves' own `noise` is what remains."""
-    sampling = np.linalg.norm((gradient[..., None] * found.influence).sum(axis=0), axis=-1)
-    return np.hypot(sampling, noise * found.influence.any(axis=(0, 2)))
+    """The standard error of a quantity that has this gradient in the traces. It is 0 for an exact case.
+
+    Where the controls leave next to nothing to chance, the solves' own `noise` is what remains.
+    """
+    influence = (gradient[..., None] * found.influence).sum(axis=0)
+    is_sampled = found.influence.any(axis=(0, 2))
+    return np.hypot(np.linalg.norm(influence, axis=-1), noise * is_sampled)
 
 
 def _inner(x: Array, y: Array) -> Array:
+    """The inner product of each column of x with the same column of y."""
     return np.einsum("...ij,...ij->...j", x, y)

@@ -19,11 +19,23 @@ from fracpipe.routes.resources import fits, refuse_unless_it_fits
 from fracpipe.solver.misses import Misses
 from fracpipe.solver.results import Axes, Solution
 
+# Jumps are divided by their sum, which can double their error, and that sum is known only roughly beforehand.
+# So the power is computed to this fraction of the tolerance. A margin.
+FRACTION_FOR_JUMPS = 1 / 8
+# A block of starts with fewer entries is quicker to handle as a dense array.
+_LEAST_SPARSE_ENTRIES = 2000
+# A block that keeps every thread busy takes three doubles for each entry of its results, and may take this
+# fraction of the free memory.
+_BYTES_PER_RESULT_ENTRY = 24
+_MEMORY_FOR_A_BLOCK = 0.25
+
 
 def point_sources(n: int, rows: Array) -> Starts:
     """A start for each of the rows, with mass 1 there."""
     starts = sp.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(n, len(rows)))
-    return starts.toarray() if n * len(rows) < 2000 else starts
+    if n * len(rows) < _LEAST_SPARSE_ENTRIES:
+        return starts.toarray()
+    return starts
 
 
 def reporting_to(progress: Callable[[int, float], None], tol: float) -> Callable[[int, float], None]:
@@ -32,6 +44,7 @@ def reporting_to(progress: Callable[[int, float], None], tol: float) -> Callable
 
 
 def solve(engine: Engine, task: Task, starts: Starts, axes: Axes) -> Solution:
+    """Run the task, and report its answer as the user's `Solution`."""
     answer = _each_case(engine, task, starts)
     return reported(engine, answer, float(task.tolerance[0]), axes, task.method, task.max_steps)
 
@@ -39,16 +52,19 @@ def solve(engine: Engine, task: Task, starts: Starts, axes: Axes) -> Solution:
 def reported(
     engine: Engine, answer: Answer, tol: float, axes: Axes, method: str = "auto", max_steps: int | None = None
 ) -> Solution:
-    """In the user's shapes, with a warning if it has missed."""
+    """An answer in the user's shapes, with a warning if it has missed."""
 
     def magnitudes() -> Array | float:
         # Whoever limits the steps asks for that iterate, however poor it is.
-        return math.inf if max_steps else np.array([engine.sizes(case) for case in answer.values])
+        if max_steps:
+            return math.inf
+        return np.array([engine.sizes(case) for case in answer.values])
 
     misses = Misses(tol)
     converged = misses.note(answer.error, answer.sizes, answer.stop_reason, magnitudes)
     misses.warn()
-    u, shape = answer.values.reshape(axes.shape(nodes=True)), axes.shape(nodes=False)
+    u = answer.values.reshape(axes.shape(nodes=True))
+    shape = axes.shape(nodes=False)
     description = f"{method}, {answer.description}"
     return Solution(
         u,
@@ -68,9 +84,13 @@ def in_parts(
 
     With `in_lanes` each thread gets the starts of one pass over the matrix, if there is plenty of memory.
     """
-    misses, width = Misses(float(task.tolerance[0])), LANES * engine.workspace.threads
-    roomy = in_lanes and fits(24 * width * engine.laplacian.n * len(task.family), 0.25)
-    chunks = list(parts(task.count, width) if roomy else engine.in_parts(task))
+    width = LANES * engine.workspace.threads
+    size = _BYTES_PER_RESULT_ENTRY * width * engine.laplacian.n * len(task.family)
+    if in_lanes and fits(size, _MEMORY_FOR_A_BLOCK):
+        chunks = list(parts(task.count, width))
+    else:
+        chunks = list(engine.in_parts(task))
+    misses = Misses(float(task.tolerance[0]))
     answers = engine.run_each(task, map(starts, chunks))
     for part in chunks:
         answer = next(answers)
@@ -87,80 +107,112 @@ def kernel(
     keep: int | None,
     progress: Callable[[int, int], None] | None,
 ) -> Solution:
-    n, cases, shape = engine.laplacian.n, len(task.family), axes.shape(nodes=False)
-    if keep is None and progress is None:
+    """The columns of f(L^T) at the `rows`: whole, or only the `keep` largest entries of each."""
+    n = engine.laplacian.n
+    cases = len(task.family)
+    if keep:
+        largest = _LargestEntries(n, len(rows), keep)
+    else:
         refuse_unless_it_fits(cases * n * len(rows))
-        return solve(engine, task, point_sources(n, rows), axes)
-    height = min(keep or n, n)
-    refuse_unless_it_fits((2 if keep else cases) * height * len(rows))
-    values = np.empty((len(rows), height) if keep else (cases, n, len(rows)))
-    places = np.empty(values.shape if keep else 0, dtype=np.int32 if values.size < 2**31 else np.int64)
-    error, steps, descriptions = np.empty((cases, len(rows))), 0, dict[str, None]()
+        if progress is None:
+            return solve(engine, task, point_sources(n, rows), axes)
+        values = np.empty((cases, n, len(rows)))
+    error = np.empty((cases, len(rows)))
+    steps = 0
+    descriptions = []
     for part, answer in in_parts(engine, task, lambda part: point_sources(n, rows[part])):
-        error[:, part], steps = answer.error, max(steps, answer.steps)
-        descriptions[answer.description] = None
         if keep:
-            for start, column in enumerate(answer.values[0].T, part.start):
-                places[start] = np.sort(np.argpartition(column, -height)[-height:])
-                values[start] = column[places[start]]
+            largest.take(part, answer.values[0])
         else:
             values[..., part] = answer.values
+        error[:, part] = answer.error
+        steps = max(steps, answer.steps)
+        descriptions.append(answer.description)
         if progress:
             progress(part.stop, len(rows))
-    if keep:
-        pointers = np.arange(len(rows) + 1, dtype=places.dtype) * height
-        u = sp.csc_array((values.ravel(), places.ravel(), pointers), shape=(n, len(rows)))
-        u.eliminate_zeros()
-    else:
-        u = values.reshape(axes.shape(nodes=True))
-    error = error.reshape(shape)
-    return Solution(
-        u, error, error <= task.tolerance[0], steps, f"auto, {'; '.join(descriptions)}", False, axes
-    )
+    u = largest.matrix() if keep else values.reshape(axes.shape(nodes=True))
+    error = error.reshape(axes.shape(nodes=False))
+    description = "auto, " + "; ".join(dict.fromkeys(descriptions))
+    return Solution(u, error, error <= task.tolerance[0], steps, description, False, axes)
+
+
+class _LargestEntries:
+    """Collects the `keep` largest entries of each column of a matrix that is too large to hold."""
+
+    def __init__(self, n: int, width: int, keep: int) -> None:
+        self._shape = n, width
+        self._keep = min(keep, n)
+        refuse_unless_it_fits(2 * self._keep * width)
+        self._values = np.empty((width, self._keep))
+        index_type = np.int32 if self._values.size < 2**31 else np.int64
+        self._rows = np.empty(self._values.shape, dtype=index_type)
+
+    def take(self, part: slice, block: Array) -> None:
+        """From the block of the columns in `part`."""
+        for index, column in enumerate(block.T, part.start):
+            rows = np.sort(np.argpartition(column, -self._keep)[-self._keep :])
+            self._rows[index] = rows
+            self._values[index] = column[rows]
+
+    def matrix(self) -> sp.csc_array:
+        pointers = np.arange(len(self._rows) + 1, dtype=self._rows.dtype) * self._keep
+        matrix = sp.csc_array((self._values.ravel(), self._rows.ravel(), pointers), shape=self._shape)
+        matrix.eliminate_zeros()
+        return matrix
 
 
 def jump_probabilities(engine: Engine, row: int, axes: Axes, tol: float) -> Solution:
-    laplacian, family = engine.laplacian, Power(axes.parameters["alpha"].ravel())
-    # The rate of leaving, which divides the error, is near the degree to the power alpha.
-    tolerance = tol * family(laplacian.degree[row : row + 1] * laplacian.scale)[:, 0] / 8
+    """Where a jump from the node `row` lands: that row of -L^alpha off the diagonal, over its sum."""
+    laplacian = engine.laplacian
+    family = Power(axes.parameters["alpha"].ravel())
+    # That sum is the rate of leaving, which is near the degree to the power alpha.
+    likely_rate = family(laplacian.degree[row : row + 1] * laplacian.scale)[:, 0]
+    tolerance = tol * likely_rate * FRACTION_FOR_JUMPS
     answer = engine.run(Task(family, tolerance), point_sources(laplacian.n, np.array([row])))
     jumps = np.maximum(-answer.values[..., 0], 0)
     jumps[:, row] = 0
-    rate, misses, shape = jumps.sum(axis=1), Misses(tol), axes.shape(nodes=False)
+    rate = jumps.sum(axis=1)
     error = 2 * answer.error[:, 0] / rate
-    converged = misses.note(
-        error,
-        1.0,
-        answer.stop_reason
-        if (answer.error[:, 0] > tolerance).any()
-        else "the rate of leaving the node is small",
-    )
+    reason = "the rate of leaving the node is small"
+    if (answer.error[:, 0] > tolerance).any():
+        reason = answer.stop_reason
+    misses = Misses(tol)
+    converged = misses.note(error, 1.0, reason)
     misses.warn()
-    u, description = (jumps / rate[:, None]).reshape(*shape, -1), f"auto, {answer.description}"
+    shape = axes.shape(nodes=False)
     return Solution(
-        u, error.reshape(shape)[()], converged.reshape(shape)[()], answer.steps, description, False, axes
+        (jumps / rate[:, None]).reshape(*shape, -1),
+        error.reshape(shape)[()],
+        converged.reshape(shape)[()],
+        answer.steps,
+        f"auto, {answer.description}",
+        False,
+        axes,
     )
 
 
 def _each_case(engine: Engine, task: Task, starts: Starts) -> Answer:
-    """At t = 0 nothing moves, and under some rules each case has poles of its own."""
+    """Run the task, with its cases apart where they cannot share the work.
+
+    At t = 0 nothing moves, and under some rules each case has poles of its own.
+    """
     family = task.family
-    if not isinstance(family, Diffusion) or (family.rate.all() and task.method not in DEPEND_ON_CASE):
+    own_poles = task.method in DEPEND_ON_CASE
+    if not isinstance(family, Diffusion) or (family.rate.all() and not own_poles):
         return engine.run(task, starts)
     refuse_unless_it_fits(2 * len(family) * starts.shape[0] * starts.shape[1])
     values = np.repeat(columns(starts)[None], len(family), axis=0)
-    whole = Answer(
-        values, np.zeros((len(family), starts.shape[1])), 0, "nothing moves", sizes=engine.sizes(starts)
-    )
+    error = np.zeros((len(family), starts.shape[1]))
+    whole = Answer(values, error, 0, "nothing moves", sizes=engine.sizes(starts))
     moving = np.flatnonzero(family.rate)
-    for cases in filter(len, moving[:, None] if task.method in DEPEND_ON_CASE else [moving]):
-        answer = engine.run(
-            replace(task, family=family.select(cases), tolerance=task.tolerance[cases]), starts
-        )
-        values[cases], whole.error[cases] = answer.values, answer.error
-        steps, stop = (
-            max(whole.steps, answer.steps),
-            whole.stop if answer.stop is Stop.ROUNDING else answer.stop,
-        )
-        whole = replace(answer, values=values, error=whole.error, steps=steps, stop=stop)
+    if not len(moving):
+        return whole
+    for cases in moving[:, None] if own_poles else [moving]:
+        part = replace(task, family=family.select(cases), tolerance=task.tolerance[cases])
+        answer = engine.run(part, starts)
+        values[cases] = answer.values
+        error[cases] = answer.error
+        # Rounding is the default reason, so any other says more.
+        stop = whole.stop if answer.stop is Stop.ROUNDING else answer.stop
+        whole = replace(answer, values=values, error=error, steps=max(whole.steps, answer.steps), stop=stop)
     return whole

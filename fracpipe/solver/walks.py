@@ -20,12 +20,19 @@ from fracpipe.routes.interface import SolveContext, Task
 from fracpipe.routes.resources import fits
 from fracpipe.routes.workspace import Workspace
 from fracpipe.solver.misses import Misses
-from fracpipe.solver.vectors import point_sources
+from fracpipe.solver.vectors import FRACTION_FOR_JUMPS, point_sources
 
+# The fractional graph takes six dense matrices of doubles at its peak.
+_BYTES_PER_PAIR = 48
+# Passage times by iteration: each solve gains seven digits, and is refined at most this often.
+_TOLERANCE_OF_A_SOLVE = 1e-7
 _MOST_REFINEMENTS = 4
+# An allowance for rounding, relative to the longest time. A cautious model.
+_ROUNDING = 8 * EPSILON
 
 
 def fractional_graph(graph: Graph, engine: Engine, alpha: float, tol: float) -> Graph:
+    """The graph whose Laplacian is L^alpha, with the labels and the coordinates of the given one."""
     directed = graph.directed or not engine.laplacian.symmetric
     weights = _fractional_weights(engine, alpha, tol)
     return Graph(weights, labels_of(graph), directed=directed, coordinates=graph.coordinates)
@@ -33,56 +40,72 @@ def fractional_graph(graph: Graph, engine: Engine, alpha: float, tol: float) -> 
 
 def _fractional_weights(engine: Engine, alpha: float, tol: float) -> Array | sp.csr_array:
     """-L^alpha off its diagonal. The tolerance is for each row, relative to its sum."""
-    laplacian, n = engine.laplacian, engine.laplacian.n
+    laplacian = engine.laplacian
+    n = laplacian.n
     if alpha == 1 or not laplacian.entries:
         return laplacian.outflow * laplacian.scale
-    if not fits(48 * n**2):
+    size = _BYTES_PER_PAIR * n**2
+    if not fits(size):
         raise FracpipeError(
-            f"the fractional graph joins all pairs of {n:,} nodes and takes {48 * n**2 / 2**30:,.1f} GiB, "
+            f"the fractional graph joins all pairs of {n:,} nodes and takes {size / 2**30:,.1f} GiB, "
             "more memory than is free. jump_probabilities gives one node's edges"
         )
-    moving, edges = laplacian.degree > 0, laplacian.outflow.tocoo()
-    # The first term of the binomial series. All the others add to it, so no edge is lost in rounding.
-    least = alpha * edges.data * laplacian.radius ** (alpha - 1) * laplacian.scale**alpha
-    slowest = (laplacian.degree[moving].min() * laplacian.scale) ** alpha
-    answer = engine.run(
-        Task(Power(np.array([alpha])), np.array([tol * slowest / 8]), n), point_sources(n, np.arange(n))
-    )
-    weights, error = np.maximum(-answer.values[0].T, 0), answer.error[0]
+    # A row's sum is near its degree to the power alpha, so the least degree needs the smallest error.
+    has_edges = laplacian.degree > 0
+    least_sum = (laplacian.degree[has_edges].min() * laplacian.scale) ** alpha
+    task = Task(Power(np.array([alpha])), np.array([tol * least_sum * FRACTION_FOR_JUMPS]), n)
+    answer = engine.run(task, point_sources(n, np.arange(n)))
+    power = answer.values[0].T
+    weights = np.maximum(-power, 0)
+    error = answer.error[0]
     if laplacian.symmetric:
         weights = (weights + weights.T) / 2
-        error = error + abs(weights + answer.values[0].T).sum(axis=1, where=~np.eye(n, dtype=bool))
-    weights[edges.row, edges.col] = np.maximum(weights[edges.row, edges.col], least)
-    np.fill_diagonal(weights, 0)
-    # Rounding must open no way that the graph does not have.
-    for row in np.unique(laplacian.strong, return_index=True)[1]:
-        weights[np.ix_(laplacian.strong == laplacian.strong[row], laplacian.levels(row[None]) < 0)] = 0
+        error = error + abs(weights + power).sum(axis=1, where=~np.eye(n, dtype=bool))
+    _restore_pattern(weights, laplacian, alpha)
     misses = Misses(tol)
-    misses.note(error[moving], weights.sum(axis=1)[moving], "the rate of leaving some nodes is small")
+    misses.note(error[has_edges], weights.sum(axis=1)[has_edges], "the rate of leaving some nodes is small")
     misses.warn()
     return weights
 
 
+def _restore_pattern(weights: Array, laplacian: Laplacian, alpha: float) -> None:
+    """Undo what rounding has done to the pattern: it must neither lose an edge nor open a new path."""
+    edges = laplacian.outflow.tocoo()
+    # This is the first term of the binomial series, and all the others add to it.
+    least = alpha * edges.data * laplacian.radius ** (alpha - 1) * laplacian.scale**alpha
+    weights[edges.row, edges.col] = np.maximum(weights[edges.row, edges.col], least)
+    np.fill_diagonal(weights, 0)
+    one_node_of_each_component = np.unique(laplacian.strong, return_index=True)[1]
+    for node in one_node_of_each_component:
+        component = laplacian.strong == laplacian.strong[node]
+        unreachable = laplacian.levels(node[None]) < 0
+        weights[np.ix_(component, unreachable)] = 0
+
+
 def passage_times(engine: Engine, targets: Array, tol: float) -> Array:
-    """Solves L x = 1 on the nodes that are sure to arrive, where an edge into a target is a leak."""
-    adjacency, is_target = engine.laplacian.adjacency, np.isin(np.arange(engine.laplacian.n), targets)
-    upstream = Laplacian(sp.csr_array(adjacency.T.multiply(~is_target).tocsr() > 0, dtype=float))
-    cut_off = upstream.levels(np.flatnonzero(is_target)) < 0
-    nodes = np.flatnonzero((upstream.levels(np.flatnonzero(cut_off)) < 0) & ~is_target)
-    times, rows = np.where(is_target, 0, np.inf), adjacency[nodes]
+    """The mean time from each node to the first of the targets. It is infinite if a walk may never arrive.
+
+    It solves L x = 1 on the nodes that are sure to arrive, where an edge into a target is a leak.
+    """
+    laplacian = engine.laplacian
+    is_target = np.isin(np.arange(laplacian.n), targets)
+    nodes = _sure_to_arrive(laplacian.adjacency, is_target)
+    rows = laplacian.adjacency[nodes]
+    inner = rows[:, nodes]
     leak = rows @ is_target.astype(float)
     # The random-walk Laplacian's division by the degrees goes to the right side, which keeps the symmetry.
-    b = np.ones(len(nodes)) if engine.laplacian.kind == "combinatorial" else rows.sum(axis=1)
-    if engine.laplacian.loops is not None:
-        b += engine.laplacian.loops[nodes]
-    if (inner := rows[:, nodes]).nnz:
+    b = np.ones(len(nodes)) if laplacian.kind == "combinatorial" else rows.sum(axis=1)
+    if laplacian.loops is not None:
+        b += laplacian.loops[nodes]
+    times = np.where(is_target, 0, np.inf)
+    if inner.nnz:
         workspace = Workspace(Laplacian(inner, backward=True), engine.workspace.chosen_threads)
-        scale, misses = workspace.laplacian.scale, Misses(tol)
+        scale = workspace.laplacian.scale
         work = partial(_solved, leak / scale, b / scale, tol)
         times[nodes], error = with_cheapest_solver(workspace, Forecast(Work(), null_space=True), work)
-        misses.note(
-            np.array([error]), 1.0, (Stop.ROUNDING if workspace.direct else Stop.INEXACT_SOLVES).value
-        )
+        reason = Stop.ROUNDING if workspace.direct else Stop.INEXACT_SOLVES
+        misses = Misses(tol)
+        misses.note(np.array([error]), 1.0, reason.value)
         misses.warn()
     else:
         times[nodes] = b / leak
@@ -91,18 +114,33 @@ def passage_times(engine: Engine, targets: Array, tol: float) -> Array:
     return times
 
 
+def _sure_to_arrive(adjacency: sp.csr_array, is_target: Array) -> Array:
+    """The nodes, other than targets, from which no path leads to a node that cannot reach a target."""
+    # A walk ends at a target, so the edges out of those do not count.
+    reversed_edges = adjacency.T.multiply(~is_target).tocsr() > 0
+    upstream = Laplacian(sp.csr_array(reversed_edges, dtype=float))
+    cut_off = upstream.levels(np.flatnonzero(is_target)) < 0
+    safe = upstream.levels(np.flatnonzero(cut_off)) < 0
+    return np.flatnonzero(safe & ~is_target)
+
+
 @np.errstate(all="ignore")
 def _solved(leak: Array, b: Array, tol: float, context: SolveContext) -> tuple[tuple[Array, float], bool]:
     """(M + diag(leak))^-1 b for a positive b, with an entry's largest relative error; and if that will do."""
-    solver, solve = context.solver, context.solver.prepare(leak)
+    solver = context.solver
+    solve = solver.prepare(leak)
     if isinstance(solver, DirectSolver):
         return (solution(solve, b), solver.rounding(EPSILON)), True
-    x, residual, error = np.zeros(len(b)), b, np.inf
+    x = np.zeros(len(b))
+    residual = b
+    error = np.inf
     for _ in range(_MOST_REFINEMENTS):
-        change = solution(solve, residual, 1e-7)
-        x, residual = x + change, residual - solver.laplacian.multiply(change) - leak * change
-        # The inverse has no negative entry, so the residual's share of b bounds each entry's error.
-        error, before = abs(residual / b).max() + 8 * EPSILON * abs(x).max() / abs(x).min(), error
-        if not tol < error < before / 2 or solver.cut_short:
+        change = solution(solve, residual, _TOLERANCE_OF_A_SOLVE)
+        x = x + change
+        residual = residual - solver.laplacian.multiply(change) - leak * change
+        last_error = error
+        # The inverse has no negative entry, so the largest ratio of the residual to b bounds every entry's.
+        error = abs(residual / b).max() + _ROUNDING * abs(x).max() / abs(x).min()
+        if not tol < error < last_error / 2 or solver.cut_short:
             break
     return (x, float(error)), error <= tol

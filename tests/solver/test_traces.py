@@ -30,8 +30,8 @@ def eigenvalues_of(adjacency, laplacian="combinatorial"):
 
 @pytest.fixture
 def sampling(monkeypatch):
-    monkeypatch.setattr(trace, "_ALWAYS_EXACT", 0)
-    monkeypatch.setattr(trace, "_decomposing_pays", lambda *_: False)
+    monkeypatch.setattr(trace, "ALWAYS_EXACT", 0)
+    monkeypatch.setattr(trace, "decomposing_pays", lambda *_: False)
 
 
 @given(exact.untidy_graphs(12), st.sampled_from(KINDS), st.sampled_from([0.1, 0.6, 1.0]))
