@@ -152,7 +152,7 @@ def operator(
 
     Notes
     -----
-    The first product plans a series and buys any factors. Later ones follow it, each with its own bound.
+    The first product plans a series and makes any factors. Later ones follow it, each with its own bound.
 
     Examples
     --------
