@@ -27,7 +27,7 @@ SOLVER_TIERS = (Tier.ITERATING, Tier.FACTORING)
 _SUNK_COST_WEIGHT = {Tier.ITERATING: 0, Tier.FACTORING: 2 / 3, Tier.EXACT: 1}
 # A candidate's first turn, as a fraction of its cost. An iteration shows its true rate in a short one.
 _FIRST_TURN = {Tier.ITERATING: 1 / 16, Tier.FACTORING: 1, Tier.EXACT: 1}
-# Any later turn, a single iterative solve and a search for an ordering may take at most these fractions of
+# Any turn, a single iterative solve and a search for an ordering may take at most these fractions of
 # the cost of the best alternative.
 _LONGEST_TURN = 1 / 4
 _LONGEST_SOLVE = 1 / 2
@@ -127,9 +127,7 @@ class Schedule:
         runs = chosen.forecast.runs
         wanted = max(_FIRST_TURN[candidate.tier] * chosen.cost / runs, candidate.spent_per_run)
         wanted = max(wanted, costs.SHORTEST_TURN)
-        turn = wanted
-        if candidate.spent:
-            turn = max(min(wanted, _LONGEST_TURN * alternative), costs.SHORTEST_TURN)
+        turn = max(min(wanted, _LONGEST_TURN * alternative), costs.SHORTEST_TURN)
         return Budget(turn, solve=max(_LONGEST_SOLVE * alternative / runs, wanted))
 
     def _work(self, chosen: CandidateCost, alternative: float, unit_costs: Work) -> list[Stop | None]:

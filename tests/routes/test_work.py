@@ -149,3 +149,11 @@ def test_two_threads_factor_a_mesh_in_few_rounds():
     with patch.object(shifted, "side_by_side", side_effect=side_by_side) as spy:
         fracpipe.Solver(exact.grid(500, 500), threads=2).diffuse({83_500: 1}, alpha=0.6, t=10)
     assert sum(math.ceil(len(call.args[1]) / 2) for call in spy.call_args_list) <= 2
+
+
+@pytest.mark.parametrize("seed", [40, 69])
+def test_factors_that_only_look_cheaper_than_uniformization_at_most_double_its_cost(seed):
+    outbreak = workloads.graph("outbreak", seed)
+    start = np.random.default_rng(0).random(outbreak.shape[0])
+    call = "diffuse", outbreak, start, {"alpha": 1, "t": 1}
+    assert counting.cost(call) <= 2 * counting.cost(call, "uniformization")
