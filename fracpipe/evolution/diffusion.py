@@ -25,7 +25,7 @@ FINEST_ACCURACY = 1e-14
 _ROUGH = 0.1
 _RATE_SPACING = 4  # Uniform rates are rounded to powers of this, so that their plans are used again.
 _SOLVES_WITH_ONE_LEAK = Forecast(Work(), solves=5, bits=-math.log2(_ROUGH))
-_STARTS_EXPECTED = 128  # The products that the choice of a route should reckon with.
+_PRODUCTS_IN_A_RUN = 128  # Roughly. Time steps take them in blocks.
 # At alpha = 1 a held node is one whose leak is so many times the fastest rate.
 _HOLDING = 1 / EPSILON
 
@@ -39,8 +39,8 @@ class _BestEffort:
     After a miss it asks only for what was reached, since every miss tries all routes.
     """
 
-    def __init__(self, engine: Engine, family: Family, tolerance: float) -> None:
-        self._plan = partial(Repeated, engine, family, expected=_STARTS_EXPECTED)
+    def __init__(self, engine: Engine, family: Family, tolerance: float, expected: int) -> None:
+        self._plan = partial(Repeated, engine, family, expected=expected)
         self._tolerance = tolerance
         self._repeated = self._plan(tolerance)
         self._laplacian = engine.laplacian
@@ -63,10 +63,11 @@ class _BestEffort:
 class DiffusionOperator:
     """diffusivity (L^T)^alpha, to an `accuracy` that is relative to its norm.
 
-    `error` is the largest bound of any product so far, for a state of norm 1.
+    `error` is the largest bound of any product so far, for a state of norm 1. The routes are chosen for the
+    `expected` number of products, and again once those are used up.
     """
 
-    def __init__(self, model: Model, accuracy: float) -> None:
+    def __init__(self, model: Model, accuracy: float, expected: int = _PRODUCTS_IN_A_RUN) -> None:
         self.model = model
         self.accuracy = max(accuracy, FINEST_ACCURACY)
         self.error = 0.0
@@ -74,7 +75,8 @@ class DiffusionOperator:
         self._norm = 2 * (laplacian.radius * laplacian.scale) ** model.alpha
         self._root = 1.0 if laplacian.root is None else laplacian.root
         power = Power(np.array([model.alpha]))
-        self._power = _BestEffort(model.engine, power, self.accuracy * self._norm)
+        self._power = _BestEffort(model.engine, power, self.accuracy * self._norm, expected)
+        self._expected = expected
         self._restarts: dict[float, _BestEffort] = {}
 
     def __call__(self, states: Array) -> Array:
@@ -151,7 +153,7 @@ class DiffusionOperator:
         if rate not in self._restarts:
             family = Restart(np.array([model.alpha]), np.array([rate]))
             tolerance = max(_ROUGH * rate / (rate + self._norm), NEAR_ROUNDING)
-            self._restarts[rate] = _BestEffort(model.engine, family, tolerance)
+            self._restarts[rate] = _BestEffort(model.engine, family, tolerance, self._expected)
         restart = self._restarts[rate]
         leak = np.full(len(losses), rate * diffusivity)
         return leak, lambda rows: restart(rows).values[0].T / leak

@@ -24,6 +24,8 @@ from fracpipe.solver.limit import limit
 _VECTORS = 30
 _CYCLES = 10
 _REFINEMENTS = 8
+# Most solves end within this many products, which seldom repay a factorization. From `benchmarks.survey`.
+_PRODUCTS_EXPECTED = 16
 # A solve is asked to lower its residual by a factor between these. Beyond them, the products' errors could
 # stall it.
 _TIGHTEST_SOLVE = 1e-4
@@ -44,17 +46,22 @@ class _System:
     """T = diffusivity (L^T)^alpha + decay, on the nodes that are not held. `steps` counts its products."""
 
     def __init__(self, model: Model, accuracy: float) -> None:
-        self.diffusion = DiffusionOperator(model, accuracy)
+        self.diffusion = DiffusionOperator(model, accuracy, _PRODUCTS_EXPECTED)
         self.steps = 0
         self._decay = model.decay[0]
         self.free = ~np.isin(np.arange(len(self._decay)), model.held)
         self._norm = model.engine.sizes
         self._inverse = self.diffusion.inverse(model.decay[None], 0.0)
+        self._last = self._last_image = np.zeros(len(self._decay))
 
     def outflow(self, x: Array) -> Array:
         """T x, at the held nodes too."""
-        self.steps += 1
-        return self.diffusion(x[None])[0] + self._decay * x
+        # GCROT ends with the product of its solution, which the residual's bound needs too.
+        if not np.array_equal(x, self._last):
+            self.steps += 1
+            self._last = x.copy()
+            self._last_image = self.diffusion(x[None])[0] + self._decay * x
+        return self._last_image
 
     def solve(self, b: Array, x: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
         """Solve T x = b from a guess with the held values. Returns x and a bound on its residual's norm.
@@ -85,7 +92,7 @@ class _System:
             change = size * unit_change
             if not np.isfinite(change).all():
                 break
-            image = self.outflow(change)
+            image = size * self.outflow(unit_change)
             x = x + change
             residual = residual - self.free * image
             product_error += self._error_of_product(change, image)
@@ -148,7 +155,7 @@ def _longest_stay(model: Model) -> float:
     n = model.decay.shape[1]
     if len(model.held) == n:
         return 0.0
-    preconditioner = DiffusionOperator(model, 1).inverse(model.decay[None], 0.0)
+    preconditioner = DiffusionOperator(model, 1, expected=1).inverse(model.decay[None], 0.0)
     guess = abs(preconditioner(np.ones((1, 1, n)))).max()
     likely_enough = _PRODUCT_ERROR_IN_THE_TIMES / (guess * model.fastest_diffusion + 1)
     for accuracy in (likely_enough, FINEST_ACCURACY):
