@@ -13,7 +13,7 @@ PARTS = (
     "pagerank",
     "paper_graphs",
     "large_graphs",
-    "reading",
+    "survey",
     "study_overhead",
     "study_fan_out",
     "study_scale",

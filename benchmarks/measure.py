@@ -41,6 +41,10 @@ def memory(field: str) -> float:
     return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
+def forget_peak() -> None:
+    Path("/proc/self/clear_refs").write_text("5")
+
+
 def measure(work: Callable[..., Any], *arguments: Any, repeats: int = 7) -> Measured:
     """Wall time, as the best of a few calls that share nothing but the imports; memory, of the first."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -48,7 +52,7 @@ def measure(work: Callable[..., Any], *arguments: Any, repeats: int = 7) -> Meas
 
 
 def _measure(work: Callable[..., Any], arguments: tuple[Any, ...], repeats: int) -> Measured:
-    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    forget_peak()
     before, seconds, peak = memory("VmRSS"), [], 0.0
     while not seconds or (len(seconds) < repeats and sum(seconds) < _LONG_ENOUGH):
         began = time.perf_counter()
