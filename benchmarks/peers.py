@@ -47,10 +47,21 @@ def baseline(adjacency, u0, alpha, t, tol=1e-10):
 
 
 def scipy_krylov(adjacency, u0, alpha, t):
-    def function(matrix):
-        return _dense(matrix, np.eye(len(matrix)), alpha, t)
+    """With the paper's implicit projection, without which its error stays above 0.07.
 
-    return spla.funm_multiply_krylov(function, _operator(adjacency), u0, rtol=1e-10)
+    Its cycles are long, since the eigenvectors of the small matrix do not survive many restarts.
+    """
+
+    def function(small):
+        return _dense(small, np.eye(len(small)), alpha, t)
+
+    with threadpool_limits(1):
+        matrix = _operator(adjacency)
+        symmetric = (matrix != matrix.T).nnz == 0
+        z = np.full(len(u0), 1 / len(u0)) if symmetric else _grounded(matrix)[0]
+        options = {"restart_every_m": 150, "max_restarts": 4, "assume_a": "her" if symmetric else "gen"}
+        u = spla.funm_multiply_krylov(function, matrix, u0 - u0.sum() * z, rtol=1e-10, **options)
+        return u + (u0.sum() - u.sum()) * z
 
 
 def pygsp(adjacency, u0, alpha, t):

@@ -37,7 +37,7 @@ if __name__ == "__main__":
         client.submit(scipy.sparse.linalg.norm, scipy.sparse.eye_array(3)).result()
     open("done", "w").close()
 """
-# The runs of a study, with its references and spectrum, and with nothing stored.
+# The runs of a study, with its references and spectrum, each timed once, and with nothing stored.
 _LOOP = """
 import numpy as np, scipy.sparse as sp, yaml
 import fracpipe
@@ -51,14 +51,12 @@ for entry in study["graphs"]:
     u0 /= u0.sum()
     spectrum = experiment.spectrum(graph)
     references = dict(zip(cases, experiment.reference_solutions(graph, spectrum, u0, cases)))
+    terms = experiment.Experiment(graph, spectrum, u0, experiment.elimination_order(graph))
     for method in study["methods"]:
         for case in cases:
-            bases = experiment.build_bases(
-                graph, spectrum, u0, method=method, desingularizations=["corrected", "implicit"],
-                cases=[case], references=[references[case]], tolerance=1e-10, max_steps=200,
-            )
+            bases = experiment.build_bases(terms, method, ["corrected", "implicit"], {case: references[case]})
             for basis in bases.values():
-                experiment.trace_run(basis, alpha=case[0], t=case[1], max_steps=200)
+                experiment.trace_run(terms, basis, case)
 """
 
 

@@ -41,13 +41,13 @@ def verify(
     cores: Annotated[int | None, typer.Option(min=1, help="The cores of the rerun. By default all.")] = None,
     run_code: Annotated[
         bool,
-        typer.Option("--run-code", help="Let the rerun run the archive's own rules. Only if you trust it."),
+        typer.Option("--run-code", help="Let the rerun run the archive's own code. Only if you trust it."),
     ] = False,
 ) -> None:
     """Check an archive offline, and name each file that is changed, missing or extra.
 
     A rerun uses the installed workflow, and works in a temporary folder. It leaves out any method whose
-    rule is code from the archive, unless you pass --run-code.
+    rule or run is code from the archive, unless you pass --run-code.
 
     \b
     Examples:
@@ -76,7 +76,7 @@ def verify(
     passed = "every file is intact" + (", and the rerun agrees" if rerun else "")
     if verdict.agreement and verdict.agreement.left_out:
         methods = ", ".join(map(repr, verdict.agreement.left_out))
-        lines.append(f"left out: {methods}, since a rule is code from the archive; --run-code runs it")
+        lines.append(f"left out: {methods}, since that is code from the archive; --run-code runs it")
         passed += " on the methods that it ran"
     lines.append(f"{path} is not verified" if verdict.problems else f"{path} is verified: {passed}")
     typer.echo(printable("\n".join(lines)))

@@ -1,75 +1,74 @@
-"""An analyst's own method: a list of poles, or a rule that gives them."""
+"""An analyst's own poles: a list, or a rule that gives them."""
 
+import cmath
 import itertools
 import math
 import numbers
-import traceback
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
 from fracpipe.errors import FracpipeError
+from fracpipe.experiment.own_code import yielded_by
+from fracpipe.experiment.set_up import Context, Need
+from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.nullspace import VANISHING_SHIFT
+from fracpipe.solver.results import Spectrum
 
 
-@dataclass(frozen=True)
-class RuleContext:
-    """What a rule is told, in the graph's own units. The eigenvalues are moduli, as in `Spectrum`."""
+class RuleContext(Context):
+    """What a rule is told."""
 
-    lambda_2: float
-    lambda_n: float
-    alpha: float
-    t: float
+    def __init__(
+        self, spectrum: Spectrum, alpha: float, t: float, needs: set[Need], ritz_values: Callable[[], Array]
+    ) -> None:
+        super().__init__(spectrum, alpha, t, needs)
+        self._ritz_values = ritz_values
+
+    @property
+    def ritz_values(self) -> Array:
+        """The eigenvalues of V^T L^T V for the basis V so far, in ascending order."""
+        return self._ritz_values()
 
 
-Rule: TypeAlias = Callable[[RuleContext], Iterable[float]]
+Rule: TypeAlias = Callable[[RuleContext], Iterable[complex]]
 
 
-def as_rule(method: Rule | Iterable[float]) -> Rule:
+def as_rule(method: Rule | Iterable[complex]) -> Rule:
     """A list of poles is taken in turn, over and over."""
     if callable(method):
         return method
-    if not np.iterable(method) or iter(method) is method or not (poles := list(method)):
+    poles = []
+    # An iterator may have no end.
+    if np.iterable(method) and not isinstance(method, Iterator):
+        poles = list(method)
+    if not poles:
         raise FracpipeError(
             f"method must be a name, a list of poles or a function that gives them, but it is {method!r:.80}"
         )
     for number, pole in enumerate(poles, 1):
-        _shift(pole, number)
+        shift_of(pole, 1, f"pole {number}")
     return lambda _: itertools.cycle(poles)
 
 
-def shifts_of(rule: Rule, context: RuleContext, scale: float) -> Iterator[float]:
-    """For the matrix L^T / scale. A pole is asked for only when its step is taken."""
+def shifts_of(rule: Rule, context: RuleContext, scale: float) -> Iterator[complex]:
+    """A pole is asked for only when its step is taken."""
     number = 0
-    for number, pole in enumerate(_poles_of(rule, context), 1):
-        yield max(_shift(pole, number) / scale, VANISHING_SHIFT)
+    for number, pole in enumerate(yielded_by(rule, context, "the rule gave no further pole"), 1):
+        yield shift_of(pole, scale, f"pole {number}")
     raise FracpipeError(
         f"the rule ended after {number} poles, before the method did; "
         "to repeat them, return itertools.cycle(poles)"
     )
 
 
-def _poles_of(rule: Rule, context: RuleContext) -> Iterator[object]:
-    try:
-        yield from rule(context)
-    except (Exception, SystemExit) as error:
-        raise FracpipeError(f"the rule gave no further pole: {_with_its_place(error)}") from error
-
-
-def _with_its_place(error: BaseException) -> str:
-    """The last line that ran in the rule's own file. The first frame is ours, and the next the rule's."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
-
-
-def _shift(pole: object, number: int) -> float:
-    if not isinstance(pole, numbers.Real) or not (pole < 0 or float(pole) == math.inf):
-        raise FracpipeError(
-            f"pole {number} is {pole!s:.80}, but a pole must be real, and negative or infinite"
-        )
-    return abs(float(pole))
+def shift_of(pole: object, scale: float, name: str) -> complex:
+    """Minus the pole, for the matrix L^T / scale. It is a float unless the pole is off the real axis."""
+    if isinstance(pole, numbers.Complex):
+        value = complex(pole)
+        if value.imag and cmath.isfinite(value):
+            return -value / scale
+        if not value.imag and (value.real < 0 or value.real == math.inf):
+            return max(abs(value.real) / scale, VANISHING_SHIFT)
+    raise FracpipeError(f"{name} is {pole!s:.80}, but a pole must be negative, infinite or off the real axis")

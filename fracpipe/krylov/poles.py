@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,13 +85,21 @@ def predicted_eds_rate(lambda_2: float, lambda_n: float) -> float:
 
 
 def greedy_poles(
-    r: Array, demand: Array, *, top: float, spacing: float, cost: Callable[[float], float], radius: float
+    r: Array,
+    demand: Array,
+    *,
+    top: float,
+    spacing: float,
+    radius: float,
+    new_pole: float,
+    factored: Collection[complex],
 ) -> Iterator[float]:
     """Poles that each remove the most of the error bound for what they cost.
 
     `demand` of the bound arises at the distances r. The candidates are infinity and a fixed ladder down
     from `top` with the ratio `spacing`, so that factors get used again, by a series too.
-    A shift s damps the residual by about |r - s| / (r + s).
+    A shift s damps the residual by about |r - s| / (r + s). Its first step costs `new_pole` times as much
+    as any other, unless it has been `factored`.
     """
     demand = np.nan_to_num(demand, posinf=HUGE)
     if not demand.max() > 0:
@@ -105,7 +113,8 @@ def greedy_poles(
     by_product = 1 / (beyond + np.sqrt(beyond**2 - 1))
     damping = np.maximum(np.vstack([by_solve, by_product]), _STRONGEST_DAMPING)
     shifts = [*ladder.tolist(), math.inf]
-    costs = np.array([cost(shift) for shift in shifts])
+    is_ready = [shift == math.inf or shift in factored for shift in shifts]
+    costs = np.where(is_ready, 1.0, new_pole)
     while True:
         demand = demand / demand.sum()
         chosen = int(np.argmin(np.log(damping @ demand) / costs))

@@ -51,13 +51,13 @@ def extreme_moduli(
     multiply: Operator, pseudoinverse: Operator, laplacian: Laplacian, *, tolerance: float
 ) -> tuple[float, float]:
     """The same, from products with a matrix that is similar to M. |lambda_2| is 0 if it underflows."""
-    largest = _spectral_radius(multiply, laplacian, tolerance)
+    largest = spectral_radius(multiply, laplacian, tolerance)
     size = abs(pseudoinverse(np.random.default_rng(0).random(laplacian.n))).max()
     if not size < HUGE:
         return 0.0, largest
     # The eigensolver squares the entries, so a power of two brings them near 1 first.
     unit = math.ldexp(1, -math.frexp(size)[1])
-    smallest = unit / _spectral_radius(lambda x: pseudoinverse(x) * unit, laplacian, tolerance)
+    smallest = unit / spectral_radius(lambda x: pseudoinverse(x) * unit, laplacian, tolerance)
     return min(smallest, largest), largest
 
 
@@ -81,7 +81,7 @@ def _pseudoinverse(null: NullSpace, solver: ShiftedSolver, tolerance: float) -> 
     return pseudoinverse
 
 
-def _spectral_radius(multiply: Operator, laplacian: Laplacian, tolerance: float) -> float:
+def spectral_radius(multiply: Operator, laplacian: Laplacian, tolerance: float) -> float:
     n, arpack = laplacian.n, eigsh if laplacian.symmetric else eigs
     if n <= _MOST_NODES_FOR_DENSE:
         return float(abs(np.linalg.eigvals([multiply(column) for column in np.eye(n)])).max())

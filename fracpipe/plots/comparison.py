@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
@@ -22,23 +22,37 @@ from fracpipe.plots.convergence import (
     legend_entries,
     plot_convergence,
 )
-from fracpipe.plots.style import finish_axes, label_decades
+from fracpipe.plots.style import finish_axes, label_decades, wrapped
 from fracpipe.plots.text import as_plain_text
 
 # The first three often coincide, so each shows through the next. Methods are compared with the earliest.
 _STYLES: dict[str, dict[str, Any]] = {
-    "implicit": {"color": "#BBBBBB", "linewidth": 4.5, "zorder": 2.0},
+    "implicit": {"color": "#88CCEE", "linewidth": 3.5, "zorder": 2.0},
     "projection": {"color": "#000000", "linewidth": 0.9, "zorder": 2.2},
     "shift": {"color": "#117733", "linewidth": 2.4, "linestyle": (0, (1, 1.5)), "zorder": 2.1},
     "corrected": {"color": "#332288", "linewidth": 1.2, "linestyle": (0, (4, 1.5)), "zorder": 2.3},
     "none": {"color": "#CC3311", "linewidth": 0.9, "zorder": 2.4},
 }
 # Lengths are in ems, so that the margins follow the font's size. At 8 points, 63 are 7 inches.
-FULL_WIDTH, _COLUMN_WIDTH = 63, 30
-_LEFT, _LEGEND, _DRIFT, _LEAST_PANEL = 5.5, 15, 12.5, 6.5
-_UPPER, _LOWER, _HEADING, _TITLE, _BELOW, _LINE = 16, 9.5, 2.2, 1.8, 3.8, 1.55
-_NARROW_UPPER, _NARROW_LOWER = 13.0, 7.5
-_LONGEST_NAME = 18
+FULL_WIDTH = 63
+_COLUMN_WIDTH = 30
+_WIDTH_OF_A_SINGLE_PLOT = 48
+# Across the page: the margin for the labels, the legend, the panel of the drift, and the gap after a panel.
+_LEFT = 5.5
+_LEGEND = 16
+_DRIFT = 12.5
+_GAP = 1
+_LEAST_PANEL = 7.2
+# Down the page. The panels' heights are by whether it is narrow.
+_TOP = 1
+_TITLE = 2.2
+_UPPER = {False: 16.0, True: 13.0}
+_LOWER = {False: 9.5, True: 7.5}
+_BELOW = 3.8
+_LINE = 1.25
+_BETWEEN_ENTRIES = 0.5
+_LETTERS_PER_EM = 1.65
+_LETTERS_IN_A_LEGEND = 20
 _POINTS_PER_INCH = 72
 
 
@@ -52,9 +66,9 @@ def convergence_figure(
 ) -> Figure:
     """Draw all runs of one case, with the methods and the desingularizations in separate panels.
 
-    The upper row compares the methods with one desingularization, by steps and by seconds. The lower row
-    has a panel for each method that compares the desingularizations, and then the drift of the total mass
-    for the method that takes the fewest steps.
+    The upper row compares the methods with one desingularization, by steps and by seconds. If there are
+    several desingularizations, a panel for each method compares them below. The last panel then has the
+    drift of the total mass, for the method that takes the fewest steps.
 
     Parameters
     ----------
@@ -82,17 +96,23 @@ def convergence_figure(
     >>> curves = results.curves(results.graphs.graph[0], alpha=0.5, t=1)
     >>> fracpipe.plots.convergence_figure(curves, tolerance=1e-8).savefig("case.png")
     """
-    if not curves:
-        raise FracpipeError("there is no run to draw")
-    by_method: dict[str, list[Curve]] = {curve.method: [] for curve in curves}
-    order = list(_STYLES)
-    for curve in sorted(curves, key=lambda c: [*order, c.desingularization].index(c.desingularization)):
-        by_method[curve.method].append(curve)
-    page = _Page.of(len(by_method), titled=bool(title), narrow=narrow)
-    _compare_methods(page, [runs[0] for runs in by_method.values()], tolerance, rate)
-    _compare_desingularizations(page, by_method, tolerance)
-    as_plain_text(page.figure.suptitle(title, y=0.99))
-    return page.figure
+    by_method = _by_method(curves)
+    page = _Page(max(_COLUMN_WIDTH if narrow else FULL_WIDTH, page_width()), narrow)
+    if title:
+        page.add_title(title)
+    leading = [runs[0] for runs in by_method.values()]
+    _compare_methods(page, leading, ("steps", "seconds"), tolerance, rate)
+    if len(curves) > len(by_method):
+        _compare_desingularizations(page, by_method, tolerance)
+    return page.finished()
+
+
+def steps_figure(curves: Sequence[Curve], *, tolerance: float, rate: float | None, narrow: bool) -> Figure:
+    """The first panel of `convergence_figure` alone, which is the paper's kind of plot."""
+    page = _Page(max(_COLUMN_WIDTH, min(page_width(), _WIDTH_OF_A_SINGLE_PLOT)), narrow)
+    leading = [runs[0] for runs in _by_method(curves).values()]
+    _compare_methods(page, leading, ("steps",), tolerance, rate)
+    return page.finished()
 
 
 def page_width() -> float:
@@ -100,122 +120,167 @@ def page_width() -> float:
     return float(rcParams["figure.figsize"][0] * _POINTS_PER_INCH / rcParams["font.size"])
 
 
-@dataclass(frozen=True)
+def _by_method(curves: Sequence[Curve]) -> dict[str, list[Curve]]:
+    """Each method's runs, in the order of `_STYLES`."""
+    if not curves:
+        raise FracpipeError("there is no run to draw")
+    rank = {name: place for place, name in enumerate(_STYLES)}
+    by_method: dict[str, list[Curve]] = {curve.method: [] for curve in curves}
+    for curve in sorted(curves, key=lambda curve: rank.get(curve.desingularization, len(rank))):
+        by_method[curve.method].append(curve)
+    return by_method
+
+
 class _Page:
-    """Places things by their distance from the top left corner, below any title.
+    """Is filled from the top down, and gets its height at the end. `used` is how far down it is full.
 
     Fixed margins draw twice as fast as a layout that Matplotlib works out.
     """
 
-    figure: Figure
-    width: float
-    height: float
-    top: float
-    upper: float
-    middle: float
-    """Where the desingularizations begin."""
-    lower: float
-    columns: int
-    narrow: bool
+    def __init__(self, width: float, narrow: bool) -> None:
+        self.width = width
+        self.narrow = narrow
+        self.used: float = _TOP
+        self._figure = Figure()
+        self._panels: list[tuple[Axes, float, float, float, float]] = []
+        self._legends: list[tuple[Legend, float, float]] = []
 
-    @classmethod
-    def of(cls, methods: int, *, titled: bool, narrow: bool) -> _Page:
-        em, top = rcParams["font.size"] / _POINTS_PER_INCH, _HEADING * titled
-        width = max(_COLUMN_WIDTH if narrow else FULL_WIDTH, page_width())
-        rows = math.ceil(methods / ((width - _LEFT - _DRIFT * (not narrow)) // _LEAST_PANEL))
-        # The legend has an entry for each method, and two for the guide lines.
-        if narrow:
-            upper, lower = _NARROW_UPPER, _NARROW_LOWER
-            legend = _LINE * math.ceil((methods + 2) / (width // _LEGEND)) + 1
-        else:
-            upper, lower, legend = max(_UPPER, _LINE * (methods + 1)), _LOWER, 0
-        middle = _HEADING + upper + _BELOW + legend
-        height = top + middle + _HEADING + (rows + narrow) * (_TITLE + lower + _BELOW)
-        figure = Figure(figsize=(width * em, height * em))
-        return cls(figure, width, height, top, upper, middle, lower, math.ceil(methods / rows), narrow)
+    def add_title(self, title: str) -> None:
+        as_plain_text(self._figure.suptitle(title, y=0.99))
+        self.used += _TITLE
 
-    def place(self, left: float, down: float) -> tuple[float, float]:
-        return left / self.width, 1 - (self.top + down) / self.height
+    def add_axes(self, left: float, width: float, height: float, top: float | None = None) -> Axes:
+        ax = self._figure.add_axes((0, 0, 1, 1))
+        self._panels.append((ax, left, (top or self.used) + height, width - _GAP, height))
+        return ax
 
-    def axes(self, left: float, down: float, width: float, height: float) -> Axes:
-        return self.figure.add_axes(
-            (*self.place(left, down + height), width / self.width, height / self.height)
-        )
-
-    def add_heading(self, text: str, down: float) -> None:
-        as_plain_text(
-            self.figure.text(*self.place(0.5, down + _HEADING / 2), text, fontweight="bold", va="center")
-        )
-
-    def add_legend(self, entries: list[Line2D], left: float, down: float, **options: Any) -> None:
-        labels = [_short(str(entry.get_label())) for entry in entries]
-        legend = self.figure.legend(
-            entries, labels, bbox_to_anchor=self.place(left, down), frameon=False, borderaxespad=0, **options
-        )
+    def add_legend(self, entries: list[Line2D], left: float, columns: int = 1) -> float:
+        """Returns its height. Names are wrapped and never cut, since they may differ only at their ends."""
+        labels = [wrapped(str(entry.get_label()), _LETTERS_IN_A_LEGEND) for entry in entries]
+        options: dict[str, Any] = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": 1}
+        legend = self._figure.legend(entries, labels, loc="upper left", ncols=columns, **options)
         for text in legend.get_texts():
             as_plain_text(text)
+        self._legends.append((legend, left, self.used))
+        heights = [_LINE * _lines_of(label) + _BETWEEN_ENTRIES for label in labels]
+        return max(float(column.sum()) for column in np.array_split(heights, columns))
+
+    def finished(self) -> Figure:
+        em = rcParams["font.size"] / _POINTS_PER_INCH
+        self._figure.set_size_inches(self.width * em, self.used * em)
+        for ax, left, bottom, width, height in self._panels:
+            ax.set_position((*self._place(left, bottom), width / self.width, height / self.used))
+        for legend, left, top in self._legends:
+            legend.set_bbox_to_anchor(self._place(left, top))
+        return self._figure
+
+    def _place(self, left: float, down: float) -> tuple[float, float]:
+        return left / self.width, 1 - down / self.used
 
 
-def _compare_methods(page: _Page, curves: list[Curve], tolerance: float | None, rate: float | None) -> None:
-    width = (page.width - _LEFT - _LEGEND * (not page.narrow)) / 2
-    steps, seconds = (page.axes(_LEFT + column * width, _HEADING, width - 1, page.upper) for column in (0, 1))
-    plot_convergence(curves, tolerance=tolerance, rate=rate, legend=False, ax=steps)
-    plot_convergence(curves, against="seconds", tolerance=tolerance, legend=False, ax=seconds)
-    seconds.set(ylim=steps.get_ylim(), ylabel="")
-    seconds.tick_params(labelleft=False)
-    names = dict.fromkeys(curve.desingularization for curve in curves)
-    page.add_heading(f"The methods, with the desingularization {' or '.join(names)}", 0)
-    entries = [
-        line for line in legend_entries(curves, [steps]) if len(names) > 1 or line.get_label() not in names
-    ]
+def _lines_of(text: str) -> int:
+    return 1 + text.count("\n")
+
+
+def _compare_methods(
+    page: _Page,
+    curves: list[Curve],
+    costs: Sequence[Literal["steps", "seconds"]],
+    tolerance: float | None,
+    rate: float | None,
+) -> None:
+    entries = legend_entries(curves, tolerance=tolerance, rate=rate)
+    height = _UPPER[page.narrow]
+    room = page.width - _LEFT
+    if not page.narrow:
+        room -= _LEGEND
+        height = max(height, page.add_legend(entries, page.width - _LEGEND) - _BELOW + _GAP)
+
+    width = room / len(costs)
+    panels = [page.add_axes(_LEFT + column * width, width, height) for column in range(len(costs))]
+    for ax, cost in zip(panels, costs, strict=True):
+        plot_convergence(curves, against=cost, tolerance=tolerance, rate=rate, legend=False, ax=ax)
+    for ax in panels[1:]:
+        ax.set(ylim=panels[0].get_ylim(), ylabel="")
+        ax.tick_params(labelleft=False)
+    page.used += height + _BELOW
     if page.narrow:
-        options = {"loc": "upper center", "ncols": int(page.width // _LEGEND), "columnspacing": 1}
-        page.add_legend(entries, page.width / 2, _HEADING + page.upper + _BELOW, **options)
-    else:
-        page.add_legend(entries, page.width - _LEGEND, _HEADING, loc="upper left")
+        page.used += page.add_legend(entries, _GAP, columns=max(2, int(page.width // _LEGEND)))
 
 
 def _compare_desingularizations(
     page: _Page, by_method: dict[str, list[Curve]], tolerance: float | None
 ) -> None:
-    width, panels = (page.width - _LEFT - _DRIFT * (not page.narrow)) / page.columns, []
-    first, pitch = page.middle + _HEADING + _TITLE, _TITLE + page.lower + _BELOW
-    for index, (method, runs) in enumerate(by_method.items()):
-        row, column = divmod(index, page.columns)
-        panels.append(ax := page.axes(_LEFT + column * width, first + row * pitch, width - 1, page.lower))
-        if tolerance is not None:
-            ax.axhline(tolerance, **TOLERANCE_STYLE)
-        _draw_panel(
-            ax, method, {run.desingularization: run.error for run in runs}, "" if column else "relative error"
-        )
-        ax.tick_params(left=not column, labelleft=not column)
+    """The drift and the legend stand beside and above the panels, or below them on a narrow page."""
+    height = _LOWER[page.narrow]
+    room = page.width - _LEFT
+    names = dict.fromkeys(run.desingularization for runs in by_method.values() for run in runs)
+    entries = [Line2D([], [], label=name, **_STYLES.get(name, {})) for name in names]
+    if not page.narrow:
+        room -= _DRIFT
+        page.used += _GAP
+        page.used += page.add_legend(entries, _LEFT, columns=len(entries))
+    rows = math.ceil(len(by_method) / (room // _LEAST_PANEL))
+    columns = math.ceil(len(by_method) / rows)
+    width = room / columns
+
+    quickest = min(by_method, key=lambda method: _length_of_comparison(by_method[method]))
+    drift_title = _panel_title(quickest, _DRIFT - _LEFT)
+    methods = list(by_method)
+    panels = []
+    for first in range(0, len(methods), columns):
+        titles = {method: _panel_title(method, width) for method in methods[first : first + columns]}
+        page.used += _LINE * max(map(_lines_of, [*titles.values(), drift_title])) + _GAP
+        for column, (method, title) in enumerate(titles.items()):
+            ax = page.add_axes(_LEFT + column * width, width, height)
+            if tolerance is not None:
+                ax.axhline(tolerance, **TOLERANCE_STYLE)
+            _draw_panel(ax, title, {run.desingularization: run.error for run in by_method[method]})
+            if column:
+                ax.tick_params(left=False, labelleft=False)
+            else:
+                ax.set_ylabel("relative error")
+            panels.append(ax)
+        if not first:
+            first_row = page.used
+        page.used += height + _BELOW
     bottoms, tops = zip(*(ax.get_ylim() for ax in panels), strict=True)
     for ax in panels:
         ax.set_ylim(min(bottoms), max(tops))
         label_decades(ax.yaxis)
-    quickest = min(by_method, key=lambda method: len(by_method[method][0].error))
-    drifts = {run.desingularization: np.abs(run.mass_drift) for run in by_method[quickest]}
-    left, down = (0, first + (row + 1) * pitch) if page.narrow else (page.width - _DRIFT, first)
-    drift = page.axes(left + _LEFT, down, _DRIFT - _LEFT - 1, page.lower)
-    _draw_panel(drift, quickest, drifts, "drift of the mass")
-    drift.yaxis.set_major_locator(LogLocator(numticks=7))  # There is room for whole decades alone.
-    page.add_heading("The desingularizations", page.middle)
-    names = dict.fromkeys(run.desingularization for runs in by_method.values() for run in runs)
-    entries = [Line2D([], [], label=name, **_STYLES.get(name, {})) for name in names]
+
     if page.narrow:
-        page.add_legend(entries, _DRIFT + 1, down, loc="upper left")
+        page.used += _LINE * _lines_of(drift_title) + _GAP
+        drift = page.add_axes(_LEFT, _DRIFT - _LEFT, height)
+        page.add_legend(entries, _DRIFT + _GAP)
+        page.used += height + _BELOW
     else:
-        options = {"loc": "center right", "ncols": len(entries), "columnspacing": 1, "handletextpad": 0.5}
-        page.add_legend(entries, page.width, page.middle + _HEADING / 2, **options)
+        drift = page.add_axes(page.width - _DRIFT + _LEFT, _DRIFT - _LEFT, height, top=first_row)
+    _draw_panel(
+        drift, drift_title, {run.desingularization: abs(run.mass_drift) for run in by_method[quickest]}
+    )
+    drift.set_ylabel("drift of the mass")
+    drift.yaxis.set_major_locator(LogLocator(numticks=7))  # There is room for whole decades alone.
 
 
-def _draw_panel(ax: Axes, method: str, values: dict[str, Any], label: str) -> None:
+def _length_of_comparison(runs: list[Curve]) -> float:
+    """The steps of the first run. A single run compares nothing, and a single step draws no line."""
+    steps = len(runs[0].error)
+    if len(runs) == 1 or steps == 1:
+        return math.inf
+    return steps
+
+
+def _panel_title(method: str, width: float) -> str:
+    return wrapped(method, round(width * _LETTERS_PER_EM))
+
+
+def _draw_panel(ax: Axes, title: str, values: dict[str, Any]) -> None:
     for name, series in values.items():
-        draw_run(ax, series, **_STYLES.get(name, {}))
-    finish_axes(ax, xlabel="steps", ylabel=label, log_x=False)
+        style = _STYLES.get(name, {})
+        if len(series) == 1:
+            style = style | {"marker": "o", "markersize": 2 + 1.5 * style.get("linewidth", 1)}
+        draw_run(ax, series, **style)
+    finish_axes(ax, xlabel="steps", ylabel="", log_x=False)
     ax.locator_params(axis="x", nbins=3)
-    as_plain_text(ax.set_title(_short(method, _LONGEST_NAME * 2 // 3), fontsize="medium", y=1))
-
-
-def _short(name: str, most: int = _LONGEST_NAME) -> str:
-    return name if len(name) <= most else f"{name[: most - 1]}…"
+    as_plain_text(ax.set_title(title, fontsize="medium", y=1))

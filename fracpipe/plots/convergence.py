@@ -23,17 +23,18 @@ _DASHES: dict[str, Any] = {
 TOLERANCE_STYLE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "label": "tolerance"}
 _PREDICTION: dict[str, Any] = {"color": "0.8", "linewidth": 4, "zorder": 1.6, "label": "predicted EDS rate"}
 # Exact zeros have no place on a logarithmic axis, and diverging runs must not flatten the rest.
-_SMALLEST, _LARGEST = 1e-17, 1e3
+_SMALLEST = 1e-17
+_LARGEST = 1e3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Curve:
-    """One run of a Krylov method, with an entry for each step.
+    """One run of a method, with an entry for each step.
 
     Parameters
     ----------
     method : str
-        The rule for the poles. It sets the colour.
+        Its name, which sets the colour.
     desingularization : str
         How the zero eigenvalue was treated. It sets the dash pattern.
     error : ndarray
@@ -111,7 +112,9 @@ def plot_convergence(
     ax = given_or_new(ax)
     for curve in curves:
         _draw(ax, curve, curves, curve.error, curve.seconds if against == "seconds" else None)
-    if rate is not None and against == "steps" and curves:
+    if against == "seconds" or not curves:
+        rate = None
+    if rate is not None:
         steps = np.arange(1, max(len(curve.error) for curve in curves) + 1)
         predicted = rate ** (steps - 1.0)
         shown = predicted >= (tolerance or _SMALLEST) / 100
@@ -119,7 +122,7 @@ def plot_convergence(
     if tolerance is not None:
         ax.axhline(tolerance, **TOLERANCE_STYLE)
     if legend:
-        legend_beside(ax, legend_entries(curves, [ax]))
+        legend_beside(ax, legend_entries(curves, tolerance=tolerance, rate=rate))
     return finish_axes(ax, xlabel=against, ylabel="relative error (2-norm)", log_x=against == "seconds")
 
 
@@ -152,22 +155,24 @@ def plot_mass_drift(curves: Sequence[Curve], *, legend: bool = True, ax: Axes | 
     for curve in curves:
         _draw(ax, curve, curves, np.abs(curve.mass_drift), None)
     if legend:
-        legend_beside(ax, legend_entries(curves, [ax]))
+        legend_beside(ax, legend_entries(curves))
     return finish_axes(ax, xlabel="steps", ylabel="drift of the total mass", log_x=False)
 
 
-def legend_entries(curves: Sequence[Curve], axes: Sequence[Axes]) -> list[Line2D]:
-    """An entry for each method, each desingularization, and each guide line drawn on `axes`."""
+def legend_entries(
+    curves: Sequence[Curve], *, tolerance: float | None = None, rate: float | None = None
+) -> list[Line2D]:
+    """An entry for each method, each desingularization, and each guide line that is given."""
     methods = dict.fromkeys(curve.method for curve in curves)
     desingularizations = dict.fromkeys(curve.desingularization for curve in curves)
-    drawn = {line.get_label() for ax in axes for line in ax.lines}
+    guides = (_PREDICTION, rate), (TOLERANCE_STYLE, tolerance)
     return [
         *(Line2D([], [], label=name, markersize=5, **_style(name, curves)) for name in methods),
         *(
             Line2D([], [], label=name, color="0.35", linestyle=_DASHES.get(name, "-"))
             for name in desingularizations
         ),
-        *(Line2D([], [], **guide) for guide in (_PREDICTION, TOLERANCE_STYLE) if guide["label"] in drawn),
+        *(Line2D([], [], **guide) for guide, value in guides if value is not None),
     ]
 
 

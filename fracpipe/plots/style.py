@@ -1,8 +1,11 @@
 """What all plots share: colours, logarithmic axes, legends, and the check of array shapes."""
 
 import itertools
+import textwrap
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,13 +35,29 @@ def method_style(method: str, among: Iterable[str] = ()) -> dict[str, Any]:
     A user's own gets them by its name, or the next free ones if another `among` these has them. Once the
     colours are used up, they return with other markers.
     """
-    styles = dict(zip(POLE_RULES, itertools.cycle(_OF_THE_PAPER + _OF_OTHERS))) | {"auto": ("#000000", "P")}
-    for name in sorted({method, *among} - styles.keys()):
+    color, marker = _styles(tuple(POLE_RULES), frozenset({method, *among}))[method]
+    return {"color": color, "marker": marker}
+
+
+@lru_cache
+def _styles(built_in: tuple[str, ...], names: frozenset[str]) -> dict[str, tuple[str, str]]:
+    styles = dict(zip(built_in, itertools.cycle(_OF_THE_PAPER + _OF_OTHERS))) | {"auto": ("#000000", "P")}
+    uses = Counter(styles.values())
+    for name in sorted(names - styles.keys()):
         first = zlib.crc32(name.encode(errors="replace")) % len(_OF_OTHERS)
         colors, markers = zip(*_OF_OTHERS[first:], *_OF_OTHERS[:first], strict=True)
         turns = (zip(colors, markers[k:] + markers[:k], strict=True) for k in range(len(markers)))
-        styles[name] = min(itertools.chain(*turns), key=list(styles.values()).count)
-    return dict(zip(("color", "marker"), styles[method], strict=True))
+        styles[name] = min(itertools.chain(*turns), key=uses.__getitem__)
+        uses[styles[name]] += 1
+    return styles
+
+
+def wrapped(name: str, width: int) -> str:
+    """A method's whole name, in lines of so many characters. Its options begin a line of their own."""
+    if len(name) <= width:
+        return name
+    head, bracket, options = name.partition("[")
+    return "\n".join([*textwrap.wrap(head, width), *textwrap.wrap(bracket + options, width)])
 
 
 def alpha_style(alpha: float, alphas: NDArray[np.float64]) -> dict[str, Any]:

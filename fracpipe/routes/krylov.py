@@ -127,12 +127,12 @@ def adaptive_shifts(context: SolveContext, region: Region, distance: Array, dema
     """
     solver = context.solver
     factored = solver.factors if isinstance(solver, DirectSolver) else {}
-
-    def cost(shift: float) -> float:
-        if shift == math.inf or shift in factored:
-            return 1.0
-        return context.costs.new_pole
-
     return greedy_poles(
-        distance, demand, top=region.high, spacing=context.costs.spacing, cost=cost, radius=region.radius
+        distance,
+        demand,
+        top=region.high,
+        spacing=context.costs.spacing,
+        radius=region.radius,
+        new_pole=context.costs.new_pole,
+        factored=factored,
     )

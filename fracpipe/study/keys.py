@@ -35,8 +35,16 @@ CODE = {
 """Every rule that writes something, and the code of its stage."""
 
 _PLACES = {"results", "mirror", "download", "dask"}
-_COMPARISON = {"methods", "desingularizations", "max_steps", "keep_iterates"}
-_FILE_SETTINGS = ("path", "file", "nodes", "rule")
+_COMPARISON = {
+    "methods",
+    "desingularizations",
+    "max_steps",
+    "keep_iterates",
+    "solver",
+    "timings",
+    "time_limit",
+}
+_FILE_SETTINGS = ("path", "file", "nodes", "rule", "run")
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,15 +150,16 @@ def problem_key(prepared: Iterable[Receipt], start: Start, copied: Stamps) -> st
     return fingerprint(code_hash(CODE["solve"]), inputs, _start_key(start, copied))
 
 
-def default_runs_key(problem: str, plan: RunPlan) -> str:
-    return fingerprint(problem, plan.tolerance)
+def set_up_key(problem: str, plan: RunPlan) -> str:
+    return fingerprint(problem, plan.solver, plan.timings)
 
 
-def runs_key(problem: str, plan: RunPlan, method: str, rule_file: Stamps) -> str:
-    """Of one method's runs on a case."""
-    own = plan.own_method(method)
-    limits = plan.model_dump(exclude={"cases", "methods", "own_methods", "start"})
-    return fingerprint(problem, limits, own and _portable(own), checksums(rule_file))
+def runs_key(problem: str, plan: RunPlan, method: str, code_file: Stamps) -> str:
+    """Of one method's runs on a case. Neither the time limit nor its other variants bear on a result."""
+    limits = plan.model_dump(exclude={"cases", "methods", "own_methods", "start", "time_limit"})
+    variant = plan.variants.get(method)
+    own = variant and (_portable(variant.method, exclude={"options"}), variant.options)
+    return fingerprint(problem, limits, own, checksums(code_file))
 
 
 def quantity_key(
@@ -175,6 +184,9 @@ def _portable(settings: BaseModel, **selection: Any) -> dict[str, Any]:
     """A user's file counts by its name, since its folder differs between machines."""
 
     def shortened(value: Any, key: str = "") -> Any:
+        if key == "options":
+            # Their keys are a user's, and name no file of the study.
+            return value
         if isinstance(value, dict):
             return {name: shortened(item, name) for name, item in value.items()}
         if isinstance(value, list):

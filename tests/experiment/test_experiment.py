@@ -32,13 +32,11 @@ def table(name):
 def steps_to_tolerance(graph, u0, method, case, order=None):
     found = fracpipe.spectrum(graph)
     (reference,) = experiment.reference_solutions(graph, found, u0, [case], order=order)
-    names = ["shift", "projection", "implicit"]
-    bases = experiment.build_bases(
-        graph, found, u0, method=method, desingularizations=names, cases=[case], references=[reference],
-        max_steps=200, order=order, tolerance=1e-10,
-    )  # fmt: skip
-    runs = (experiment.trace_run(b, alpha=case[0], t=case[1], max_steps=200) for b in bases.values())
-    return [run.steps_to_tolerance for run in runs]
+    if order is None:
+        order = experiment.elimination_order(graph)
+    terms = experiment.Experiment(graph, found, u0, order)
+    bases = experiment.build_bases(terms, method, ["shift", "projection", "implicit"], {case: reference})
+    return [experiment.trace_run(terms, basis, case).steps_to_tolerance for basis in bases.values()]
 
 
 @pytest.mark.parametrize("desingularization", DESINGULARIZATIONS)

@@ -20,12 +20,11 @@ def runs(
 ):
     """By case and desingularization."""
     graph = fracpipe.Graph(adjacency)
-    bases = experiment.build_bases(
-        graph, fracpipe.spectrum(graph), u0, method=method, desingularizations=names, cases=list(references),
-        references=list(references.values()), tolerance=1e-10, max_steps=max_steps,
-    )  # fmt: skip
+    order = experiment.elimination_order(graph)
+    terms = experiment.Experiment(graph, fracpipe.spectrum(graph), u0, order, max_steps=max_steps, keep=keep)
+    bases = experiment.build_bases(terms, method, names, references)
     return {
-        (case, name): experiment.trace_run(basis, alpha=case[0], t=case[1], max_steps=max_steps, keep=keep)
+        (case, name): experiment.trace_run(terms, basis, case)
         for case in references
         for name, basis in bases.items()
     }

@@ -47,10 +47,24 @@ def test_at_a_journals_width_all_text_of_a_cases_figure_is_on_the_page_and_apart
         figure = plots.convergence_figure(curves, rate=0.5, narrow=inches < 7)
         figure.draw_without_rendering()
     titles = [ax.title for ax in figure.axes[2:]]
-    boxes = [artist.get_window_extent() for artist in (*titles, *figure.legends, *figure.texts[:2])]
+    boxes = [artist.get_window_extent() for artist in (*titles, *figure.legends)]
+    boxes += [ax.xaxis.label.get_window_extent() for ax in figure.axes]
     assert figure.get_figwidth() == pytest.approx(inches)
     assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_one_desingularization_is_not_compared_with_itself_and_a_figure_has_no_heading():
+    figure = plots.convergence_figure([curve(method) for method in METHODS])
+    assert [ax.get_xlabel() for ax in figure.axes] == ["steps", "seconds"]
+    assert not figure.texts
+
+
+def test_names_that_differ_only_at_their_ends_are_shown_whole():
+    names = [f"zolotarev-4-with-a-long-name[spacing={spacing}]" for spacing in (10, 20)]
+    figure = plots.convergence_figure([curve(name, kind) for name in names for kind in ("none", "implicit")])
+    for texts in (figure.legends[0].get_texts(), [ax.title for ax in figure.axes[2:]]):
+        assert [text.get_text().replace("\n", "") for text in texts[:2]] == names
 
 
 def test_a_method_keeps_its_colour_whatever_is_drawn_with_it():

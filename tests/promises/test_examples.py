@@ -89,7 +89,7 @@ def test_a_study_file_gives_results(text, users_folder):
     if "dask" in given:
         assert load_study("study.yaml").dask.is_remote
         return
-    Path("mine.py").write_text(written_in("python", PAGES["studies"])[0])
+    Path("mine.py").write_text("".join(written_in("python", PAGES["studies"])))
     run("fracpipe", "run", "study.yaml", "tables", "--cores", "1")
     results = fracpipe.load_results("results")
     statuses = [*results.summary.status, *results.computations.status]

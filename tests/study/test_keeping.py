@@ -49,8 +49,7 @@ def clean(*words, answer=None):
 def test_what_has_left_the_study_comes_back_with_no_numerics(finished, folder, monkeypatch, change):
     run_here(folder, **change)
     for module, name in [
-        *((experiment, name) for name in ("spectrum", "reference_solutions", "build_bases")),
-        (tasks, "default_runs"),
+        *((experiment, name) for name in ("spectrum", "reference_solutions", "time_set_up", "build_bases")),
         (tasks, "diffuse_from_one_node"),
         (compute_tasks, "evaluate"),
     ]:
@@ -77,7 +76,7 @@ def test_what_has_left_the_study_is_in_no_table_and_no_archive(folder):
         "iterates/a/alpha0.5_t1_si-time.h5",
         "computed/a/diffusion-0.h5",
     }
-    for name in ("graphs/a/references.h5", "graphs/a/default.h5", "computed/a/diffusion-0.h5"):
+    for name in ("graphs/a/references.h5", "computed/a/diffusion-0.h5"):
         with h5py.File(stored / name) as file:
             assert file["t"][()].tolist() == [1]
 

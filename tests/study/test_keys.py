@@ -288,6 +288,7 @@ def test_after_edits_moves_kills_and_runs_the_results_are_those_of_a_fresh_run(f
     for path in theirs:
         if path.parts[1] in ("config.yaml", "graphs.csv", "computations.csv") or "_diffusion" in path.name:
             assert ours[path] == theirs[path], path
-    untimed = [[row | {"seconds": ""} for row in rows(side)] for side in (folder, fresh)]
+    times = dict.fromkeys(["seconds", "setup_seconds", "seconds_spread"])
+    untimed = [[row | times for row in rows(side)] for side in (folder, fresh)]
     assert untimed[0] == untimed[1]
     assert listed_jobs(folder) == {}

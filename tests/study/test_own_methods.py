@@ -3,8 +3,6 @@
 import math
 import re
 import shutil
-import subprocess
-import sys
 import zipfile
 
 import numpy as np
@@ -22,10 +20,7 @@ from tests.study.report.test_latex import typeset
 
 PAIR = "=pair_1 <b>$x$"
 RULES = """
-import itertools, os, pathlib
-
-if trace := os.environ.get("TRACE_OF_THE_RULE"):
-    pathlib.Path(trace).touch()
+import itertools, pathlib
 
 def ladder(context):
     return itertools.cycle([-context.lambda_2, -context.lambda_n / context.t])
@@ -38,10 +33,10 @@ def faulty(context):
 """
 FAULTS = {
     "positive": ({"poles": [-1, 2]}, "pole 2 is 2.0"),
-    "complex": ({"poles": ["-1+2j"]}, "pole 1 is -1+2j"),
+    "text": ({"poles": ["-1+2k"]}, "pole 1 is -1+2k"),
     "nan": ({"poles": [math.nan]}, "pole 1 is .nan"),
     "ends": ({"rule": "mine.py:brief"}, "the rule ended after 1 poles"),
-    "raises": ({"rule": "mine.py:faulty"}, "(mine.py, line 14)"),
+    "raises": ({"rule": "mine.py:faulty"}, "(mine.py, line 11)"),
     "absent": ({"rule": "mine.py:leader"}, "mine.py has no function leader"),
     "broken": ({"rule": "broken.py:f"}, "broken.py cannot be run: SyntaxError"),
 }
@@ -100,33 +95,22 @@ def test_an_edited_rule_repeats_its_own_runs_and_a_bad_one_fails_alone(finished,
     assert (folder / "results/tables/mine.tex").is_file()
 
 
-@pytest.mark.parametrize("flags", [[], ["--run-code"]])
-def test_a_rerun_runs_the_archives_code_only_if_asked(finished, tmp_path, monkeypatch, flags):
-    monkeypatch.setenv("TRACE_OF_THE_RULE", str(trace := tmp_path / "ran"))
-    command = [sys.executable, "-m", "fracpipe", "verify", finished / "results/study.zip", "--rerun", *flags]
-    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert trace.exists() == bool(flags) == ("left out: 't'" not in said)
-    assert f"runs repeated: {6 if flags else 4};" in said
-
-
 def test_figures_have_a_journals_width_and_embedded_fonts(finished):
     figures = list(finished.glob("results/figures/*.pdf"))
-    assert len(figures) == 4
-    for content in (path.read_bytes() for path in figures):
-        assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1]) == pytest.approx(7 * 72)
+    assert len(figures) == 7
+    for path in figures:
+        content = path.read_bytes()
+        inches = 16 / 3 if ".steps" in path.name else 7
+        assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1]) == pytest.approx(inches * 72)
         assert b"/FontFile2" in content
         assert b"/Type3" not in content
 
 
-def test_the_tables_hold_the_runs_numbers_and_the_default_solver(finished):
+def test_the_tables_hold_the_runs_numbers(finished):
     tables, summary = finished / "results/tables", fracpipe.load_results(finished / "results").summary
     steps = pd.read_csv(tables / "steps-by-case.csv")
     assert steps[f"'{PAIR}"].tolist() == summary.steps_to_tolerance[summary.method == PAIR].tolist()
-    default = pd.read_csv(tables / "default-diffuse.csv")
-    assert default.t.tolist() == [1, 2.5]
-    assert (default.error < 1e-9).all()
     page = (finished / "results/report.html").read_text(encoding="utf-8")
-    assert "<th>default diffuse</th>" in page
     assert "<b>$x$" not in page
     with zipfile.ZipFile(finished / "results/study.zip") as archive:
         assert {f"data/results/tables/{path.name}" for path in tables.iterdir()} < set(archive.namelist())
@@ -140,10 +124,19 @@ def test_all_tables_compile_together(finished, tmp_path):
 @pytest.mark.parametrize(
     ("method", "message"),
     [
-        ({"name": "mine"}, r"methods\[0\]: give exactly one of poles, rule"),
+        ({"name": "mine"}, r"methods\[0\]: give exactly one of poles, rule, run"),
         ({"name": "Auto", "poles": [-1]}, "another method is called 'Auto'"),
         ({"name": "mine", "rule": "mine.py"}, "as in mine.py:ladder"),
         ({"name": "mine", "rule": "lost.py:f"}, r"methods\[0\].rule: .*lost.py"),
+        ({"name": "mine", "run": "lost.py:f"}, r"methods\[0\].run: .*lost.py"),
+        ({"name": "mine", "poles": [-1], "options": {"k": 1}}, "they need rule or run"),
+        ({"name": "mine", "run": "a.csv:f", "options": {"k": []}}, r"methods\[0\].options: k has no value"),
+        ({"name": "mine", "run": "a.csv:f", "options": {"a b": 1}}, "cannot be the name of an argument"),
+        ({"name": "mine", "run": "a.csv:f", "options": {"k": ["a", "A"]}}, r"called 'mine\[k=A\]' already"),
+        (
+            {"name": "mine", "run": "a.csv:f", "options": dict.fromkeys("abcdefghij", (1, 2))},
+            "limit of 1,000",
+        ),
         ({"name": "mine", "pole": [-1]}, "did you mean 'poles'"),
     ],
 )

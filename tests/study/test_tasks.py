@@ -54,10 +54,10 @@ def test_a_run_that_fails_leaves_its_reason_and_spares_its_neighbour(compared, m
     trace_run = experiment.trace_run
     faults = [np.linalg.LinAlgError("no\nconvergence")]
 
-    def failing_once(basis, **options):
+    def failing_once(*arguments):
         if faults:
             raise faults.pop()
-        return trace_run(basis, **options)
+        return trace_run(*arguments)
 
     monkeypatch.setattr(experiment, "trace_run", failing_once)
     results = compared()
@@ -78,8 +78,6 @@ def test_cases_in_several_groups_all_reach_the_dense_solution(tmp_path):
     run_here(write_study(tmp_path, graphs=SMALL["graphs"][:1], times=times, methods=["eds-cauchy"]))
     assert [float(row["t"]) for row in rows(tmp_path)[::2]] == times
     assert_exact(tmp_path)
-    with h5py.File(tmp_path / "results/graphs/a/default.h5") as file:
-        assert file["t"][()].tolist() == times and file["error"][()].max() < 1e-9
 
 
 @pytest.mark.parametrize("directed", [None, True, False])

@@ -95,12 +95,18 @@ def _run_differences(old: Any, new: Any, gap: float, tolerance: float) -> Iterat
     # Without any correction, rounding decides from step to step whether the error is small.
     if new.desingularization == "none":
         return
+    # The poles of `auto` follow its solver's costs. An archive that names no solver let it choose its own.
+    if new.method == "auto" and old.solver != new.solver:
+        if old.status == "converged" and new.final_error > floor:
+            yield f"it had converged, and its final error is now {new.final_error:.1e}"
+        return
     if errors.max() > _SLACK * errors.min():
         yield f"the final error was {old.final_error:.1e}, and is now {new.final_error:.1e}"
     if old.status != new.status:
         if errors.max() > floor:
             yield f"it was {old.status}, and is now {new.status}"
     elif new.status == "converged":
-        before, now = old.steps_to_tolerance, new.steps_to_tolerance
+        before = old.steps_to_tolerance
+        now = new.steps_to_tolerance
         if abs(before - now) > max(_STEPS, _SHARE_OF_STEPS * now):
             yield f"it took {before} steps, and now takes {now}"

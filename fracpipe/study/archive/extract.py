@@ -79,12 +79,13 @@ def _files_of_comparison(layout: Layout, results: Results) -> Iterator[Path]:
     yield from (layout.root / inner_path(name) for name in done.file.unique())
     solved = set(done.graph)
     cases = set(zip(done.graph, done.alpha, done.t, strict=True))
-    for name in (names.OVERVIEW, *map(names.diffusion_name, solved), *starmap(names.case_name, cases)):
+    of_cases = *starmap(names.case_name, cases), *starmap(names.steps_name, cases)
+    for name in (names.OVERVIEW, names.PROFILE, *map(names.diffusion_name, solved), *of_cases):
         # A large study has figures for only some of these.
         yield from filter(Path.is_file, names.figure_files(layout, name))
     for folder in map(layout.graph, solved):
         yield from (folder.component, folder.spectrum, folder.references)
-        yield from filter(Path.is_file, [folder.point_source, folder.default_runs])
+        yield from filter(Path.is_file, [folder.point_source, folder.set_up, folder.default_runs])
 
 
 def _files_of_compute(layout: Layout, study: Study, results: Results) -> Iterator[Path]:

@@ -12,7 +12,7 @@ from fracpipe.study.archive.agreement import Agreement, compare
 from fracpipe.study.archive.extract import EXTRACTED
 from fracpipe.study.archive.used_inputs import write_used_inputs
 from fracpipe.study.config.loading import dump_study, load_study
-from fracpipe.study.config.methods import name_of
+from fracpipe.study.config.methods import names_of
 from fracpipe.study.config.model import GraphEntry, StartAt, Study
 from fracpipe.study.storage.access import inner_path
 from fracpipe.study.storage.layout import Layout
@@ -22,7 +22,7 @@ _INPUTS = "inputs"
 _MIGRATED = "migrated"
 _SETTINGS_OF_THE_NUMBERS = {
     *("alphas", "times", "tolerance", "laplacian"),
-    *("compare", "desingularizations", "max_steps"),
+    *("compare", "desingularizations", "max_steps", "solver", "time_limit"),
 }
 _SCRATCH_VARIABLES = ("TMPDIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "MPLCONFIGDIR")
 
@@ -50,15 +50,16 @@ def rerun(unpacked: Path, folder: Path, *, cores: int, run_code: bool) -> Agreem
     if study.subjects:
         file = _copied(unpacked, folder, "subjects", study.subjects.file)
         kept["subjects"] = study.subjects.model_copy(update={"file": file})
-    left_out = tuple(own.name for own in study.own_methods if own.rule and not run_code)
-    study = study.model_copy(
-        update={"methods": [one for one in study.methods if name_of(one) not in left_out]}
-    )
+    left_out = tuple(name for own in study.own_methods if own.file and not run_code for name in names_of(own))
+    # A method without a result has nothing to agree with, and may be one that hangs.
+    wanted = set(archived.summary.method[archived.summary.status != "failed"]) - set(left_out)
+    methods = [method for method in study.methods if wanted.intersection(names_of(method))]
+    study = study.model_copy(update={"methods": methods})
     # The graphs are checked even if all methods are left out, and the study needs one for that.
     kept["methods"] = study.methods_with_files(
         lambda own, path: _copied(unpacked, folder, own.name, path)
     ) or ["auto"]
-    local = Study(graphs=graphs, compute=compute, keep_iterates=study.max_steps, **kept)
+    local = Study(graphs=graphs, compute=compute, keep_iterates=study.max_steps, timings=1, **kept)
     layout = Layout(Path(local.results))
     folder.mkdir(exist_ok=True)
     (folder / "study.yaml").write_text(dump_study(local), encoding="utf-8")

@@ -12,6 +12,7 @@ from distributed import Client, Future, KilledWorker, Security, Worker, WorkerPl
 from threadpoolctl import threadpool_limits
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.cluster.isolation import close_keepers
 from fracpipe.study.config.model import Dask
 from fracpipe.study.failures import ClusterError
 from fracpipe.study.progress import Progress
@@ -45,6 +46,7 @@ class WorkerSetup(WorkerPlugin):
 
     def teardown(self, worker: Worker) -> None:
         self.limits.restore_original_limits()
+        close_keepers()
 
 
 @dataclass(frozen=True)

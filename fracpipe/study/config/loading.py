@@ -60,7 +60,7 @@ def check_files(study: Study, *, read_from: Sequence[Path] = ()) -> None:
 def _named_files(study: Study) -> dict[str, str]:
     files = {f"graphs[{index}].path": graph.path for index, graph in enumerate(study.graphs)}
     files |= {f"graphs[{index}].nodes": graph.nodes for index, graph in enumerate(study.graphs)}
-    files |= {f"methods[{study.methods.index(own)}].rule": own.file for own in study.own_methods}
+    files |= {f"methods[{study.methods.index(own)}].{own.kind}": own.file for own in study.own_methods}
     files["subjects.file"] = study.subjects.file if study.subjects else None
     starts = {f"graphs[{index}].start": graph.start for index, graph in enumerate(study.graphs)}
     for key, start in {**starts, "start": study.start}.items():
@@ -133,6 +133,8 @@ def _cause(detail: ErrorDetails) -> str:
             return f"write keys and their values, as in {{key: value}}, not {given!r}"
         case "literal_error" if location[-1] == "(word)":
             return f"write uniform, {{random: SEED}}, {{node: LABEL}} or {{file: PATH}}, not {given!r}"
+        case "literal_error" if location[-1] == "solver":
+            return unknown("solver", str(given), ("direct", "iterative"))
         case "literal_error" if (key := location[-1]) in ("cluster", "laplacian"):
             choices = typing.get_args(_section(location[:-1]).model_fields[str(key)].annotation)
             return unknown(str(key), str(given), choices)

@@ -8,7 +8,7 @@ import pydantic
 from pydantic import Field, field_validator, model_validator
 
 from fracpipe.options import DEFAULT_LAPLACIAN, LaplacianKind
-from fracpipe.study.config.methods import Methods, OwnMethod
+from fracpipe.study.config.methods import Methods, OwnMethod, names_of
 from fracpipe.study.config.quantities import Quantities, ValuesFile
 from fracpipe.study.config.types import (
     Alpha,
@@ -296,7 +296,7 @@ class Study(Settings):
     compare: bool = True
     """Whether to run the comparison of methods."""
     methods: Methods = ["polynomial", "si-spectral", "si-time", "eds-laplace", "eds-cauchy"]
-    """The choices of poles. `auto` may be among them, and methods of your own."""
+    """The paper's choices of poles, `auto`, and methods of your own."""
     desingularizations: Several[DesingularizationName] = ["corrected", "implicit"]
     """Any of `none`, `corrected`, `shift`, `projection` and `implicit`."""
     start: Start = StartAt(random=0)
@@ -305,7 +305,14 @@ class Study(Settings):
     """The relative 2-norm error, against the reference, at which a run has converged. For `compute`, it is
     the solver's `tol`."""
     max_steps: Annotated[int, Field(ge=1)] = 200
-    """The largest Krylov dimension."""
+    """The largest Krylov dimension, and the most iterates of a rival."""
+    solver: Literal["direct", "iterative"] | None = None
+    """How the methods solve their shifted systems: `direct` or `iterative`. By default one of them is chosen
+    for each graph, and all its methods get that one."""
+    timings: Annotated[int, Field(ge=1)] = 3
+    """How often each run is timed."""
+    time_limit: Annotated[float, Field(gt=0)] = 3600
+    """The seconds for one run. Past that it is stopped, and has failed."""
     keep_iterates: Annotated[int, Field(ge=1)] = 1
     """Store every Nth iterate. The last is always stored."""
     download: Download = Download()
@@ -343,8 +350,12 @@ class Study(Settings):
     def own_methods(self) -> list[OwnMethod]:
         return [method for method in self.methods if self.compare and isinstance(method, OwnMethod)]
 
+    @property
+    def method_names(self) -> list[str]:
+        return [name for method in self.methods for name in names_of(method)]
+
     def methods_with_files(self, moved: Callable[[OwnMethod, str], str]) -> Methods:
-        """`methods` with a new path for the file of each rule."""
+        """`methods` with a new path for the file of each rule and rival."""
         new = {own: own.with_file(moved(own, own.file)) for own in self.own_methods if own.file}
         return [
             new.get(method, method) if isinstance(method, OwnMethod) else method for method in self.methods

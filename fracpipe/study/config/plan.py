@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from fracpipe.study.config import quantities
-from fracpipe.study.config.methods import OwnMethod, name_of
+from fracpipe.study.config.methods import OwnMethod, Variant, variants_of
 from fracpipe.study.config.model import GraphEntry, Start, Study, StudyCase
 from fracpipe.study.config.types import Settings
 from fracpipe.study.storage.layout import STAGES, GraphFolder, Layout
@@ -25,15 +26,26 @@ class RunPlan(Settings):
     tolerance: float
     max_steps: int
     keep_iterates: int
+    solver: str | None
+    timings: int
+    time_limit: float
 
     @classmethod
     def of(cls, study: Study, graph: GraphEntry) -> Self:
         shared = study.model_dump(include=cls.model_fields.keys() - {"start"})
-        shared |= {"methods": list(map(name_of, study.methods)), "own_methods": study.own_methods}
+        shared |= {"methods": study.method_names, "own_methods": study.own_methods}
         return cls(graph=graph.name, cases=study.cases_of(graph), start=study.start_of(graph), **shared)
 
-    def own_method(self, name: str) -> OwnMethod | None:
-        return next((method for method in self.own_methods if method.name == name), None)
+    @cached_property
+    def variants(self) -> dict[str, Variant]:
+        return variants_of(self.own_methods)
+
+    def desingularizations_of(self, method: str) -> list[str]:
+        """A rival takes a sparse matrix, which `shift` and `projection` lack. It gets `implicit` for them."""
+        if method not in self.variants or not self.variants[method].method.run:
+            return self.desingularizations
+        replaced = {"shift": "implicit", "projection": "implicit"}
+        return list(dict.fromkeys(replaced.get(name, name) for name in self.desingularizations))
 
     def row(self, case: StudyCase, method: str, desingularization: str, **outcome: Any) -> TableRow:
         run = {"alpha": case.alpha, "t": case.t, "method": method, "desingularization": desingularization}
@@ -41,7 +53,8 @@ class RunPlan(Settings):
 
     def failed_rows(self, case: StudyCase, method: str, reason: str) -> list[TableRow]:
         return [
-            self.row(case, method, name, status="failed", reason=reason) for name in self.desingularizations
+            self.row(case, method, name, status="failed", reason=reason)
+            for name in self.desingularizations_of(method)
         ]
 
 

@@ -65,7 +65,12 @@ Time = Annotated[float, Field(ge=0)]
 MethodName = Annotated[str, _one_of("method", "fracpipe.solver.arguments", "METHODS", _USUAL_METHODS)]
 DesingularizationName = Annotated[
     str,
-    _one_of("desingularization", "fracpipe.experiment.runs", "DESINGULARIZATIONS", _USUAL_DESINGULARIZATIONS),
+    _one_of(
+        "desingularization",
+        "fracpipe.krylov.desingularization",
+        "DESINGULARIZATIONS",
+        _USUAL_DESINGULARIZATIONS,
+    ),
 ]
 FormatName = Annotated[str, _one_of("format", "fracpipe.readers.formats", "FORMATS")]
 ExampleName = Annotated[str, _one_of("example", "fracpipe.graph.examples", "EXAMPLES", _USUAL_EXAMPLES)]

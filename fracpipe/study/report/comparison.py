@@ -1,18 +1,23 @@
 """The comparisons that the report makes, from the table of runs."""
 
 import math
+from collections.abc import Collection
 
 import pandas as pd
 
+from fracpipe.experiment.rivals import OWN_SOLVER
+
 CASE = ["graph", "alpha", "t"]
-# A run is timed once, beside other work. Times that differ by less than this share plus these seconds tie.
-TIE_SHARE, TIE_SECONDS = 0.25, 0.005
+# A time that was taken only once has no spread. It ties with the least within this share plus these seconds.
+TIE_SHARE = 0.25
+TIE_SECONDS = 0.005
 
 
-def best_runs(summary: pd.DataFrame) -> pd.DataFrame:
+def best_runs(summary: pd.DataFrame, rivals: Collection[str] = ()) -> pd.DataFrame:
     """For each case and method: the fewest steps and seconds of its converged runs, and whether they win.
 
-    A method that did not converge has neither. Methods that tie all win.
+    A method that did not converge has neither. Methods that tie all win. A rival's step is whatever it
+    yields, which may be a whole solution, and so `rivals` compete only by time.
     """
     converged = summary.status == "converged"
     runs = summary[[*CASE, "method"]].assign(
@@ -21,39 +26,72 @@ def best_runs(summary: pd.DataFrame) -> pd.DataFrame:
         failed=summary.status == "failed",
     )
     best = runs.groupby([*CASE, "method"], sort=False, as_index=False).min()
-    least = best.groupby(CASE, sort=False)[["steps", "seconds"]].transform("min")
-    fastest = best.seconds <= (1 + TIE_SHARE) * least.seconds + TIE_SECONDS
-    return best.assign(fewest=best.steps == least.steps, fastest=fastest)
+    timings = runs.assign(spread=summary.seconds_spread, setup_share=summary.setup_seconds / summary.seconds)
+    quickest = timings[converged].sort_values("seconds").drop_duplicates([*CASE, "method"])
+    best = best.merge(quickest[[*CASE, "method", "spread", "setup_share"]], how="left")
+    best["counts_steps"] = ~best.method.isin(rivals)
+
+    least = _least_of_each_case(best)
+    margin = (best.spread + least.spread).fillna(TIE_SHARE * least.seconds + TIE_SECONDS)
+    return best.assign(
+        fewest=best.counts_steps & (best.steps == least.steps),
+        fastest=best.seconds <= least.seconds + margin,
+    )
+
+
+def _least_of_each_case(best: pd.DataFrame) -> pd.DataFrame:
+    """For each row, its case's fewest `steps` and least `seconds`, with the `spread` of those seconds."""
+    quickest = best.sort_values("seconds").drop_duplicates(CASE)
+    least = best[CASE].merge(quickest[[*CASE, "seconds", "spread"]], how="left")
+    counted = best.assign(steps=best.steps.where(best.counts_steps))
+    return least.assign(steps=counted.groupby(CASE).steps.transform("min"))
+
+
+def performance_ratios(best: pd.DataFrame) -> pd.DataFrame:
+    """`best`, with its steps and seconds as multiples of the least in their case."""
+    least = _least_of_each_case(best)
+    return best.assign(steps=best.steps / least.steps, seconds=best.seconds / least.seconds)
 
 
 def method_standings(best: pd.DataFrame) -> pd.DataFrame:
     """For each method, how many cases it solved and won, and its medians over those that it solved."""
-    return best.groupby("method", sort=False, as_index=False).agg(
+    by_method = best.groupby("method", sort=False, as_index=False)
+    standings = by_method.agg(
         cases=("steps", "size"),
         solved=("steps", "count"),
         fewest=("fewest", "sum"),
         fastest=("fastest", "sum"),
         steps=("steps", "median"),
         seconds=("seconds", "median"),
+        setup_share=("setup_share", "median"),
     )
+    competes = by_method.counts_steps.all().counts_steps
+    return standings.assign(fewest=standings.fewest.astype("Int64").where(competes))
+
+
+def solvers(summary: pd.DataFrame) -> dict[str, str]:
+    """Each graph's inner solver, where one is recorded."""
+    shared = summary[~summary.solver.isin(["", OWN_SOLVER])]
+    return dict(zip(shared.graph, shared.solver, strict=True))
 
 
 def leaders(standings: pd.DataFrame, column: str) -> list[str]:
     """The methods with the most wins in `column`; none if no case was won."""
-    wins = standings[column]
+    wins = standings[column].fillna(0)
     return standings.method[(wins == wins.max()) & (wins > 0)].tolist()
 
 
-def desingularization_standings(summary: pd.DataFrame) -> pd.DataFrame:
+def desingularization_standings(summary: pd.DataFrame, rivals: Collection[str] = ()) -> pd.DataFrame:
     """For each desingularization: its converged runs, its mass drift, and its mean steps.
 
     Steps are compared where all but `none`, which seldom does, converged. One that missed any of those runs
-    has no mean, so that giving up earns nothing.
+    has no mean, so that giving up earns nothing. The steps of `rivals` are of another kind, and left out.
     """
     runs = summary.assign(converged=summary.status == "converged")
     runs["comparable"] = runs.converged | (runs.desingularization == "none")
     alike = runs.groupby([*CASE, "method"], sort=False)
     shared = alike.comparable.transform("all") & alike.converged.transform("any")
+    shared &= ~runs.method.isin(rivals)
     runs["shared_steps"] = runs.steps_to_tolerance.astype(float).fillna(math.inf).where(shared)
     standings = runs.groupby("desingularization", sort=False, as_index=False).agg(
         runs=("converged", "size"),

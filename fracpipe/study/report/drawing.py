@@ -13,7 +13,13 @@ from threadpoolctl import threadpool_limits
 from fracpipe.study.failures import reason_for
 from fracpipe.study.keys import figure_key
 from fracpipe.study.report.cohort_figure import CohortFigure
-from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
+from fracpipe.study.report.figures import (
+    ConvergenceFigure,
+    DiffusionFigure,
+    OverviewFigure,
+    ProfileFigure,
+    StepsFigure,
+)
 from fracpipe.study.report.fit_figure import FitFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.paper import at_page_width, paper_style
@@ -23,7 +29,15 @@ from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.receipts import metadata
 from fracpipe.study.storage.results import Results
 
-ReportFigure = OverviewFigure | ConvergenceFigure | DiffusionFigure | CohortFigure | FitFigure
+ReportFigure = (
+    OverviewFigure
+    | ProfileFigure
+    | StepsFigure
+    | ConvergenceFigure
+    | DiffusionFigure
+    | CohortFigure
+    | FitFigure
+)
 Mapper = Callable[[Callable[[ReportFigure], str | None], list[ReportFigure]], Iterable[str | None]]
 """Works as `map` does, and may do so in other processes."""
 

@@ -49,12 +49,15 @@ _ACCENTS = dict(
 )
 
 
-def as_latex(table: pd.DataFrame, bold: pd.DataFrame | None = None) -> str:
-    """`bold` tells for the last columns which cells to set so."""
+def as_latex(table: pd.DataFrame, bold: pd.DataFrame | None = None, gaps: pd.DataFrame | None = None) -> str:
+    """For the last columns, `bold` tells which cells to set so, and `gaps` has the words for empty ones."""
     marks = np.zeros(table.shape, dtype=bool)
     if bold is not None:
         marks[:, -bold.shape[1] :] = bold.eq(True)
-    cells = table.astype(object).where(table.notna(), None).to_numpy()
+    cells = table.astype(object).where(table.notna(), None).to_numpy(copy=True)
+    if gaps is not None:
+        last = slice(-gaps.shape[1], None)
+        cells[:, last] = np.where(pd.isna(cells[:, last]), gaps, cells[:, last])
     rows = [
         _row(
             [

@@ -6,10 +6,11 @@ from pathlib import Path
 from fracpipe.study.storage.layout import Layout, case_label, folder_name
 
 OVERVIEW = "overview"
+PROFILE = "performance-profile"
 TABLE_MARK = "% Written by fracpipe."
 
 _TABLES = (
-    *("methods", "steps-by-case", "seconds-by-case", "default-diffuse", "graphs", "desingularizations"),
+    *("methods", "steps-by-case", "seconds-by-case", "graphs", "desingularizations"),
     *("references", "runs", "failures", "sources", "quantities", "remarks"),
 )
 _TABLES_OF_A_QUANTITY = ("outliers", "means", "differences", "graphs", "sources")
@@ -27,9 +28,13 @@ def case_name(graph: str, alpha: float, t: float) -> str:
     return f"{folder_name(graph)}_{case_label(alpha, t)}"
 
 
+def steps_name(graph: str, alpha: float, t: float) -> str:
+    return f"{case_name(graph, alpha, t)}.steps"
+
+
 def name_patterns(folders: Iterable[str], quantities: Collection[str]) -> Iterator[str]:
     """For `glob` in a results folder: every figure and table that the report may have for such graphs."""
-    figures = [OVERVIEW, *map(cohort_name, quantities)]
+    figures = [OVERVIEW, PROFILE, *map(cohort_name, quantities)]
     figures += [f"{folder}_{kind}" for folder in folders for kind in ("diffusion", "alpha*_t*")]
     tables = [*_TABLES, *(f"{quantity}-{name}" for quantity in quantities for name in _TABLES_OF_A_QUANTITY)]
     layout = Layout(Path())

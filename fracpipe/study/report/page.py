@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,21 @@ from fracpipe.output import printable
 from fracpipe.plots.style import method_style
 from fracpipe.study.config.cohort import cohort_notices
 from fracpipe.study.config.loading import load_study
-from fracpipe.study.config.methods import name_of
+from fracpipe.study.config.methods import variants_of
 from fracpipe.study.config.model import Study
 from fracpipe.study.report import comparison, tables
 from fracpipe.study.report.cohort import cohort_section
 from fracpipe.study.report.drawing import Mapper, update_figures
-from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure, OverviewFigure
+from fracpipe.study.report.figures import (
+    ConvergenceFigure,
+    DiffusionFigure,
+    OverviewFigure,
+    ProfileFigure,
+    StepsFigure,
+)
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.selection import MOST_CASES_ALL_DRAWN, chosen_figures, eds_rates
-from fracpipe.study.storage.comparison_store import DefaultRun, read_default_runs, read_point_source
+from fracpipe.study.storage.comparison_store import read_point_source
 from fracpipe.study.storage.files import write_file
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.receipts import Receipt, read_receipt, stamp
@@ -32,6 +39,7 @@ from fracpipe.study.storage.results import Results
 # Beyond these a browser slows down. summary.csv always has every row.
 _MOST_CASES_LISTED = 2000
 _MOST_FAILURES_LISTED = 200
+_MOST_METHODS_IN_A_TABLE = 12  # at 1,280 pixels
 _OF_A_SOURCE = ("kind", "source", "credit")
 
 
@@ -44,7 +52,10 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
     study = load_study(layout.config)
     pictures = list(chosen_figures(layout, study, results))
     cohort = cohort_section(study, results)
-    overviews = [OverviewFigure()] * study.compare + cohort["figures"]
+    variants = variants_of(study.own_methods)
+    rivals = tuple(name for name, variant in variants.items() if variant.method.run)
+    plain = [StepsFigure(picture) for picture in pictures if isinstance(picture, ConvergenceFigure)]
+    overviews = [OverviewFigure(), ProfileFigure(rivals)] * study.compare + plain + cohort["figures"]
     if is_extract:
         figures = (picture.name for picture in [*overviews, *pictures])
         undrawn = {
@@ -54,7 +65,7 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
     else:
         undrawn = update_figures(layout, [*overviews, *pictures], mapper=mapper)
         cohort["notices"] = list(dict.fromkeys(cohort_notices(study, results.path)))
-    defaults, sources = _default_runs(layout, results), _sources(layout, study)
+    sources = _sources(layout, study)
     page = _templates(layout, study).get_template("report.html.jinja")
     text = page.render(
         study=study,
@@ -62,18 +73,19 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
         graphs=_records(results.graphs),
         rates=eds_rates(results.graphs),
         sources=sources,
-        defaults={(row["graph"], row["alpha"], row["t"]): row for row in _records(defaults)},
-        default_seconds=float(defaults.seconds.median()),
-        own_methods={method.name: method for method in study.own_methods},
+        variants=variants,
+        rivals=rivals,
         point_source=lambda graph: read_point_source(layout.graph(graph).point_source).source,
         sections=_sections(study, results.summary, pictures),
         overview=OverviewFigure(),
+        # Results from before release 0.4.0 have no profile, and their archive does not miss it.
+        profile=None if is_extract and ProfileFigure.name in undrawn else ProfileFigure(rivals),
         cohort=cohort,
         undrawn=undrawn,
         confirming_steps=confirming_steps,
         stalled_steps=STALLED_STEPS,
         most_drawn=MOST_CASES_ALL_DRAWN,
-        **_comparisons(results.summary, study.tolerance),
+        **_comparisons(results.summary, rivals, study.tolerance),
     )
     origins = pd.DataFrame(
         [{"graph": name, **{key: one[key] for key in _OF_A_SOURCE}} for name, one in sources.items()]
@@ -83,7 +95,7 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
         **dict(tables.of_cohort(results, cohort) if study.compute else ()),
     }
     if study.compare:
-        shown |= tables.of_comparison(results, defaults, study.tolerance)
+        shown |= tables.of_comparison(results, rivals, study.tolerance)
     written = tables.write_tables(layout, shown)
     write_file(layout.report, printable(text))
     drawn = [path for picture in [*overviews, *pictures] for path in figure_files(layout, picture.name)]
@@ -93,8 +105,8 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
     )
 
 
-def _comparisons(summary: pd.DataFrame, tolerance: float) -> dict[str, Any]:
-    best = comparison.best_runs(summary)
+def _comparisons(summary: pd.DataFrame, rivals: Sequence[str], tolerance: float) -> dict[str, Any]:
+    best = comparison.best_runs(summary, rivals)
     standings = comparison.method_standings(best)
     cases: dict[tuple[Any, ...], dict[str, Any]] = {}
     for row in _records(best):
@@ -104,16 +116,26 @@ def _comparisons(summary: pd.DataFrame, tolerance: float) -> dict[str, Any]:
         "runs": len(summary),
         "statuses": summary.status.value_counts().to_dict(),
         "tie": {"share": comparison.TIE_SHARE, "seconds": comparison.TIE_SECONDS},
+        "has_spreads": summary.seconds_spread.notna().any(),
+        "has_set_up": summary.setup_seconds.notna().any(),
+        "solvers": comparison.solvers(summary),
+        "method_groups": _in_groups(standings.method.tolist()),
         "case_count": len(cases),
         "cases": list(cases.items())[:_MOST_CASES_LISTED],
         "methods": _records(standings),
         "leaders": {column: comparison.leaders(standings, column) for column in ("fewest", "fastest")},
         "most_wins": standings[["fewest", "fastest"]].max().to_dict(),
-        "desingularizations": _records(comparison.desingularization_standings(summary)),
+        "desingularizations": _records(comparison.desingularization_standings(summary, rivals)),
         "references": _records(comparison.reference_quality(summary, tolerance)),
         "failures": _records(failures.head(_MOST_FAILURES_LISTED)),
         "more_failures": int(failures.runs[_MOST_FAILURES_LISTED:].sum()),
     }
+
+
+def _in_groups(methods: list[str]) -> list[list[str]]:
+    """Of about equal size, each for a table that fits the page."""
+    tables = math.ceil(len(methods) / _MOST_METHODS_IN_A_TABLE)
+    return [methods[k * len(methods) // tables : (k + 1) * len(methods) // tables] for k in range(tables)]
 
 
 def _sections(
@@ -132,13 +154,6 @@ def _sections(
             runs = summary.iloc[rows_of[picture.graph, picture.alpha, picture.t]]
             section["cases"].append((picture, _records(runs)))
     return list(sections.values())
-
-
-def _default_runs(layout: Layout, results: Results) -> pd.DataFrame:
-    solved = results.summary.graph[results.summary.status != "failed"].unique()
-    paths = {graph: path for graph in solved if (path := layout.graph(graph).default_runs).is_file()}
-    rows = [(graph, *run) for graph, path in paths.items() for run in read_default_runs(path)]
-    return pd.DataFrame(rows, columns=["graph", *DefaultRun._fields])
 
 
 def _sources(layout: Layout, study: Study) -> dict[str, dict[str, Any]]:
@@ -160,6 +175,7 @@ def _templates(layout: Layout, study: Study) -> jinja2.Environment:
             "data:image/png;base64," + base64.b64encode(figure_files(layout, name)[0].read_bytes()).decode()
         )
 
+    methods = study.method_names
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -169,7 +185,7 @@ def _templates(layout: Layout, study: Study) -> jinja2.Environment:
     )
     environment.filters.update(
         number=lambda value, spec="g": "–" if value is None else format(value, spec),
-        color=lambda method: method_style(method, map(name_of, study.methods))["color"],
+        color=lambda method: method_style(method, methods)["color"],
         duration=_duration,
         embedded=embedded,
         rule_summary=_rule_summary,
@@ -178,7 +194,7 @@ def _templates(layout: Layout, study: Study) -> jinja2.Environment:
 
 
 def _duration(seconds: float | None) -> str:
-    """To two digits, since a single timing is good to no more."""
+    """To two digits, since a timing is good to no more."""
     if seconds is None:
         return "–"
     rounded = float(f"{seconds:.2g}")

@@ -1,6 +1,6 @@
 """The report's tables as files for a paper: CSV with all digits, and LaTeX with three."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,34 +24,46 @@ _OF_A_RUN = [
     "seconds",
     "final_error",
     "mass_drift",
+    "solver",
+    "setup_seconds",
+    "seconds_spread",
 ]
 _WINS = {
     "fewest": "wins_by_steps",
     "fastest": "wins_by_time",
     "steps": "median_steps",
     "seconds": "median_seconds",
+    "setup_share": "median_setup_share",
 }
 
 
 class Table(NamedTuple):
-    """`winners` tells which cells to set in bold. Their columns are headed by a user's names."""
+    """`winners` tells which cells to set in bold, and `gaps` why one is empty. A user's names head these."""
 
     cells: pd.DataFrame
     winners: pd.DataFrame | None = None
+    gaps: pd.DataFrame | None = None
 
 
-def of_comparison(results: Results, defaults: pd.DataFrame, tolerance: float) -> Iterator[tuple[str, Table]]:
-    summary, best = results.summary, comparison.best_runs(results.summary)
+def of_comparison(results: Results, rivals: Collection[str], tolerance: float) -> Iterator[tuple[str, Table]]:
+    summary = results.summary
+    best = comparison.best_runs(summary, rivals)
     yield "methods", Table(comparison.method_standings(best).rename(columns=_WINS))
-    cases, methods = best[comparison.CASE].drop_duplicates(), best.method.unique()
-    wide = best.pivot(index=comparison.CASE, columns="method").reindex(pd.MultiIndex.from_frame(cases))
+    cases = pd.MultiIndex.from_frame(best[comparison.CASE].drop_duplicates())
+    methods = best.method.unique()
+    best["gap"] = best.failed.map({True: "failed", False: "not conv."})
+    wide = best.pivot(index=comparison.CASE, columns="method").reindex(cases)
     for cost, wins in (("steps", "fewest"), ("seconds", "fastest")):
         # A method may be called `t`, and so the columns need not have different names.
         cells = wide[cost][methods].astype(float).reset_index(allow_duplicates=True)
-        yield f"{cost}-by-case", Table(cells, wide[wins][methods])
-    yield "default-diffuse", Table(defaults)
-    yield "graphs", Table(results.graphs.assign(eds_rate=results.graphs.graph.map(eds_rates(results.graphs))))
-    standings = comparison.desingularization_standings(summary)
+        yield f"{cost}-by-case", Table(cells, wide[wins][methods], wide["gap"][methods])
+    graphs = results.graphs.graph
+    added = {
+        "eds_rate": graphs.map(eds_rates(results.graphs)),
+        "solver": graphs.map(comparison.solvers(summary)),
+    }
+    yield "graphs", Table(results.graphs.assign(**added))
+    standings = comparison.desingularization_standings(summary, rivals)
     yield "desingularizations", Table(standings.rename(columns={"steps": "mean_steps"}))
     yield "references", Table(comparison.reference_quality(summary, tolerance))
     yield "runs", Table(summary[[*comparison.CASE, *_OF_A_RUN]])
@@ -81,7 +93,7 @@ def of_cohort(results: Results, cohort: Mapping[str, Any]) -> Iterator[tuple[str
 def write_tables(layout: Layout, tables: Mapping[str, Table]) -> list[Path]:
     """Those that have rows. They replace the tables of an earlier report, and no file of the user's."""
     written = []
-    for name, (cells, winners) in tables.items():
+    for name, (cells, winners, gaps) in tables.items():
         if len(cells):
             cells, own = cells.map(_plain), [] if winners is None else list(winners)
             headings = [
@@ -89,7 +101,7 @@ def write_tables(layout: Layout, tables: Mapping[str, Table]) -> list[Path]:
             ]
             safe = cells.map(lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell)
             written += (paths := names.table_files(layout, name))
-            write_file(paths[0], as_latex(cells.set_axis(headings, axis=1), winners))
+            write_file(paths[0], as_latex(cells.set_axis(headings, axis=1), winners, gaps))
             write_file(paths[1], safe.rename(columns=spreadsheet_safe).to_csv(index=False))
     for path in set(names.written_tables(layout)) - set(written):
         remove_file(path)

@@ -48,7 +48,7 @@ def request(job: Job, study: Study, *, threads: int = 1, attempt: int = 1) -> Jo
 def useful_threads(job: Job, study: Study) -> int:
     """For a job that starts workers of its own."""
     if job.graph:
-        tasks = len(study.cases_of(job.graph)) * len(study.methods)
+        tasks = len(study.cases_of(job.graph)) * len(study.method_names)
         return min(_MOST_THREADS, tasks, math.ceil(_entry_steps(study, job.graph) / _ENTRY_STEPS_PER_THREAD))
     if job.rule == "read":
         return min(_MOST_THREADS, len(study.graphs))
@@ -89,6 +89,6 @@ def _size(study: Study, graph: GraphEntry) -> tuple[int, int]:
 
 
 def _entry_steps(study: Study, graph: GraphEntry) -> int:
-    runs = len(study.cases_of(graph)) * len(study.methods) * len(study.desingularizations)
+    runs = len(study.cases_of(graph)) * len(study.method_names) * len(study.desingularizations)
     # The small matrices cost as much as a graph of max_steps² entries.
-    return runs * study.max_steps * (sum(_size(study, graph)) + study.max_steps**2)
+    return runs * study.timings * study.max_steps * (sum(_size(study, graph)) + study.max_steps**2)

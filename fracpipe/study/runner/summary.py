@@ -76,7 +76,7 @@ def _sum_up(study: Study, jobs: Sequence[Job], *, seconds: float) -> bool:
         if name in rules:
             say(f"done: The {name} is {path}")
     if failed:
-        say("done: The rest of the study is done. The same command will try the failed graphs again.")
+        say("done: The rest of the study is done. The same command repeats only what has failed.")
     return not failed
 
 

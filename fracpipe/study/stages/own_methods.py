@@ -1,16 +1,25 @@
-"""An analyst's own methods in a study: the copies of their files, and their rules on a worker."""
+"""An analyst's own methods in a study: the copies of their files, and their runs on a worker."""
 
-import runpy
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from fracpipe.errors import FracpipeError
-from fracpipe.experiment.own_poles import Rule, as_rule
-from fracpipe.study.config.methods import OwnMethod
+from fracpipe.experiment import Experiment, Reference, Run
+from fracpipe.experiment.basis import Case
+from fracpipe.experiment.own_code import OwnCode
+from fracpipe.experiment.timing import past_the_limit
+from fracpipe.experiment.watched import rival_run, rule_runs
+from fracpipe.study.cluster.isolation import call_isolated
+from fracpipe.study.config.methods import OwnMethod, Variant
+from fracpipe.study.storage.fencing import LockLost
 from fracpipe.study.storage.files import copy_file, remove_others
 from fracpipe.study.storage.layout import GraphFolder
 from fracpipe.study.storage.receipts import Stamps, stamp
 
+Result = TypeVar("Result")
 
-def keep_rule_file(folder: GraphFolder, method: OwnMethod) -> Stamps:
+
+def keep_code_file(folder: GraphFolder, method: OwnMethod) -> Stamps:
     """Workers run the copy, so an edit during the run changes nothing."""
     if not method.file:
         return {}
@@ -20,14 +29,35 @@ def keep_rule_file(folder: GraphFolder, method: OwnMethod) -> Stamps:
     return stamp(folder, [copy])
 
 
-def rule_of(folder: GraphFolder, method: OwnMethod) -> Rule:
-    if not method.file:
-        return as_rule(method.poles or ())  # type: ignore[arg-type]
-    copy = folder.rule_file(method.name, method.file)
-    try:
-        names = runpy.run_path(str(copy))
-    except (Exception, SystemExit) as error:
-        raise FracpipeError(f"{copy.name} cannot be run: {type(error).__name__}: {error}") from error
-    if not callable(rule := names.get(method.function)):
-        raise FracpipeError(f"{copy.name} has no function {method.function}")
-    return as_rule(rule)
+def runs_of_code(
+    folder: GraphFolder,
+    experiment: Experiment,
+    variant: Variant,
+    desingularizations: Sequence[str],
+    case: Case,
+    reference: Reference,
+) -> dict[str, Run | Exception]:
+    """Each desingularization's run of a rule or a rival, or why it has failed."""
+    method = variant.method
+    code = OwnCode(folder.rule_file(method.name, method.file or ""), method.function, variant.arguments())
+
+    def attempt(function: Callable[..., Result], which: Any, runs: int) -> Result | Exception:
+        seconds = runs * experiment.time_limit
+        try:
+            return call_isolated(
+                function, experiment, code, which, case, reference, owner=variant.name, seconds=seconds
+            )
+        except LockLost:
+            raise
+        except TimeoutError:
+            return past_the_limit(experiment.time_limit)
+        except FracpipeError as error:
+            return error
+
+    if method.run:
+        return {name: attempt(rival_run, name, 1) for name in desingularizations}
+    # A rule's desingularizations go in step, to share its factors. So they pool their time too.
+    runs = attempt(rule_runs, desingularizations, len(desingularizations))
+    if isinstance(runs, Exception):
+        return dict.fromkeys(desingularizations, runs)
+    return runs

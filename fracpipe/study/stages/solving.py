@@ -6,6 +6,7 @@ chain of tasks holds much of the work.
 
 import math
 import re
+import textwrap
 import uuid
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -18,25 +19,28 @@ from fracpipe.experiment import MOST_NODES_FOR_DENSE, depends_on_case
 from fracpipe.study import keys
 from fracpipe.study.cluster.client import Workers
 from fracpipe.study.config.model import StudyCase
-from fracpipe.study.config.plan import RunPlan
+from fracpipe.study.config.plan import RunPlan, TableRow
 from fracpipe.study.failures import reason_for, relative_to
 from fracpipe.study.progress import Progress, say
 from fracpipe.study.stages import tasks
-from fracpipe.study.stages.own_methods import keep_rule_file
+from fracpipe.study.stages.own_methods import keep_code_file
 from fracpipe.study.stages.starts import keep_start_file
 from fracpipe.study.stages.tables import write_runs
 from fracpipe.study.storage.files import remove_file
 from fracpipe.study.storage.layout import GraphFolder
+from fracpipe.study.storage.machine import distinct
 from fracpipe.study.storage.receipts import Receipt, facts_of, read_receipt, stamp
 from fracpipe.study.storage.stored_task import StoredTask
 
 CaseAndMethod = tuple[StudyCase, str]
 
 # Runs go before new bases, so that a basis is freed soon after it is built.
-_FIRST, _RUN, _BASIS = 2, 1, 0
+_FIRST = 2
+_RUN = 1
+_BASIS = 0
 # Each group factors for itself. On Oregon-1, tracing this many cases costs about as much as that does.
 _MOST_CASES_PER_GROUP = 25
-_MOST_CASES_PER_TIMING = 5
+_LONGEST_LIST = 200
 
 
 def solve(folder: GraphFolder, plan: RunPlan, workers: Workers, *, repeat: bool = False) -> Receipt:
@@ -44,18 +48,31 @@ def solve(folder: GraphFolder, plan: RunPlan, workers: Workers, *, repeat: bool 
     files = keep_start_file(folder, plan.start)
     prepared = (read_receipt(folder, stage) or Receipt() for stage in ("component", "spectrum"))
     key = keys.problem_key(prepared, plan.start, files)
-    rule_files = {method.name: keep_rule_file(folder, method) for method in plan.own_methods}
-    runs_keys = {name: keys.runs_key(key, plan, name, rule_files.get(name, {})) for name in plan.methods}
+    code_files = {method.name: keep_code_file(folder, method) for method in plan.own_methods}
+    code_of = {name: code_files[variant.method.name] for name, variant in plan.variants.items()}
+    runs_keys = {name: keys.runs_key(key, plan, name, code_of.get(name, {})) for name in plan.methods}
     # Workers have working folders of their own.
     shared = GraphFolder(folder.root.absolute(), folder.name)
     runs, others = _Submission(workers, tasks.Comparison(shared, plan, key, runs_keys, repeat)).gather()
     rows = [row for receipt in runs for row in receipt.facts["rows"]]
     write_runs(folder.table, rows)
-    for stamps in (*rule_files.values(), *(receipt.files for receipt in (*others, *runs))):
+    for stamps in (*code_files.values(), *(receipt.files for receipt in (*others, *runs))):
         files |= stamps
-    reasons = [f"({row['method']}) because: {row['reason']}" for row in rows if row["status"] == "failed"]
-    failure = f"{len(reasons)} of {len(rows)} runs, the first {reasons[0]}" if reasons else None
-    return Receipt(files | stamp(folder, [folder.table]), failure=failure)
+    machines = distinct(
+        receipt.facts["machine"] for receipt in (*others, *runs) if "machine" in receipt.facts
+    )
+    return Receipt(files | stamp(folder, [folder.table]), {"machines": machines}, _failure(rows))
+
+
+def _failure(rows: list[TableRow]) -> str | None:
+    failed = [row for row in rows if row["status"] == "failed"]
+    if not failed:
+        return None
+    first, *others = dict.fromkeys(row["method"] for row in failed)
+    failure = f"{len(failed)} of {len(rows)} runs, the first ({first}) because: {failed[0]['reason']}"
+    if others:
+        failure += f"; and runs of {textwrap.shorten(', '.join(others), _LONGEST_LIST, placeholder=' ...')}"
+    return failure
 
 
 def fail_all(folder: GraphFolder, plan: RunPlan, reason: str) -> None:
@@ -80,21 +97,27 @@ class _Submission:
 
     def gather(self) -> tuple[list[Receipt], list[Receipt]]:
         """The receipts of the runs in the order of the table, and those of the graph's other files."""
-        comparison, plan = self._comparison, self._plan
-        runs = {run: comparison.runs(*run).finished() for run in product(plan.cases, plan.methods)}
+        comparison = self._comparison
+        plan = self._plan
+        runs = {run: self._finished(*run) for run in product(plan.cases, plan.methods)}
         stored = comparison.references.finished()
         groups = self._submit_references(
             comparison.references.path if stored else _nearest(comparison.references)
         )
+        timed = comparison.set_up.finished() or self._submit(
+            tasks.store_set_up, self._problem, priority=_FIRST
+        )
+        set_up = self._workers.submit(tasks.read_set_up, self._problem, timed, priority=_FIRST)
         pending: dict[Future, CaseAndMethod] = {}
         for (group, references), method in product(groups, plan.methods):
             if cases := [case for case in group if not runs[case, method]]:
-                pending.update(self._submit_runs(method, cases, references))
-        default = comparison.default_runs.finished() or self._submit_default_runs(groups)
+                pending.update(self._submit_runs(method, cases, references, set_up))
         picture = comparison.point_source.finished() or self._submit(tasks.store_point_source, self._problem)
         if not stored:
             parts = dict.fromkeys(references for _, references in groups)
             stored = self._workers.call(tasks.store_references, self._problem, *parts, priority=_FIRST)
+        if isinstance(timed, Future):
+            timed = self._workers.result(timed)
         progress = Progress()
         for left, (future, result) in enumerate(self._workers.completed(pending), start=1 - len(pending)):
             if isinstance(result, BaseException):
@@ -102,11 +125,18 @@ class _Submission:
                 result = Receipt(facts={"rows": plan.failed_rows(*pending[future], reason)})
             runs[pending[future]] = result
             progress.update(f"{plan.graph}: {len(runs) + left} of {len(runs)} tasks done")
-        return list(filter(None, runs.values())), [
-            stored,
-            self._optional(default, comparison.default_runs, "the default solver"),
-            self._optional(picture, comparison.point_source, "its picture"),
-        ]
+        picture = self._optional(picture, comparison.point_source, "its picture")
+        return list(filter(None, runs.values())), [stored, timed, picture]
+
+    def _finished(self, case: StudyCase, method: str) -> Receipt | None:
+        """A stored run stands under any time limit that it has kept."""
+        receipt = self._comparison.runs(case, method).finished()
+        if not receipt:
+            return None
+        longest = max(row["seconds"] - row["setup_seconds"] for row in receipt.facts["rows"])
+        if longest > self._plan.time_limit:
+            return None
+        return receipt
 
     def _submit_references(self, stored: Path | None) -> list[tuple[Sequence[StudyCase], Future]]:
         """Each group of cases with its references."""
@@ -119,15 +149,16 @@ class _Submission:
         return [(group, references) for group in groups]
 
     def _submit_runs(
-        self, method: str, cases: list[StudyCase], references: Future
+        self, method: str, cases: list[StudyCase], references: Future, set_up: Future
     ) -> Iterator[tuple[Future, CaseAndMethod]]:
         # Dask learns how long tasks take by the first word of their keys.
         word = re.sub(r"\W", "_", method, flags=re.ASCII)
         token = uuid.uuid4().hex
-        own = self._plan.own_method(method)
+        variant = self._plan.variants.get(method)
+        # An analyst's code is told alpha and t, and so it runs for each case.
+        is_code = variant and variant.method.file
         bases = None
-        # A rule is told alpha and t, and so needs a basis for each case.
-        if len(cases) > 1 and not (own.rule if own else depends_on_case(method)):
+        if len(cases) > 1 and not is_code and not depends_on_case(method):
             key = f"bases_{word}-{token}"
             bases = self._submit(tasks.build_bases, self._problem, method, cases, references, key=key)
         futures = self._workers.map(
@@ -139,19 +170,10 @@ class _Submission:
             problem=self._problem,
             method=method,
             references=references,
+            set_up=set_up,
             bases=bases,
         )
         yield from ((future, (case, method)) for future, case in zip(futures, cases, strict=True))
-
-    def _submit_default_runs(self, groups: list[tuple[Sequence[StudyCase], Future]]) -> Future:
-        task = self._comparison.default_runs
-        stored = _nearest(task)
-        parts = [
-            self._submit(tasks.time_default, self._problem, cases, references, stored)
-            for group, references in groups
-            for cases in _split(group, _MOST_CASES_PER_TIMING)
-        ]
-        return self._workers.submit(tasks.store_default_runs, task, *parts)
 
     def _optional(self, outcome: Receipt | Future, task: StoredTask, what: str) -> Receipt:
         """The runs are worth having without it."""

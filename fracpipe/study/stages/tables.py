@@ -21,12 +21,16 @@ from fracpipe.study.storage import columns, computed_store, fit_store
 from fracpipe.study.storage.described import description
 from fracpipe.study.storage.files import copy_file, remove_file, remove_others, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
+from fracpipe.study.storage.machine import distinct
 from fracpipe.study.storage.receipts import Receipt, facts_of, read_receipt, stamp
 from fracpipe.study.storage.versions import provenance
 
 
 def write_runs(path: Path, rows: Iterable[TableRow]) -> None:
-    _write_table(path, columns.RUNS, rows)
+    def as_text(row: TableRow) -> TableRow:
+        return row | {column: spreadsheet_safe(row.get(column, "")) for column in ("method", "reason")}
+
+    _write_table(path, columns.RUNS, map(as_text, rows))
 
 
 def sum_up(study: Study) -> Receipt:
@@ -34,7 +38,8 @@ def sum_up(study: Study) -> Receipt:
     # The report would show other tables than those beside it.
     remove_file(layout.report)
     compared = study.graphs if study.compare else []
-    write_runs(layout.summary, (row for graph in compared for row in _runs_of(layout.graph(graph.name))))
+    runs = (row for graph in compared for row in _runs_of(layout.graph(graph.name)))
+    _write_table(layout.summary, columns.RUNS, runs)
     _write_table(layout.graphs, columns.GRAPHS, _graph_rows(compared, layout))
     written = [layout.summary, layout.graphs, layout.config, layout.provenance]
     if study.compute:
@@ -59,8 +64,11 @@ def sum_up(study: Study) -> Receipt:
     else:
         _remove_table(layout.fits, columns.FITS_OF_A_STUDY)
     write_file(layout.config, dump_study(resolved))
+    solved = (facts_of(layout.graph(graph.name), "solve") for graph in compared)
+    machines = distinct(machine for facts in solved for machine in facts.get("machines", ()))
+    made_by = provenance() | {"machines": machines, "compute": list(study.compute)}
     # This comes last, since readers take it for the sign of a finished study.
-    write_file(layout.provenance, json.dumps(provenance() | {"compute": list(study.compute)}, indent=2))
+    write_file(layout.provenance, json.dumps(made_by, indent=2))
     described = description(stage for stage in stages_of(study, layout) if stage != (layout, "tables"))
     return Receipt(stamp(layout, written), described)
 

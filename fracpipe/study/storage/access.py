@@ -1,10 +1,11 @@
 """The files of a finished study, whether they lie in its results folder or in its archive."""
 
 import io
+import math
 import warnings
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
@@ -46,8 +47,8 @@ class StudyFiles:
         except (OSError, *ZIP_ERRORS) as error:
             raise FracpipeError(f"cannot read {self.place(name)}: {error}") from None
 
-    def table(self, name: Path, types: Mapping[str, Any]) -> pd.DataFrame:
-        """A CSV file, which must have the columns of `types`."""
+    def table(self, name: Path, types: Mapping[str, Any], added: Collection[str] = ()) -> pd.DataFrame:
+        """A CSV file with the columns of `types`. Those `added` by a later release than its own are empty."""
         content = io.BytesIO(self.read(name))
         # Cases are looked up by value, and Python's own parser is exact to the last bit.
         exact = {column: lambda text: float(text or "nan") for column, kind in types.items() if kind is float}
@@ -63,6 +64,9 @@ class StudyFiles:
             )
         except (ValueError, TypeError) as error:
             raise FracpipeError(f"{self.place(name)} is damaged: {error}") from None
+        for column in added:
+            if column not in table:
+                table[column] = "" if types[column] is str else math.nan
         if missing := [column for column in types if column not in table]:
             raise FracpipeError(f"{self.place(name)} is damaged: it has no column {missing[0]}")
         return table.astype(dict.fromkeys(exact, float))

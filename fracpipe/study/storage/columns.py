@@ -21,7 +21,12 @@ RUNS: dict[str, Any] = {
     "reference_kind": str,
     "reference_error": float,
     "reason": str,
+    "solver": str,
+    "setup_seconds": float,
+    "seconds_spread": float,
 }
+ADDED_TO_RUNS = ("solver", "setup_seconds", "seconds_spread")
+"""Results from before release 0.4.0 lack these columns."""
 GRAPHS: dict[str, Any] = {
     "graph": str,
     "n": int,

@@ -1,14 +1,14 @@
-"""What the comparison keeps beside a component: its spectrum, references and diffusion from one node."""
+"""What the comparison keeps beside a component: its spectrum, set-up, references and a diffusion."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpipe.experiment import Reference, Spectrum
+from fracpipe.experiment import Need, Reference, Spectrum
 from fracpipe.linalg.arrays import Nodes
 from fracpipe.study.storage import hdf5
 
@@ -26,25 +26,14 @@ class PointSource:
     error_bound: NDArray[np.float64]
 
 
-class DefaultRun(NamedTuple):
-    """The default `diffuse` on one case. Its `error` is relative, in the 2-norm against the reference."""
-
-    alpha: float
-    t: float
-    seconds: float
-    error: float
-    route: str
-
-
-def write_default_runs(path: Path, runs: list[DefaultRun]) -> None:
+def write_set_up(path: Path, seconds: Mapping[Need, NDArray[np.float64]]) -> None:
     with hdf5.writing(path) as file:
-        file.update(zip(DefaultRun._fields, map(list, zip(*runs, strict=True)), strict=True))
+        file.update({need.name.lower(): timings for need, timings in seconds.items()})
 
 
-def read_default_runs(source: Path | BinaryIO) -> list[DefaultRun]:
+def read_set_up(source: Path | BinaryIO) -> dict[Need, NDArray[np.float64]]:
     with hdf5.reading(source) as file:
-        numbers = (file[name][()].tolist() for name in DefaultRun._fields[:-1])
-        return list(map(DefaultRun, *numbers, file["route"].asstr()[()]))
+        return {need: file[need.name.lower()][()] for need in Need}
 
 
 def write_point_source(path: Path, found: PointSource) -> None:

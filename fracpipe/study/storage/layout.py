@@ -70,11 +70,16 @@ class GraphFolder:
         return self.path / "nodes"
 
     def rule_file(self, method: str, original: str) -> Path:
-        """The copy of the file with a method's rule."""
+        """The copy of the file with a method's rule or rival."""
         return self.path / "rules" / folder_name(method) / copy_name(original)
 
     @property
+    def set_up(self) -> Path:
+        return self.path / "setup.h5"
+
+    @property
     def default_runs(self) -> Path:
+        """Only results of release 0.3.0 have it."""
         return self.path / "default.h5"
 
     @property

@@ -72,7 +72,7 @@ class Results:
     graphs : DataFrame
         A row for each compared graph, with the size and extreme eigenvalues of its largest strong component.
     provenance : dict
-        The Python, platform and packages that made the results, and when they were finished.
+        The Python, packages and machines that made the results, and when they were finished.
     path : path
         Where the study lies.
 
@@ -89,7 +89,9 @@ class Results:
         self._files = StudyFiles(Path(path))
         self.path = self._files.path
         self.provenance: dict[str, Any] = self._read_provenance()
-        self.summary = self._files.table(_NAMES.summary, columns.RUNS)
+        self.summary = self._files.table(_NAMES.summary, columns.RUNS, columns.ADDED_TO_RUNS)
+        for column in ("method", "reason"):
+            self.summary[column] = self.summary[column].map(from_spreadsheet_safe)
         self.graphs = self._files.table(_NAMES.graphs, columns.GRAPHS)
 
     def __repr__(self) -> str:

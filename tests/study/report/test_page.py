@@ -76,8 +76,9 @@ def stamps(layout):
 def test_the_page_embeds_every_figure_and_refers_to_nothing_outside(drawn):
     page = Page(drawn.report)
     embedded = {base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in page.images}
-    assert embedded == {path.read_bytes() for path in drawn.figures.glob("*.png")}
-    assert len(embedded) == len(list(drawn.figures.glob("*.pdf"))) == 4
+    for_a_paper = set(drawn.figures.glob("*.steps.png"))
+    assert embedded == {path.read_bytes() for path in set(drawn.figures.glob("*.png")) - for_a_paper}
+    assert (len(embedded), len(for_a_paper), len(list(drawn.figures.glob("*.pdf")))) == (5, 2, 7)
     anchors = {f"#{attributes['id']}" for _, attributes in page.tags if "id" in attributes}
     assert {attributes["href"] for _, attributes in page.tags if "href" in attributes} <= anchors
 
@@ -127,7 +128,13 @@ def test_a_study_in_which_everything_failed_has_a_report_and_no_stale_figures(la
     assert "0 converged, 0 did not converge and 16 failed" in page.text
     assert "<script>" in page.text
     assert "Most often" not in page.text
-    assert stamps(layout).keys() == {"overview.png", "overview.pdf", "mine.png"}
+    assert stamps(layout).keys() == {
+        "overview.png",
+        "overview.pdf",
+        "performance-profile.png",
+        "performance-profile.pdf",
+        "mine.png",
+    }
 
 
 def test_a_reference_that_misses_the_tolerance_is_pointed_out(layout):
@@ -147,14 +154,15 @@ def test_only_the_figure_whose_numbers_changed_is_drawn_again(layout):
     next(layout.graph(AWKWARD).iterates.glob("alpha0.5_*")).touch()
     write_report(layout)
     redrawn = {name for name, stamp in stamps(layout).items() if stamp != before[name]}
-    assert redrawn == {f"{layout.graph(AWKWARD).name}_alpha1_t1.{suffix}" for suffix in ("png", "pdf")}
+    suffixes = "png", "pdf", "steps.png", "steps.pdf"
+    assert redrawn == {f"{layout.graph(AWKWARD).name}_alpha1_t1.{suffix}" for suffix in suffixes}
 
 
 def test_a_figure_that_cannot_be_drawn_is_explained_and_the_others_stay(layout):
     next(layout.graph(AWKWARD).iterates.glob("alpha1_*")).write_text("damaged")
     write_report(layout)
     page = Page(layout.report)
-    assert len(page.images) == 3
+    assert len(page.images) == 4
     assert "could not be drawn: iterates/" in page.text
 
 
@@ -162,7 +170,7 @@ def test_results_that_store_no_picture_get_a_report_without_it(layout):
     layout.graph(AWKWARD).point_source.unlink()
     write_report(layout)
     page = Page(layout.report)
-    assert len(page.images) == 3
+    assert len(page.images) == 4
     assert "could not be drawn" not in page.text
 
 
@@ -171,7 +179,7 @@ def test_a_large_study_is_drawn_in_part_and_says_so(layout, monkeypatch):
     monkeypatch.setattr(selection, "SAMPLE_SIZE", 1)
     write_report(layout)
     page = Page(layout.report)
-    assert len(page.images) == 3
+    assert len(page.images) == 4
     assert "drawn only in part: here, 1 case" in page.text
 
 
