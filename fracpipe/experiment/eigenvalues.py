@@ -5,11 +5,23 @@ from typing import Any
 import numpy as np
 
 from fracpipe.errors import FracpipeError, warn
-from fracpipe.experiment.inner_solver import workspace_of
+from fracpipe.experiment.inner_solver import NO_ORDER, workspace_of
 from fracpipe.graph.graph import as_graph
-from fracpipe.linalg.eigenvalues import extreme_eigenvalues, extreme_moduli
+from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.eigenvalues import (
+    MOST_NODES_FOR_DENSE,
+    ends_by_products,
+    extreme_eigenvalues,
+    extreme_moduli,
+)
+from fracpipe.linalg.laplacian import Laplacian
+from fracpipe.linalg.shifted import solution
 from fracpipe.linalg.stationary import wide_stationary
+from fracpipe.linalg.work import Work
 from fracpipe.options import DEFAULT_LAPLACIAN, LAPLACIANS, LaplacianKind
+from fracpipe.routes.auxiliary_solves import with_cheapest_solver
+from fracpipe.routes.costs import Forecast
+from fracpipe.routes.interface import SolveContext
 from fracpipe.routes.resources import single_threaded_blas
 from fracpipe.routes.workspace import Workspace
 from fracpipe.solver import arguments
@@ -22,6 +34,13 @@ _TOLERANCE = 1e-8
 _NEAR_UNDERFLOW = 1e-200
 # The least entry by which L can be balanced, by whether the solves are direct.
 _LEAST_TO_BALANCE = {True: 1e-250, False: 1e-30}
+# ARPACK takes about so many solves for lambda_2. Each has no shift, and is as hard as one for so many bits.
+_SOLVES = 30
+_BITS = 50
+# Iteration loses as many digits as lambda_2 lies below lambda_n, or the stationary vector's entries apart.
+_UNEVEN = 1e-7
+# Lanczos's method takes about 20 sqrt(lambda_n / lambda_2) products. Beyond this ratio, solves take fewer.
+_WIDEST_FOR_PRODUCTS = 500
 
 
 def spectrum(graph: Any, *, laplacian: LaplacianKind = DEFAULT_LAPLACIAN) -> Spectrum:
@@ -54,8 +73,47 @@ def spectrum(graph: Any, *, laplacian: LaplacianKind = DEFAULT_LAPLACIAN) -> Spe
     (0.75, 1.75, array([16.,  4.,  1.]))
     """
     kind = arguments.choice(laplacian, "laplacian", LAPLACIANS)
+    graph = as_graph(graph)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        return spectrum_of(workspace_of(as_graph(graph), None, kind))
+        workspace = workspace_of(graph, NO_ORDER, kind)
+        if not _is_cheaper_to_factor(workspace):
+            found = _without_factors(workspace)
+            if found:
+                return found
+        return spectrum_of(workspace if workspace.direct else workspace_of(graph, None, kind))
+
+
+def _is_cheaper_to_factor(workspace: Workspace) -> bool:
+    """Ask the solver's own schedule. It can judge iteration by one solve, where ARPACK could not pause."""
+    laplacian = workspace.laplacian
+    if laplacian.n <= MOST_NODES_FOR_DENSE:
+        return True
+
+    def try_one_solve(context: SolveContext) -> tuple[bool, bool]:
+        if not context.factoring:
+            b = np.random.default_rng(0).standard_normal(laplacian.n)
+            solution(context.solver.prepare(workspace.region.low), b, _TOLERANCE)
+        return context.factoring, True
+
+    expected = Forecast(Work(), _SOLVES, bits=_BITS, null_space=not laplacian.reversible, runs=_SOLVES)
+    return with_cheapest_solver(workspace, expected, try_one_solve)
+
+
+def _without_factors(workspace: Workspace) -> Spectrum | None:
+    """None if the graph is so uneven that only factors give all the digits."""
+    laplacian = workspace.laplacian
+    null = workspace.null_space(STATIONARY_ACCURACY, workspace.iterative)
+    stationary = null.stationary
+    if null.distance() > _TOLERANCE or stationary.min() < _UNEVEN * stationary.max():
+        return None
+    region = workspace.region
+    ends = None
+    if laplacian.reversible and region.high < _WIDEST_FOR_PRODUCTS * region.low:
+        ends = ends_by_products(null, tolerance=_TOLERANCE)
+    lambda_2, lambda_n = ends or extreme_eigenvalues(null, workspace.iterative, tolerance=_TOLERANCE)
+    if not lambda_2 > _UNEVEN * lambda_n:
+        return None
+    return _in_users_units(laplacian, stationary, lambda_2, lambda_n)
 
 
 def spectrum_of(workspace: Workspace) -> Spectrum:
@@ -88,6 +146,10 @@ def spectrum_of(workspace: Workspace) -> Spectrum:
             "the graph is so close to falling apart that lambda_2 is below about 1e-300 of lambda_n, "
             "which doubles cannot hold. Solver.limit gives the stationary vector alone"
         )
+    return _in_users_units(laplacian, stationary, lambda_2, lambda_n)
+
+
+def _in_users_units(laplacian: Laplacian, stationary: Array, lambda_2: float, lambda_n: float) -> Spectrum:
     if laplacian.root is not None:
         stationary = laplacian.root / laplacian.root.sum()
     return Spectrum(stationary, lambda_2 * laplacian.scale, lambda_n * laplacian.scale)

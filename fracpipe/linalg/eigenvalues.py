@@ -5,17 +5,19 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from fracpipe.linalg.arrays import HUGE, Array
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.nullspace import NullSpace, ground
 from fracpipe.linalg.shifted import ShiftedSolver, solution
+from fracpipe.linalg.work import count
 
 Operator = Callable[[Array], Array]
 
 # Up to here all eigenvalues are cheap to find, and ARPACK cannot take the smallest graphs at all.
-_MOST_NODES_FOR_DENSE = 200
+MOST_NODES_FOR_DENSE = 200
 # The eigensolver takes the solves as exact, so they are this many times as accurate as it is. A margin.
 _SOLVE_MARGIN = 100
 # M is balanced by z only if no entry of z is smaller, which keeps them all well clear of underflow.
@@ -61,6 +63,30 @@ def extreme_moduli(
     return min(smallest, largest), largest
 
 
+def ends_by_products(null: NullSpace, *, tolerance: float) -> tuple[float, float] | None:
+    """lambda_2 and lambda_n of a connected, reversible M, by Lanczos's method. None if that is slow."""
+    laplacian = null.laplacian
+    # Scaled by the root of z, M is symmetric, and that root is its null vector.
+    root = np.sqrt(null.stationary)
+    outflow = laplacian.outflow
+    weights = sp.csr_array(outflow.multiply(root[:, None]).multiply(1 / root))
+    # The zero eigenvalue is moved to the mean of the others, which lies between the two ends.
+    mean = laplacian.degree.sum() / (laplacian.n - 1)
+
+    def multiply(x: Array) -> Array:
+        count(products=1)
+        return laplacian.degree * x - weights @ x + mean * (root @ x) * root
+
+    operator = LinearOperator(outflow.shape, matvec=multiply, dtype=np.float64)
+    start = np.random.default_rng(0).standard_normal(laplacian.n)
+    _, vectors, restarts = _TRIES[0]
+    limits = {"tol": tolerance, "ncv": vectors, "maxiter": restarts}
+    with suppress(ArpackError):
+        ends = eigsh(operator, k=2, which="BE", v0=start, return_eigenvectors=False, **limits)
+        return float(ends.min()), float(ends.max())
+    return None
+
+
 def rough_lambda_2(null: NullSpace, solver: ShiftedSolver) -> float:
     """Within a small factor, by a few steps of inverse iteration. It is 0 if it underflows."""
     pseudoinverse = _pseudoinverse(null, solver, _ROUGH_TOLERANCE)
@@ -83,7 +109,7 @@ def _pseudoinverse(null: NullSpace, solver: ShiftedSolver, tolerance: float) -> 
 
 def spectral_radius(multiply: Operator, laplacian: Laplacian, tolerance: float) -> float:
     n, arpack = laplacian.n, eigsh if laplacian.symmetric else eigs
-    if n <= _MOST_NODES_FOR_DENSE:
+    if n <= MOST_NODES_FOR_DENSE:
         return float(abs(np.linalg.eigvals([multiply(column) for column in np.eye(n)])).max())
     start = np.random.default_rng(0).standard_normal(n)
     operator = LinearOperator((n, n), matvec=lambda x: multiply(x.ravel()), dtype=np.float64)

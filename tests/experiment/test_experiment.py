@@ -3,12 +3,14 @@ import csv
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fracpipe
 from fracpipe import experiment
 from fracpipe.experiment import DESINGULARIZATIONS
+from fracpipe.linalg.work import Meter
 from fracpipe.solver.arguments import METHODS
 from tests import exact
 from tests.study.check_paper import TABLES
@@ -163,3 +165,25 @@ def test_the_steps_of_the_papers_first_figure_are_reproduced(shared, method):
     u0 = np.random.default_rng(0).random(len(graph))
     steps = steps_to_tolerance(graph, u0 / u0.sum(), method, (float(row["alpha"]), float(row["t"])))
     np.testing.assert_allclose(steps, int(row[method]), atol=1)
+
+
+@pytest.mark.parametrize("laplacian", ["combinatorial", "random-walk"])
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_spectrum_of_an_expander_takes_no_factors(directed, laplacian):
+    """The product of two graphs has the sums of their eigenvalues. These two are regular, with degree 8."""
+    rng = np.random.default_rng(0)
+    n = 70
+
+    def regular():
+        edges = sum(
+            np.eye(n)[np.roll(order, 1)[np.argsort(order)]] for order in map(rng.permutation, [n] * 4)
+        )
+        return 2 * edges if directed else edges + edges.T
+
+    factors = regular(), regular()
+    first, second = (np.linalg.eigvals(8 * np.eye(n) - factor) for factor in factors)
+    moduli = np.sort(abs(np.add.outer(first, second)).ravel()) / (16 if laplacian == "random-walk" else 1)
+    with Meter().running() as meter:
+        found = fracpipe.spectrum(sp.kronsum(*map(sp.csr_array, factors)), laplacian=laplacian)
+    assert (found.lambda_2, found.lambda_n) == pytest.approx((moduli[1], moduli[-1]), rel=1e-7)
+    assert not meter.work.factorizations
