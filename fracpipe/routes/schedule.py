@@ -91,16 +91,15 @@ class Schedule:
         return [option for option in options if option.cost < math.inf]
 
     def choose(self, options: list[CandidateCost]) -> CandidateCost:
-        """The candidate that takes the next turn.
+        """The candidate that takes the next turn. The rules are numbered as in docs/methods/choice.md.
 
-        1. The candidate of least cost stands for its tier. A cost is at least half of what the candidate has
-           spent, so one that overruns its forecast gives way to the next.
-        2. The tiers are compared in the order iterating, factoring, exact. A later one takes the lead if it
-           costs less than the leader still needs to finish.
-        3. In that comparison, what the earlier tiers have spent without a result is taken off the later one's
-           cost: two thirds of it for factoring, and all of it for an exact route. The longer the forecasts
-           have been wrong, the more a known cost is worth.
-        4. A change of tier needs a new plan, whose cost is added.
+        1. The cheapest candidate goes first.
+        2. One that overruns its forecast loses its place: `candidate_cost` has raised its cost to at least
+           half of what it has spent.
+        3. Work that has led to no result counts in favour of a higher tier. The cheapest candidates of the
+           tiers are compared in the order iterating, factoring, exact. Two thirds of what the lower tiers
+           have spent is taken off the cost of factoring, and all of it off that of an exact route. The higher
+           tier takes the lead if the rest is less than the leader still needs to finish.
         """
         leader = None
         for tier in Tier:
@@ -110,7 +109,7 @@ class Schedule:
             cheapest = min(in_tier, key=attrgetter("cost"))
             sunk_cost = sum(self._sunk_cost[:tier])
             cost = cheapest.cost - _SUNK_COST_WEIGHT[tier] * sunk_cost
-            if sunk_cost:
+            if sunk_cost:  # The work that has begun has its plan, and a change would need another.
                 cost += self._workspace.unit_costs(self._cases).plans
             if leader is None or cost < leader.cost_to_finish:
                 leader = cheapest
@@ -118,7 +117,7 @@ class Schedule:
         return leader
 
     def budget(self, chosen: CandidateCost, alternative: float) -> Budget:
-        """How long the chosen candidate may work, given the cost of the best alternative.
+        """How long the chosen candidate may work, given the cost of the best alternative. This is rule 4.
 
         Each turn doubles what the candidate has spent, so that the costs are estimated only a few times. The
         limit on a solve grows with it, so that a solve which was cut short gets further the next time.
