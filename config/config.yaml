@@ -9,7 +9,7 @@ alphas: [0.5, 0.75]
 times: [1, 10]
 methods: [polynomial, si-spectral, si-time, eds-laplace, eds-cauchy, auto]
 desingularizations: [none, corrected, implicit]
-start: {random: 0}
+# start: {node: LABEL}
 tolerance: 1.0e-10
 max_steps: 120
 keep_iterates: 1

@@ -14,6 +14,7 @@ from .solver.functions.curves import mixing_time as mixing_time
 from .solver.functions.curves import return_probability as return_probability
 from .solver.functions.curves import specific_heat as specific_heat
 from .solver.functions.fitting import fit as fit
+from .solver.functions.fitting import fit_cohort as fit_cohort
 from .solver.functions.fitting import fit_sources as fit_sources
 from .solver.functions.models import evolve as evolve
 from .solver.functions.models import operator as operator
@@ -26,6 +27,7 @@ from .solver.functions.walks import fractional_graph as fractional_graph
 from .solver.functions.walks import jump_probabilities as jump_probabilities
 from .solver.functions.walks import pagerank as pagerank
 from .solver.functions.walks import passage_times as passage_times
+from .solver.results import CohortFit as CohortFit
 from .solver.results import Estimate as Estimate
 from .solver.results import Fit as Fit
 from .solver.results import Solution as Solution

@@ -50,6 +50,7 @@ class Result:
     columns: dict[str, Any]
     extras: dict[str, Any] = field(default_factory=dict)
     pairs: Pairs | None = None
+    heading: str = "node"
 
 
 def check_destinations(
@@ -142,7 +143,7 @@ def _write_lines(lines: Iterator[str], stream: BinaryIO) -> None:
 
 
 def _header(result: Result) -> list[str]:
-    names = result.pairs.names if result.pairs else ["node"] * (result.nodes is not None)
+    names = result.pairs.names if result.pairs else [result.heading] * (result.nodes is not None)
     return [*names, *result.axes, *result.columns]
 
 
@@ -194,7 +195,7 @@ def _write_hdf5(result: Result, path: Path) -> None:
     # Through a Python file, a full disk is a plain OSError and no file lock is needed.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs.update(format_version=_FORMAT_VERSION, fracpipe_version=fracpipe.__version__)
-        labelled = {"nodes": result.nodes}
+        labelled = {f"{result.heading}s": result.nodes}
         if pairs := result.pairs:
             labelled[f"{pairs.names[1]}s"] = pairs.others
             file.update(zip(("rows", "columns"), pairs.entries or (), strict=False))

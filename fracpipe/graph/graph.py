@@ -251,6 +251,10 @@ def labels_of(graph: Graph) -> Sequence[Hashable]:
     return graph._labels
 
 
+def label_index(graph: Graph) -> LabelIndex:
+    return graph._index
+
+
 def match_nodes(graph: Graph, labels: Sequence[Hashable]) -> list[int | None]:
     """The row of each label, or None if it names no node."""
     return graph._index.match(labels)

@@ -57,6 +57,10 @@ class LabelIndex:
                 return [by_key[one] for one in keys]
         return places
 
+    def resembles(self, label: str) -> bool:
+        """Whether `match` might accept it. That tells which row or column has the labels, and no more."""
+        return self.find(label) is not None or simplified(as_text(label)) in self._simplified
+
     def nearest(self, label: Hashable) -> str:
         """The end of a message about a label that is not there."""
         if isinstance(self._labels, range):
@@ -80,6 +84,12 @@ class LabelIndex:
             twice = next(label for place, label in enumerate(self._labels) if places[label] != place)
             raise FracpipeError(f"two nodes have the label {twice!r}")
         return places
+
+    @cached_property
+    def _simplified(self) -> set[str]:
+        if len(self._labels) > _MOST_LABELS_COMPARED:
+            return set()
+        return {simplified(as_text(label)) for label in self._labels} - {""}
 
     @cached_property
     def _places_by_text(self) -> dict[str, int]:

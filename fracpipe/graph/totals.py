@@ -24,6 +24,10 @@ class Totals(NamedTuple):
     doubt: str = ""
 
 
+def is_total(label: object) -> bool:
+    return bool(_TOTAL.fullmatch(str(label)))
+
+
 def find_totals(
     beside: Sequence[Hashable], above: Sequence[Hashable], numbers: Callable[[slice], NDArray[Any]]
 ) -> Totals:
@@ -70,7 +74,7 @@ def without_total(labels: list[str]) -> list[str]:
 
 def _named(labels: Sequence[Hashable]) -> list[int]:
     ends = (len(labels) - 1, 0) if len(labels) else ()
-    return [place for place in ends if _TOTAL.fullmatch(str(labels[place]))][:1]
+    return [place for place in ends if is_total(labels[place])][:1]
 
 
 def _ends_in_sums(size: int, numbers: Callable[[slice], NDArray[Any]]) -> bool:

@@ -1,5 +1,6 @@
 """Figures from arrays. Each `plot_` function draws on the given axes, or on new ones, and returns them."""
 
+from fracpipe.plots.cohorts import plot_cohort
 from fracpipe.plots.comparison import convergence_figure
 from fracpipe.plots.convergence import Curve, plot_convergence, plot_mass_drift
 from fracpipe.plots.decay import plot_distance_from_limit, plot_return_probability
@@ -15,6 +16,7 @@ __all__ = [
     "convergence_figure",
     "diffusion_figure",
     "node_positions",
+    "plot_cohort",
     "plot_convergence",
     "plot_distance_from_limit",
     "plot_entropy",

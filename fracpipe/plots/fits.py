@@ -27,6 +27,7 @@ def plot_fit(found: Fit, *, ax: Axes | None = None, data_ax: Axes | None = None)
 
     The best point has a bar of two standard errors. A short valley means that the data tell alpha. Along a
     long one, alpha can be traded for the rate. Data that bend away from the diagonal show a wrong model.
+    If alpha was held, the residual is a curve over the rate.
 
     Parameters
     ----------
@@ -57,6 +58,21 @@ def plot_fit(found: Fit, *, ax: Axes | None = None, data_ax: Axes | None = None)
     if data_ax is not None:
         _draw_data(data_ax, *found._pairs)
     ax = given_or_new(ax)
+    if len(found.alphas) > 1:
+        _draw_valley(ax, found)
+        title = f"best fit: α = {found.alpha:.3g}, rate = {found.rate:.3g}"
+    else:
+        ax.plot(found.rates[0], found.residuals[0], color="#0072B2")
+        ax.plot(found.rate, found.residual, "o", color="#D55E00", mec="white")
+        ax.set(xscale="log", ylabel="residual")
+        title = f"best fit with α held at {found.alpha:.3g}: rate = {found.rate:.3g}"
+    caveat = found.caveat and f"\n{found.caveat.partition(':')[0].partition(';')[0]}"
+    ax.set(xlabel="rate", title=title + caveat)
+    label_decades(ax.xaxis)
+    return ax
+
+
+def _draw_valley(ax: Axes, found: Fit) -> None:
     # Two decades from the best rate, little has moved yet or all has mixed. Each alpha has its own rates.
     first, last = found.rates[:, 0].max(), found.rates[:, -1].min()
     span = found.rate * np.clip([first / found.rate, last / found.rate], [0.01, 2], [0.5, 100])
@@ -69,11 +85,7 @@ def plot_fit(found: Fit, *, ax: Axes | None = None, data_ax: Axes | None = None)
     ax.figure.colorbar(filled, ax=ax, label="residual", ticks=levels[::6], format="%.4g")
     margins = np.minimum(2 * found.alpha_error, [[found.alpha - found.alphas[0]], [1 - found.alpha]])
     ax.errorbar(found.rate, found.alpha, margins, fmt="o", color="#D55E00", mec="white", clip_on=False)
-    title = f"best fit: α = {found.alpha:.3g}, rate = {found.rate:.3g}"
-    caveat = found.caveat and f"\n{found.caveat.partition(':')[0].partition(';')[0]}"
-    ax.set(xscale="log", xlim=span, xlabel="rate", ylabel="α", title=title + caveat)
-    label_decades(ax.xaxis)
-    return ax
+    ax.set(xscale="log", xlim=span, ylabel="α")
 
 
 def _interpolated(found: Fit, span: NDArray[np.float64]) -> list[NDArray[np.float64]]:

@@ -8,15 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
-from fracpipe.graph.graph import Graph, match_nodes
+from fracpipe.graph.graph import Graph, label_index, match_nodes
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.names import NODE_WORDS, name_columns
-from fracpipe.readers.numbers import is_number, is_value, to_numbers
+from fracpipe.readers.names import NODE_WORDS
+from fracpipe.readers.node_column import HEADINGS_OF_TIMES, HEADINGS_OF_VALUES, column_of_nodes
+from fracpipe.readers.numbers import is_value, to_numbers
 from fracpipe.readers.tables.heading import Heading
 from fracpipe.readers.tables.table import Row, without_margin
-
-HEADINGS_OF_VALUES = ("mass", "u0", "u", "value", "weight")
-HEADINGS_OF_TIMES = ("t", "time")
 
 
 class NodeValues(NamedTuple):
@@ -60,10 +58,9 @@ def node_values(file: InputFile, rows: list[Row], graph: Graph, whole: Graph, wh
         rows = _with_nodes_in_order(file, rows, graph, whole, what)
     if not rows:
         raise nothing
-    key = _column_of_nodes(Heading([], rows), whole)
-    first_known = next(
-        (place for place, cell in enumerate(Heading([], rows).cells(key)) if cell in whole), len(rows)
-    )
+    table = Heading([], rows)
+    key = column_of_nodes(table, label_index(whole), range(table.width))
+    first_known = next((place for place, cell in enumerate(table.cells(key)) if cell in whole), len(rows))
     body = Heading([], rows[first_known:] or rows[-1:])
     columns = [column for column in range(body.width) if column != key and not body.is_text(column)]
     above = list(takewhile(lambda row: _is_heading(row, key, columns), rows[:first_known]))
@@ -122,29 +119,6 @@ def _with_nodes_in_order(
     return [
         Row(line, [str(label), *cells]) for label, (line, cells) in zip(described.labels, rows, strict=False)
     ]
-
-
-def _column_of_nodes(table: Heading, graph: Graph) -> int:
-    """Counts and times may happen to be labels, so names decide, or else a heading, or else the order."""
-
-    def evidence(column: int) -> tuple[bool, bool, bool]:
-        cells = [cell for cell in table.cells(column) if cell]
-        above = [
-            cell.lower() for cell in takewhile(lambda cell: cell not in graph and not is_value(cell), cells)
-        ]
-        known = [cell for cell in cells if cell in graph]
-        holds_values = table.has_fractions(column) and len(known) < len(cells) - len(above)
-        holds_values |= not {*HEADINGS_OF_VALUES, *HEADINGS_OF_TIMES}.isdisjoint(above)
-        return (
-            not all(map(is_number, known)) and 2 * len(known) >= len(cells) - len(above),
-            bool(known) and bool(name_columns(above)),
-            (bool(known) or table.is_numeric(column)) and not holds_values,
-        )
-
-    best = max(range(table.width), key=evidence)
-    # If no other column is left for the values, those that look like labels are the values of unknown nodes.
-    texts = [column for column in range(table.width) if column != best and table.is_text(column)]
-    return texts[0] if len(texts) == table.width - 1 and table.is_numeric(best) else best
 
 
 def _refuse_rival_of_index(file: InputFile, table: Heading, columns: list[int], graph: Graph) -> None:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph, rows_of
 from fracpipe.graph.labels import times_of_columns
-from fracpipe.readers.node_values import HEADINGS_OF_TIMES, node_values, numbers_in, times_in
+from fracpipe.readers.node_column import HEADINGS_OF_TIMES
+from fracpipe.readers.node_values import node_values, numbers_in, times_in
 from fracpipe.readers.numbers import to_number
 from fracpipe.readers.tables.opening import open_table
 from fracpipe.readers.unpacking import open_file

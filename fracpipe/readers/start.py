@@ -12,7 +12,8 @@ from fracpipe.graph.labels import are_row_numbers
 from fracpipe.graph.weights import words
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.names import NODE_WORDS
-from fracpipe.readers.node_values import HEADINGS_OF_VALUES, node_values, numbers_in
+from fracpipe.readers.node_column import HEADINGS_OF_VALUES
+from fracpipe.readers.node_values import node_values, numbers_in
 from fracpipe.readers.numbers import is_number
 from fracpipe.readers.tables.delimiters import SPACES
 from fracpipe.readers.tables.opening import open_table

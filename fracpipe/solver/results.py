@@ -136,14 +136,18 @@ class Fit:
         deviance, in which each difference counts relative to its noise.
     alpha_error : float
         The standard error of `alpha`, if the model is right and the observations' errors are independent.
+        It is at least a third of the distance to any alpha that fits within three standard deviations,
+        and 0 if alpha was held.
+    p_ordinary : float
+        The p-value of alpha = 1, ordinary diffusion, against the fitted alpha. NaN if alpha was held.
     caveat : str
-        Empty, unless the data cannot tell alpha, the best one lies at an end of its range, or the residuals
-        show that the model lacks something.
+        Empty, unless the data cannot tell alpha, the best one lies at an end of its range, or the data fall
+        where the model rises.
     alphas, rates, residuals : ndarray
         The scan, to about three digits: ``residuals[i, j]`` is the least residual at ``alphas[i]`` and
         ``rates[i, j]``. `plots.plot_fit` draws it.
     offset, growth : float
-        The best parameters, or 0 where they were not asked for. A negative growth is a decay.
+        The best parameters, or 0 where they were not fitted. A negative growth is a decay.
     fitted : ndarray, dict, Series or DataFrame
         The model's values in the form of `observed`, at its gaps too.
 
@@ -160,6 +164,7 @@ class Fit:
     scale: float
     residual: float
     alpha_error: float
+    p_ordinary: float
     caveat: str
     alphas: Array = field(repr=False, compare=False)
     rates: Array = field(repr=False, compare=False)
@@ -169,6 +174,41 @@ class Fit:
     fitted: Any = field(repr=False, compare=False)
     # For the plot: a row each for the fitted values, the observed ones and their times.
     _pairs: Array = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class CohortFit:
+    """What `fit_cohort` finds. Each interval, from ``_low`` to ``_high``, is one of 95%.
+
+    Attributes
+    ----------
+    fits : DataFrame
+        By subject: its ``group``, and the columns of `fit_sources`.
+    groups : DataFrame
+        By group: the number of ``subjects``; their mean ``alpha``, with ``alpha_low`` and ``alpha_high``;
+        ``alpha_spread``, the standard deviation between them; ``p_ordinary``, the p-value of a mean of 1;
+        and their typical ``rate``, with ``rate_low`` and ``rate_high``. That is a geometric mean without the
+        slowest and the fastest fifth.
+    differences : DataFrame
+        For a ``group`` and an earlier one, its ``reference``: the ``difference`` in alpha, with
+        ``difference_low``, ``difference_high`` and the p-value ``p_equal``; and the ``rate_ratio``, with
+        ``rate_ratio_low`` and ``rate_ratio_high``. Of more than five groups, the first is the only reference.
+
+    Examples
+    --------
+    >>> ring = fracpipe.example_graph("ring")
+    >>> scans = fracpipe.diffuse(ring, {0: 1}, alpha=[0.5, 0.6, 0.7], t=5).u
+    >>> fracpipe.fit_cohort(ring, {0: 1}, scans).groups[["alpha", "alpha_spread", "rate"]].round(3)
+           alpha  alpha_spread  rate
+    group
+    all      0.6           0.1   5.0
+    """
+
+    fits: pd.DataFrame
+    groups: pd.DataFrame
+    differences: pd.DataFrame
+    # A study stores this, to estimate its groups from fits that were made apart.
+    _evidence: Array = field(repr=False)
 
 
 @dataclass(frozen=True)

@@ -74,3 +74,4 @@ class Solver(KeepsGraph):
 
     fit = fitting.fit
     fit_sources = fitting.fit_sources
+    fit_cohort = fitting.fit_cohort

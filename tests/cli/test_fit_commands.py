@@ -17,12 +17,33 @@ def seen(command):
     return "example:ring --observed seen.csv --t 1,3"
 
 
-def test_fit_names_the_flags_that_it_lacks_and_then_finds_their_values(command, seen):
-    plain = command(f"fit {seen} --source 5")
-    assert (plain.status, plain.out.split()[0]) == (0, "alpha,rate,scale,residual,alpha_error")
-    assert "try --offset" in plain.err and "True" not in plain.err
-    full = command(f"fit {seen} --source 5 --offset --growth --noise relative")
-    assert [full.column(name)[0] for name in ("alpha", "offset", "growth")] == pytest.approx([0.6, 3, -0.2])
+def test_fit_finds_the_baseline_and_the_decay_unless_they_are_declined(command, seen):
+    done = command(f"fit {seen} --source 5")
+    assert done.out.split()[0] == "alpha,rate,scale,residual,alpha_error,offset,growth,p_ordinary"
+    assert [done.column(name)[0] for name in ("alpha", "offset", "growth")] == pytest.approx([0.6, 3, -0.2])
+    held = command(f"fit {seen} --source 5 --no-offset --no-growth --alpha 1 --plot f.svg")
+    assert [held.column(name)[0] for name in ("alpha", "offset", "growth")] == [1, 0, 0]
+    assert "held at 1" in Path("f.svg").read_text()
+
+
+def test_a_plus_sign_joins_nodes_into_one_source(command, seen):
+    assert set(command(f"fit-sources {seen} --source 4+6,9").column("source", str)) == {"4 + 6", "9"}
+
+
+def test_fit_cohort_compares_the_groups_of_a_table_of_subjects(command):
+    ring, alphas = fracpipe.example_graph("ring").adjacency, {"=m": 0.8, "b": 0.5, "c": 0.84, "d": 0.54}
+    scans = {name: 1 + exact.dense(ring, lambda x, a=a: np.exp(-3 * x**a))[5] for name, a in alphas.items()}
+    pd.DataFrame(scans).to_csv("pet.csv", index_label="node")
+    pd.DataFrame({"code": list(alphas), "dx": ["well", "=ill"] * 2})[::-1].to_csv("who.csv")
+    words = "fit-cohort example:ring --source 5 --observed pet.csv --subjects who.csv"
+    done = command(f"{words} --group dx --fits f.csv --differences d.xlsx --plot p.svg")
+    assert (done.status, done.column("group", str)) == (0, ["'=ill", "well"])
+    assert done.column("alpha") == pytest.approx([0.52, 0.82])
+    assert "well against =ill: alpha differs by 0.300" in done.err
+    assert list(pd.read_csv("f.csv").subject) == ["'=m", "b", "c", "d"]
+    assert pd.read_excel("d.xlsx").iloc[0, :3].tolist() == ["well", "=ill", pytest.approx(0.3)]
+    assert "=ill" in Path("p.svg").read_text()
+    assert command(words).status == command(f"{words} --group dx --fits who.csv").status == 2
 
 
 def test_fit_sources_writes_the_best_first_in_each_format(command, seen):

@@ -1,9 +1,9 @@
-import warnings
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 import fracpipe
 from fracpipe.routes.engine import Engine
-from tests import exact, forcing
+from tests import exact, forcing, made_up_fits
 
 GRID, CONNECTOME, U0 = exact.grid(12, 12), exact.connectome(), np.eye(144)[40]
 
@@ -56,7 +56,7 @@ def test_observations_are_matched_by_label_and_the_scan_holds_their_residuals():
     graph, clean = fracpipe.Graph(GRID, [f"n{k}" for k in range(144)]), [on_grid(0.5, 1), on_grid(0.5, 2)]
     table = pd.DataFrame(np.transpose(clean), index=graph.labels).iloc[::-2]
     for observed in (table, [table[0], table[1].to_dict()]):
-        found = fracpipe.fit(graph, {"n40": 1}, observed, t=[1, 2])
+        found = fracpipe.fit(graph, {"n40": 1}, observed, t=[1, 2], offset=False, growth=False)
         assert found.alpha == pytest.approx(0.5)
     model = np.ravel([on_grid(found.alphas[15], found.rates[15, 40] * t)[::-2] for t in (1, 2)])
     squares = np.linalg.lstsq(model[:, None], table.to_numpy().T.ravel(), rcond=None)[1]
@@ -103,14 +103,10 @@ def changed(offset, growth):
     return offset + CLEAN * np.exp(growth * T)[:, None]
 
 
-def simulated(clean, kind, seeds, t=T, graph=GRID, **options):
-    """Alpha, its error and the caveat, over seeds. The ranking of one source is its fit, but quicker."""
-    solver, data = (
-        fracpipe.Solver(graph),
-        (NOISES[kind](np.random.default_rng(k), clean) for k in range(seeds)),
-    )
-    with warnings.catch_warnings(action="ignore", category=fracpipe.FracpipeWarning):
-        return pd.concat(solver.fit_sources(observed, [40], t=t, **options) for observed in data)
+def simulated(clean, kind, count, t=T, graph=GRID, **options):
+    """The fits of so many draws of the noise."""
+    observed = [NOISES[kind](np.random.default_rng(k), clean) for k in range(count)]
+    return fracpipe.fit_cohort(graph, {40: 1}, observed, t=t, **options).fits
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
@@ -124,7 +120,7 @@ def simulated(clean, kind, seeds, t=T, graph=GRID, **options):
 def test_exact_data_give_back_every_parameter(alpha, rate, offset, growth, noise):
     clean = offset + 700 * np.array([np.exp(growth * t) * on_grid(alpha, rate * t) for t in T])
     observed = np.where(np.random.default_rng(0).random(clean.shape) < 0.2, np.nan, clean)
-    found = fracpipe.fit(GRID, 2 * U0, observed, t=T, offset=True, growth=True, noise=noise)
+    found = fracpipe.fit(GRID, 2 * U0, observed, t=T, noise=noise)
     parameters = found.alpha, found.rate, found.scale, found.offset, found.growth
     assert parameters == pytest.approx((alpha, rate, 350, offset, growth), rel=1e-5, abs=1e-5)
     assert found.fitted == pytest.approx(clean, rel=1e-5)
@@ -134,7 +130,7 @@ def test_exact_data_give_back_every_parameter(alpha, rate, offset, growth, noise
 @pytest.mark.parametrize(("noise", "power"), [("constant", 0), ("poisson", 1), ("relative", 2)])
 def test_the_fit_is_the_optimum_that_scipy_finds_on_the_closed_form(noise, power):
     observed = NOISES[noise](np.random.default_rng(1), changed(30, -0.1))
-    found = fracpipe.fit(GRID, U0, observed, t=T, offset=True, growth=True, noise=noise)
+    found = fracpipe.fit(GRID, U0, observed, t=T, noise=noise)
 
     def residuals(x):
         model = x[3] + x[2] * np.array([np.exp(x[4] * t) * on_grid(x[0], x[1] * t) for t in T])
@@ -155,19 +151,57 @@ def test_with_the_right_options_the_error_is_the_scatter_and_caveats_are_rare(no
     assert (fits.caveat != "").mean() <= 0.1
 
 
-@pytest.mark.parametrize("noise", NOISES)
-def test_the_defaults_are_seldom_confidently_wrong_under_any_noise(noise):
-    fits = simulated(3000 * on_grid(0.8, 0.5), noise, 60, t=1)
-    assert ((abs(fits.alpha - 0.8) > 3 * fits.alpha_error) & (fits.caveat == "")).mean() <= 0.05
-    assert fits.caveat.str.contains("=True").mean() <= 0.05
+@pytest.mark.parametrize("noise", made_up_fits.NOISES)
+@pytest.mark.parametrize(
+    ("graph", "data"),
+    [
+        ("dense", {"baseline": 1}),
+        ("connectome", {}),
+        ("directed", {"t": (0.5, 1, 2), "baseline": 1, "decay": 0.3}),
+    ],
+)
+def test_the_defaults_are_seldom_three_errors_off_and_those_are_not_inflated(noise, graph, data):
+    laboratory = made_up_fits.Laboratory(made_up_fits.GRAPHS[graph]())
+    fits = laboratory.fits(np.random.default_rng(0), 60, 0.8, noise=noise, peak=10, **data)
+    assert (abs(fits.alpha - 0.8) > 3 * fits.alpha_error).mean() <= 0.05
+    scatter = np.sqrt(np.mean((fits.alpha - 0.8) ** 2))
+    assert fits.alpha_error.median() < 2 * scatter or scatter > 0.2
 
 
-@pytest.mark.parametrize("noise", NOISES)
-@pytest.mark.parametrize(("offset", "growth"), [(30, 0), (0, -0.1), (30, -0.3)])
-def test_the_caveat_names_the_options_that_the_model_lacks(noise, offset, growth):
-    caveats = simulated(changed(offset, growth), noise, 5).caveat
-    assert list(caveats.str.contains("`offset=True`")) == [bool(offset)] * 5
-    assert list(caveats.str.contains("`growth=True`")) == [bool(growth)] * 5
+@pytest.mark.parametrize("noise", made_up_fits.NOISES)
+def test_ordinary_data_are_rejected_about_once_in_twenty_and_fractional_ones_always(noise):
+    laboratory, rng = made_up_fits.Laboratory(made_up_fits.GRAPHS["directed"]()), np.random.default_rng(0)
+    ordinary = laboratory.fits(rng, 300, 1, noise=noise, baseline=1).p_ordinary
+    assert 0.02 <= (ordinary < 0.05).mean() <= 0.08
+    assert 0.4 < (ordinary == 1).mean() < 0.6
+    assert laboratory.fits(rng, 10, 0.3, noise=noise, baseline=1, peak=6).p_ordinary.max() < 0.05
+
+
+def test_the_p_value_is_that_of_the_rise_in_the_residual_when_alpha_is_held_at_1():
+    observed = np.random.default_rng(3).normal(5 + 3000 * on_grid(0.97, 3), 1)
+    free, held = fracpipe.fit(GRID, U0, observed), fracpipe.fit(GRID, U0, observed, alpha=1)
+    deviations = np.sqrt(140 * (held.residual**2 / free.residual**2 - 1))
+    assert deviations > 2
+    assert scipy.stats.t.isf(free.p_ordinary, 140) == pytest.approx(deviations, rel=0.15)
+
+
+@pytest.mark.parametrize("alpha", [0.02, 0.6, 1])
+def test_a_held_alpha_gives_the_optimum_of_the_other_parameters(alpha):
+    observed = np.random.default_rng(0).normal(5 + 3000 * on_grid(alpha, 2), 0.05)
+    found = fracpipe.fit(GRID, U0, observed, alpha=alpha)
+    best = least_squares(lambda x: x[2] + x[1] * on_grid(alpha, x[0]) - observed, [2, 3000, 5], x_scale="jac")
+    assert (found.alpha, found.alpha_error, found.caveat) == (alpha, 0, "")
+    assert (found.rate, found.residual) == pytest.approx((best.x[0], np.linalg.norm(best.fun)), rel=1e-3)
+    assert np.isnan(found.p_ordinary)
+    assert fracpipe.fit_sources(GRID, observed, [39, 40], alpha=alpha).rate[40] == pytest.approx(
+        found.rate, rel=1e-3
+    )
+
+
+def test_terms_that_are_declined_are_0_and_one_time_has_no_growth():
+    declined = fracpipe.fit(GRID, U0, changed(30, -0.1), t=T, offset=False, growth=False)
+    assert (declined.offset, declined.growth) == (0, 0)
+    assert fracpipe.fit(GRID, U0, changed(30, -0.1)[[0, 0]], t=[1, 1]).growth == 0
 
 
 def on_connectome(alpha, times):
@@ -175,22 +209,15 @@ def on_connectome(alpha, times):
 
 
 @pytest.mark.parametrize("growth", [0, -0.1])
-def test_relative_noise_that_misleads_least_squares_hides_neither_its_error_nor_a_decay(growth):
+def test_relative_noise_that_misleads_least_squares_does_not_hide_its_error(growth):
     clean = 3000 * on_connectome(0.86, T / 5) * np.exp(growth * T)[:, None]
     fits = simulated(clean, "relative", 40, graph=CONNECTOME)
-    assert ((abs(fits.alpha - 0.86) > 3 * fits.alpha_error) & (fits.caveat == "")).mean() <= 0.05
-    assert fits.caveat.str.contains("`growth=True`").mean() == pytest.approx(float(growth != 0), abs=0.1)
-
-
-@pytest.mark.parametrize(("alpha", "offset"), [(0.86, 30), (0.4, 0)])
-def test_a_faint_trace_of_a_baseline_is_named_where_it_passes_for_long_jumps(alpha, offset):
-    fits = simulated(offset + 500 * on_connectome(alpha, [1]), "constant", 40, t=1, graph=CONNECTOME)
-    assert fits.caveat.str.contains("`offset=True`").mean() == pytest.approx(float(offset > 0), abs=0.1)
+    assert (abs(fits.alpha - 0.86) > 3 * fits.alpha_error).mean() <= 0.05
 
 
 def test_with_an_offset_the_scan_holds_the_residuals_of_nearly_mixed_states_too():
     observed = 1 + 30 * on_connectome(0.86, [4])[0]
-    found = fracpipe.fit(CONNECTOME, {40: 1}, observed, offset=True)
+    found = fracpipe.fit(CONNECTOME, {40: 1}, observed)
     columns = np.flatnonzero(found.residuals[3] < found.residuals.max())[-3:]
     models = on_connectome(found.alphas[3], found.rates[3, columns])
     squares = [np.polyfit(model - model.mean(), observed, 1, full=True)[1][0] for model in models]
@@ -219,6 +246,8 @@ def test_fitted_values_take_the_form_of_the_observations():
     ("options", "message"),
     [
         ({"growth": True}, "two or more times"),
+        ({"alpha": 1.5}, "at most 1"),
+        ({"alpha": [0.5, 1]}, "one number"),
         ({"noise": "poison"}, "poisson"),
         ({"offset": 1.5}, "True or False"),
     ],

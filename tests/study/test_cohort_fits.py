@@ -13,7 +13,7 @@ import scipy.stats
 import fracpipe
 from fracpipe.study.archive.agreement import compare
 from fracpipe.study.archive.verifying import verify_archive
-from fracpipe.study.config.cohort import expand_stacks
+from fracpipe.study.config.cohort import check_cohort, expand_stacks, groups_of
 from fracpipe.study.config.model import Study
 from tests import exact
 from tests.study.harness import planned_jobs, run, run_here, write_study
@@ -28,8 +28,8 @@ SETTINGS = {
     "start": {"node": "=seed"},
     "compare": False,
     "compute": {
-        "fit": {"observed": "pet.csv", "offset": True},
-        "fit_sources": {"observed": "pet.csv", "offset": True},
+        "fit": {"observed": "pet.csv"},
+        "fit_sources": {"observed": "pet.csv"},
         "distance_from_limit": {},
     },
 }
@@ -81,13 +81,15 @@ def test_whatever_has_no_match_is_named(finished, place):
 
 
 def test_the_report_has_welchs_interval_the_winning_source_and_the_start(finished):
-    page, fits = (
-        (finished / "results/report.html").read_text(),
-        fracpipe.load_results(finished / "results").fits,
-    )
+    page = (finished / "results/report.html").read_text()
+    results = fracpipe.load_results(finished / "results")
+    fits = results.fits
     alphas = fits.alpha[fits.source == ""].to_numpy()
     low, high = scipy.stats.ttest_ind(alphas[1::2], alphas[::2], equal_var=False).confidence_interval()
-    assert f"{low:.3f} to {high:.3f}" in page
+    found = results.fit_differences.set_index("quantity").loc["fit"]
+    assert (found.group, found.reference) == ("=<b>ill", "control")
+    assert (found.difference_low, found.difference_high) == pytest.approx((low, high), abs=1e-3)
+    assert f"{found.difference_low:.3f} to {found.difference_high:.3f}" in page
     assert "=seed</td><td>8</td><td>4</td><td>4</td>" in page
     assert "The start is all mass at the node =seed" in page
     assert "<b>ill" not in page and "could not be drawn" not in page
@@ -161,6 +163,22 @@ def test_subjects_that_match_the_matrices_neither_by_name_nor_in_number_are_refu
     (tmp_path / "who.csv").write_text("id,arm\nsub-9,a\nsub-4,b\n")
     with pytest.raises(fracpipe.FracpipeError, match=r"who\.csv has 2 subjects for 3 matrices.*'scan/1'"):
         stacked(tmp_path / "stack.npy", subjects={"file": str(tmp_path / "who.csv"), "group": "arm"})
+
+
+@pytest.mark.parametrize("ids", [["=b", "a", "Total"], None])
+def test_neither_an_index_nor_a_total_nor_a_formula_moves_a_stacks_groups(tmp_path, ids):
+    np.save(tmp_path / "stack.npy", np.moveaxis(STACK[..., :2], 2, 0))
+    table = pd.DataFrame({"dx": ["ill", "well", None], "code": ids} if ids else {"dx": ["ill", "well"]})
+    table.to_csv(tmp_path / "who.csv")
+    study, _ = stacked(tmp_path / "stack.npy", subjects={"file": str(tmp_path / "who.csv"), "group": "dx"})
+    assert [groups_of(study)[graph.name] for graph in study.graphs] == ["ill", "well"]
+
+
+def test_a_fit_without_a_start_is_refused():
+    settings = {"graphs": [{"name": "ring", "example": "ring"}], "compute": {"fit": {"observed": "pet.csv"}}}
+    with pytest.raises(fracpipe.FracpipeError, match="fit needs the start"):
+        check_cohort(Study(**settings))
+    check_cohort(Study(**settings, start="uniform"))
 
 
 def test_one_of_several_stacks_must_be_named_and_a_variable_may_be_called_all(tmp_path):

@@ -1,7 +1,7 @@
 """A table of text cells that remember their lines."""
 
 from array import array
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracpipe.readers.edges import Lines
-from fracpipe.readers.input_file import InputFile
+from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.numbers import Cells
 
 HEAD_ROWS = 200
@@ -84,6 +84,17 @@ def trimmed(cells: Iterable[str]) -> list[str]:
     while kept and not kept[-1]:
         kept.pop()
     return kept
+
+
+def refuse_repeats(
+    file: InputFile, rows: Sequence[Row], labels: Sequence[str], times: Sequence[float] | None = None
+) -> None:
+    """Each row has a label, which may recur only at another time."""
+    lines: dict[tuple[str, float], int] = {}
+    for row, key in zip(rows, zip(labels, times or [0] * len(rows), strict=True), strict=True):
+        if key in lines:
+            raise file.error(f"{quoted(key[0])} stands on line {lines[key]} already", row.line)
+        lines[key] = row.line
 
 
 def without_margin(rows: list[Row]) -> list[Row]:

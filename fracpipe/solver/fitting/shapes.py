@@ -1,7 +1,7 @@
 """From observations in the forms that users hold to an array, and from fitted values back to those forms."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,27 @@ def snapshots(graph: Graph, observed: Any, t: Array) -> tuple[Array, Array]:
             "pass a snapshot for each time, with NaN for the nodes that were not observed"
         )
     return np.atleast_2d(values), t
+
+
+def by_subject(graph: Graph, observed: Any) -> dict[Hashable, Any]:
+    """Each subject's observations, in a form that `snapshots` takes. Those of an array are numbered."""
+    observed = from_xarray(observed)
+    if is_instance(observed, "pandas", "DataFrame"):
+        observed = observed.T if _has_nodes_as_columns(observed, graph) else observed
+        if observed.columns.has_duplicates:
+            twice = observed.columns[observed.columns.duplicated()][0]
+            raise FracpipeError(f"observed has the subject {twice!r} twice")
+        return dict(observed.items())
+    if isinstance(observed, Mapping):
+        return dict(observed)
+    if isinstance(observed, list | tuple) and any(map(_has_labels_or_gaps, observed)):
+        return dict(enumerate(observed))
+    values = real_array(observed, "observed", gaps=True)
+    if values.ndim < 2:
+        raise FracpipeError("observed must have a column for each subject; for one subject, call `fit`")
+    if values.shape == (len(graph), len(graph)):
+        raise FracpipeError("observed has as many subjects as nodes: pass a mapping by subject")
+    return dict(enumerate(values.T if values.ndim == 2 and len(values) == len(graph) else values))
 
 
 def shaped_as(observed: Any, fitted: Array, graph: Graph) -> Any:

@@ -1,12 +1,11 @@
 """The functions that go from data to alpha."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fracpipe import solver
-from fracpipe.errors import FracpipeError
 from fracpipe.options import Backward, Laplacian, Option, Tolerance
+from fracpipe.solver.fitting.model import NOISES, Model
 from fracpipe.solver.functions.calling import GraphOrSolver, prepare, quantity
 
 if TYPE_CHECKING:
@@ -14,13 +13,14 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from fracpipe.solver.arguments import Start
-    from fracpipe.solver.results import Fit
+    from fracpipe.solver.results import CohortFit, Fit
 
-Offset = Annotated[bool, Option(bool, "Also fit a baseline.")]
-Growth = Annotated[bool, Option(bool, "Also fit a rate of growth or decay.")]
-Noise = Annotated[
-    str, Option(str, "How the noise grows with the value.", choices=("constant", "relative", "poisson"))
+HeldAlpha = Annotated[float | None, Option(float, "Hold alpha at this value.", above=0, at_most=1)]
+Offset = Annotated[bool, Option(bool, "Whether to fit a baseline. By default it is fitted.")]
+Growth = Annotated[
+    bool | None, Option(bool, "Whether to fit a growth or decay. By default it is, given several times.")
 ]
+Noise = Annotated[str, Option(str, "How the noise grows with the value.", choices=tuple(NOISES))]
 
 
 @quantity
@@ -30,8 +30,9 @@ def fit(
     observed: Any,
     *,
     t: "ArrayLike" = 1,
-    offset: Offset = False,
-    growth: Growth = False,
+    alpha: HeldAlpha = None,
+    offset: Offset = True,
+    growth: Growth = None,
     noise: Noise = "constant",
     laplacian: Laplacian = None,
     backward: Backward = False,
@@ -41,8 +42,7 @@ def fit(
 
     It tries every alpha from 0.05 to 1, and every rate from where next to nothing has moved to where the
     limit is reached, over at most about 20 decades, from one or two solves. A `FracpipeWarning` says if the
-    data cannot tell alpha, if the best one lies at an end, or if the residuals show a baseline or a growth
-    that the model lacks.
+    data cannot tell alpha, or if the best one lies at an end.
 
     Parameters
     ----------
@@ -55,10 +55,14 @@ def fit(
         sequence of such snapshots, as `diffuse` returns them, or a DataFrame with a column for each.
     t : float or array_like, optional
         The time of each snapshot. All of them share the rate and the scale.
+    alpha : float, optional
+        Hold alpha at this value, above 0 and at most 1, and fit the rest.
     offset : bool, optional
-        Also fit a baseline, which is the same at all nodes and times.
+        Fit a baseline, which is the same at all nodes and times. False says that there is none. That gives
+        a smaller error if it is true, and far too low an alpha if it is not.
     growth : bool, optional
-        Also fit a rate at which the whole mass grows or decays. It needs snapshots at two or more times.
+        Fit a rate at which the whole mass grows or decays. By default it is fitted where there are snapshots
+        at two or more times, and False says that there is none.
     noise : {"constant", "relative", "poisson"}, optional
         Whether the noise's standard deviation is the same everywhere, or in proportion to the value, or to
         its root, as for counts. Its size is estimated from the residuals.
@@ -73,11 +77,13 @@ def fit(
     Returns
     -------
     Fit
-        With the parameters, the standard error `alpha_error`, any `caveat`, and the `fitted` values.
+        With the parameters, the standard error `alpha_error`, the p-value `p_ordinary` of alpha = 1, any
+        `caveat`, and the `fitted` values.
 
     See Also
     --------
     fit_sources : The same from each node in turn, if the start is unknown.
+    fit_cohort : The same for many subjects, with their groups compared.
     plots.plot_fit : The residual over alpha and the rate, and the data against the fit.
 
     Notes
@@ -95,28 +101,23 @@ def fit(
     >>> round(found.alpha, 3), round(found.rate, 3), round(found.scale)
     (0.7, 3.0, 1000)
     """
-    from fracpipe.solver.fitting import search, shapes
-    from fracpipe.solver.fitting.data import Data
+    from fracpipe.solver.fitting import single
 
     prepared = prepare(graph, laplacian)
-    u0 = solver.arguments.start(prepared.graph, u0)
-    if u0.size != len(u0):
-        raise FracpipeError("fit takes one start, but u0 is a block")
-    snapshots = shapes.snapshots(prepared.graph, observed, solver.arguments.times(t).ravel())
-    data = Data(*snapshots, offset=offset, growth=growth, noise=noise, tol=tol)
-    found = search.fit(prepared.engine(backward), u0.ravel(), data)
-    return replace(found, fitted=shapes.shaped_as(observed, found.fitted, prepared.graph))
+    model = Model(alpha=alpha, offset=offset, growth=growth, noise=noise, tol=tol)
+    return single.fit(prepared.engine(backward), prepared.graph, u0, observed, t, model)
 
 
 @quantity
 def fit_sources(
     graph: GraphOrSolver,
     observed: Any,
-    sources: Iterable[Hashable] | None = None,
+    sources: Iterable[Hashable | list[Hashable]] | None = None,
     *,
     t: "ArrayLike" = 1,
-    offset: Offset = False,
-    growth: Growth = False,
+    alpha: HeldAlpha = None,
+    offset: Offset = True,
+    growth: Growth = None,
     noise: Noise = "constant",
     laplacian: Laplacian = None,
     backward: Backward = False,
@@ -133,14 +134,19 @@ def fit_sources(
     observed : array_like, mapping, Series or DataFrame
         A value for each node, with NaN or no entry for those that were not observed. For several times, a
         sequence of such snapshots, as `diffuse` returns them, or a DataFrame with a column for each.
-    sources : iterable of labels, optional
-        The candidates. By default all nodes. Beyond about 2,500 nodes, each costs as much as a `fit`.
+    sources : iterable of labels or of lists of labels, optional
+        The candidates, by default all nodes. A list is one source, whose nodes share the mass equally.
+        Beyond about 2,500 nodes, each candidate costs as much as a `fit`.
     t : float or array_like, optional
         The time of each snapshot. All of them share the rate and the scale.
+    alpha : float, optional
+        Hold alpha at this value, above 0 and at most 1, and fit the rest.
     offset : bool, optional
-        Also fit a baseline, which is the same at all nodes and times.
+        Fit a baseline, which is the same at all nodes and times. False says that there is none. That gives
+        a smaller error if it is true, and far too low an alpha if it is not.
     growth : bool, optional
-        Also fit a rate at which the whole mass grows or decays. It needs snapshots at two or more times.
+        Fit a rate at which the whole mass grows or decays. By default it is fitted where there are snapshots
+        at two or more times, and False says that there is none.
     noise : {"constant", "relative", "poisson"}, optional
         Whether the noise's standard deviation is the same everywhere, or in proportion to the value, or to
         its root, as for counts. Its size is estimated from the residuals.
@@ -156,8 +162,8 @@ def fit_sources(
     -------
     DataFrame
         By source, the least residual first. The columns are ``alpha``, ``alpha_error``, ``rate``, ``scale``,
-        ``offset``, ``growth``, ``residual`` and ``caveat``, as in a `Fit`. The first row's caveat also says
-        if other sources fit about as well.
+        ``offset``, ``growth``, ``residual``, ``caveat`` and ``p_ordinary``, as in a `Fit`. A source of
+        several nodes is the tuple of their labels. The first row's caveat also says if others fit as well.
 
     See Also
     --------
@@ -165,29 +171,100 @@ def fit_sources(
 
     Notes
     -----
-    Each `alpha_error` takes its source as known.
+    Each `alpha_error` and `p_ordinary` takes its source as known.
 
     Examples
     --------
     >>> ring = fracpipe.example_graph("ring")
     >>> observed = 2 + 50 * fracpipe.diffuse(ring, {17: 1}, alpha=0.7, t=3).u
-    >>> ranked = fracpipe.fit_sources(ring, observed, offset=True)
+    >>> ranked = fracpipe.fit_sources(ring, observed)
     >>> int(ranked.index[0]), ranked.iloc[0][["alpha", "offset"]].astype(float).round(3).tolist()
     (17, [0.7, 2.0])
     """
-    import numpy as np
-
-    from fracpipe.graph.graph import labels_of
-    from fracpipe.solver.fitting import search, shapes
-    from fracpipe.solver.fitting.data import Data
+    from fracpipe.solver.fitting import ranking
 
     prepared = prepare(graph, laplacian)
-    labels = labels_of(prepared.graph)
-    rows = (
-        range(len(labels))
-        if sources is None
-        else solver.arguments.rows(prepared.graph, sources, "sources").flat
+    model = Model(alpha=alpha, offset=offset, growth=growth, noise=noise, tol=tol)
+    return ranking.fit_sources(prepared.engine(backward), prepared.graph, observed, sources, t, model)
+
+
+@quantity
+def fit_cohort(
+    graph: "GraphOrSolver | Mapping[Any, GraphOrSolver]",
+    u0: "Start",
+    observed: Any,
+    groups: Any = None,
+    *,
+    t: "ArrayLike | Mapping[Any, ArrayLike]" = 1,
+    alpha: HeldAlpha = None,
+    offset: Offset = True,
+    growth: Growth = None,
+    noise: Noise = "constant",
+    laplacian: Laplacian = None,
+    backward: Backward = False,
+    tol: Tolerance = 1e-8,
+) -> "CohortFit":
+    """Is alpha below 1, and does it differ between groups? A `fit` for each subject, and the groups' means.
+
+    A group's alpha and rate come from all its subjects together, also from those whose own data cannot tell
+    alpha. The intervals allow for the spread between subjects.
+
+    Parameters
+    ----------
+    graph : Graph, Solver, sparse or dense matrix, DataFrame, graph of NetworkX or igraph, or mapping
+        One graph, on which all subjects share one solve; or a mapping from each subject to its own.
+    u0 : array_like, mapping or Series
+        The start of all subjects: a vector, or masses by node label.
+    observed : DataFrame, mapping or array_like
+        A table with a row for each node and a column for each subject, or the other way round. Or a mapping
+        from each subject to what `fit` takes, which may be several snapshots.
+    groups : mapping, Series or sequence, optional
+        Each subject's group, or NaN or None for none. The one that comes first is the reference of the
+        others. By default there is one group, ``"all"``.
+    t : float, array_like or mapping, optional
+        The time of each snapshot, or a mapping from each subject to its own.
+    alpha : float, optional
+        Hold every subject's alpha at this value, and compare the rates.
+    offset : bool, optional
+        Fit a baseline for each subject. False says that there is none.
+    growth : bool, optional
+        Fit a growth or decay for each subject. By default it is fitted for those with two or more times.
+    noise : {"constant", "relative", "poisson"}, optional
+        How the noise grows with the value, as in `fit`. Each subject's has a size of its own.
+    laplacian : {"combinatorial", "random-walk", "symmetric"}, optional
+        L is ``D - A``, ``D^-1 (D - A)`` or ``D^-1/2 (D - A) D^-1/2``. The last needs an undirected graph.
+        The default is the first, or that of a `Solver`.
+    backward : bool, optional
+        Take L in place of L^T, as for consensus.
+    tol : float, optional
+        The error allowed in each fitted diffusion, as in `diffuse`.
+
+    Returns
+    -------
+    CohortFit
+        Three tables: the subjects' `fits`, the `groups`, and their `differences`.
+
+    See Also
+    --------
+    fit : One subject, with the fitted values and the scan.
+
+    Notes
+    -----
+    The subjects' caveats are in `fits`, and give no warning. A subject in whom nothing but 0 was observed
+    is left out, with a `FracpipeWarning`. A group of one subject has no interval.
+
+    Examples
+    --------
+    >>> ring = fracpipe.example_graph("ring")
+    >>> scans = fracpipe.diffuse(ring, {0: 1}, alpha=[0.88, 0.9, 0.92, 0.58, 0.6, 0.62], t=5).u
+    >>> cohort = fracpipe.fit_cohort(ring, {0: 1}, scans, ["control"] * 3 + ["patient"] * 3)
+    >>> cohort.differences[["group", "difference", "difference_low", "difference_high"]].round(2)
+         group  difference  difference_low  difference_high
+    0  patient        -0.3           -0.35            -0.25
+    """
+    from fracpipe.solver.fitting import cohort
+
+    model = Model(alpha=alpha, offset=offset, growth=growth, noise=noise, tol=tol)
+    return cohort.fit_cohort(
+        graph, partial(prepare, laplacian=laplacian), u0, observed, groups, t, backward, model
     )
-    snapshots = shapes.snapshots(prepared.graph, observed, solver.arguments.times(t).ravel())
-    data = Data(*snapshots, offset=offset, growth=growth, noise=noise, tol=tol)
-    return search.fit_sources(prepared.engine(backward), np.array(list(dict.fromkeys(rows))), labels, data)

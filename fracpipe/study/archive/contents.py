@@ -29,7 +29,7 @@ _README = """\
 | `results/report.html` | The report. Start here. |
 | `results/summary.csv`, `results/iterates/` | From a comparison: a row for each run, and its arrays. |
 | `results/quantities.csv`, `results/computed/` | From `compute`: the numbers, and the vectors in HDF5. |
-| `results/fits.csv` | From `fit` and `fit_sources`: a row for each fit. |
+| `results/fits.csv`, `results/fit_*.csv` | From `fit` and `fit_sources`: each fit, group and difference. |
 | `results/tables/`, `results/figures/` | The report's tables as CSV and LaTeX, and its figures. |
 | `results/config.yaml` | The study's settings, with every default filled in. |
 | `results/graphs/` | Each graph as it was used, with its source and credit in `source.json`. |

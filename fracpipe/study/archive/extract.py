@@ -22,7 +22,7 @@ from fracpipe.study.storage.access import inner_path
 from fracpipe.study.storage.files import sha256_of, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.results import Results
-from fracpipe.study.storage.versions import FORMAT_VERSION, dependencies
+from fracpipe.study.storage.versions import FORMAT_VERSION, HAS_GROUP_FITS, dependencies
 
 EXTRACTED = "extracted"
 """The key in provenance.json that marks an extract."""
@@ -92,7 +92,7 @@ def _files_of_compute(layout: Layout, study: Study, results: Results) -> Iterato
     if study.compute:
         yield from (layout.quantities, layout.computations)
     if study.has_fits:
-        yield layout.fits
+        yield from layout.fit_tables if results.provenance.get(HAS_GROUP_FITS) else [layout.fits]
     for quantity in study.compute:
         yield from filter(Path.is_file, names.figure_files(layout, names.cohort_name(quantity)))
     for row in results.computations[results.computations.status != "failed"].itertuples():

@@ -10,7 +10,7 @@ from pathlib import Path
 from fracpipe.errors import FracpipeError
 from fracpipe.study.archive.agreement import Agreement, compare
 from fracpipe.study.archive.extract import EXTRACTED
-from fracpipe.study.archive.used_inputs import write_used_inputs
+from fracpipe.study.archive.used_inputs import with_defaults_of_its_release, write_used_inputs
 from fracpipe.study.config.loading import dump_study, load_study
 from fracpipe.study.config.methods import names_of
 from fracpipe.study.config.model import GraphEntry, StartAt, Study
@@ -30,7 +30,7 @@ _SCRATCH_VARIABLES = ("TMPDIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_STATE_
 def rerun(unpacked: Path, folder: Path, *, cores: int, run_code: bool) -> Agreement:
     """Run the study of the results folder `unpacked` in the new `folder`, and compare the two."""
     archived = Results(unpacked)
-    study = load_study(Layout(unpacked).config)
+    study = with_defaults_of_its_release(archived, load_study(Layout(unpacked).config))
     if not archived.provenance.get(EXTRACTED):
         # An earlier release archived the files themselves, which this one may read otherwise, or refuse.
         unpacked = folder / _MIGRATED

@@ -19,18 +19,20 @@ import scipy.sparse as sp
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph, counted_loops, match_nodes
 from fracpipe.output import spreadsheet_safe
+from fracpipe.readers.cohort_table import Observed
 from fracpipe.readers.start import read_start, read_values
-from fracpipe.readers.subjects import GraphNames, Observed, read_cohort
 from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.methods import OwnMethod
-from fracpipe.study.config.model import GraphEntry, Start, StartAt, Study
+from fracpipe.study.config.model import GraphEntry, Start, StartAt, Study, Subjects
 from fracpipe.study.config.plan import calls_of
 from fracpipe.study.stages.notices import collected_notices
+from fracpipe.study.stages.observed import read_observed
 from fracpipe.study.storage import graph_store
 from fracpipe.study.storage.access import inner_path
 from fracpipe.study.storage.files import copy_file, storing, write_file
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
+from fracpipe.study.storage.versions import HAS_GROUP_FITS
 
 GRAPH_FILE = "graph.npz"
 _NAMES = Layout(Path())
@@ -43,7 +45,20 @@ def write_used_inputs(results: Results, study: Study, folder: Path) -> Study:
     """
     # The study gave its notices when it read these files.
     with collected_notices():
-        return _Writer(results, study, folder).write()
+        return _Writer(results, with_defaults_of_its_release(results, study), folder).write()
+
+
+def with_defaults_of_its_release(results: Results, study: Study) -> Study:
+    """Before 0.4.0 a fit had only the terms that it asked for, and ids stood in the first column."""
+    if results.provenance.get(HAS_GROUP_FITS):
+        return study
+    compute = dict(study.compute)
+    for quantity, own in study.compute.items():
+        if own.observed:
+            unset = [term for term in ("offset", "growth") if getattr(own, term) is None]
+            compute[quantity] = own.model_copy(update=dict.fromkeys(unset, False))
+    subjects = study.subjects and study.subjects.model_copy(update={"id": study.subjects.id or "1"})
+    return study.model_copy(update={"compute": compute, "subjects": subjects})
 
 
 class _Writer:
@@ -64,15 +79,20 @@ class _Writer:
         parts["methods"] = study.methods_with_files(self._rule)
         if not study.compare:
             parts["methods"] = Study.model_fields["methods"].default
-        if study.subjects:
-            path = _NAMES.subjects_file("subjects.csv")
-            header = [
-                "subject" if study.subjects.group.casefold() == "graph" else "graph",
-                study.subjects.group,
-            ]
-            _write_table(self._folder / path, [header, *groups_of(study, self._results.path).items()])
-            parts["subjects"] = type(study.subjects)(file=path.as_posix(), group=study.subjects.group)
+        parts["subjects"] = study.subjects and self._subjects(study.subjects.group)
         return study.model_copy(update=parts)
+
+    def _subjects(self, group: str) -> Subjects | None:
+        """A fit keeps the group that it was stored with, however a later release would match the table."""
+        fits = self._results.fits
+        groups = groups_of(self._study, self._results.path, fits.subject)
+        groups |= dict(zip(fits.subject, fits.group, strict=True))
+        if not any(groups.values()):
+            return None
+        path = _NAMES.subjects_file("subjects.csv")
+        heading = "subject" if group.casefold() == "graph" else "graph"
+        _write_table(self._folder / path, [[heading, group], *groups.items()])
+        return Subjects(file=path.as_posix(), group=group, id=heading)
 
     def _graph_entry(self, entry: GraphEntry) -> GraphEntry:
         """From the stored graph, which stays the same however a later release would read the file."""
@@ -114,32 +134,44 @@ class _Writer:
     def _take(self, name: str, graph: Graph, quantity: str, argument: str, file: str) -> Any:
         if argument != "observed":
             return read_values(self._stored(file), graph, whole=graph)
-        observed = self._observations[quantity][name]
-        rows = match_nodes(graph, observed.labels)
-        known = [place for place, row in enumerate(rows) if row is not None]
-        labels = [str(graph.labels[row]) for row in rows if row is not None]
-        return Observed(labels, np.array(observed.values)[:, known].tolist(), observed.times)
+        fits = self._results.fits
+        fitted = set(fits.subject[(fits.source == "") == (quantity == "fit")])
+        subjects = self._observations[quantity][name]
+        return {subject: _of_nodes(own, graph) for subject, own in subjects.items() if subject in fitted}
 
     @cached_property
-    def _observations(self) -> dict[str, dict[str, Observed]]:
+    def _observations(self) -> dict[str, dict[str, dict[str, Observed]]]:
+        """By quantity, graph and subject."""
         return {
-            quantity: read_cohort(self._stored(own.observed.file), self._graph_names).by_graph
+            quantity: self._read_observed(self._stored(own.observed.file))
             for quantity, own in self._study.compute.items()
             if own.observed and any(quantity in done for done in self._computed.values())
         }
 
-    @cached_property
-    def _graph_names(self) -> GraphNames:
-        return GraphNames(entry.name for entry in self._study.graphs)
+    def _read_observed(self, path: Path) -> dict[str, dict[str, Observed]]:
+        return read_observed(self._study, Layout(self._results.path), path)
 
     def _argument(self, quantity: str, argument: str, _: str) -> str:
         path = _NAMES.argument_file(quantity, argument, f"{argument}.csv")
         taken = self._taken.get((quantity, argument))
         if taken and argument == "observed":
-            _write_observations(self._folder / path, taken, self._graph_names)
+            self._write_observations(self._folder / path, _cells(taken))
         elif taken:
             _write_table(self._folder / path, _rows_of_values(list(taken.values())))
         return path.as_posix()
+
+    def _write_observations(self, path: Path, cells: "_Cells") -> None:
+        """In the first layout that reads back the same. Either can be ambiguous, as with a node called t."""
+        turned = {(label, time, subject): value for (subject, time, label), value in cells.items()}
+        for corner, table in (("subject", cells), ("node", turned)):
+            _write_table(path, _rows_of_observations(corner, table))
+            with suppress(FracpipeError):
+                if _measured(_cells(self._read_observed(path))) == _measured(cells):
+                    return
+        raise FracpipeError(
+            "cannot archive the observations, since a subject's name could be taken for a node's label or "
+            "for the time; give the subjects other names"
+        )
 
     def _rule(self, _: OwnMethod, name: str) -> str:
         """Code is used whole."""
@@ -169,29 +201,23 @@ def _rows_of_values(by_graph: list[dict[Any, float]]) -> list[Sequence[Any]]:
     return [["value"], *([value] for value in first.values())]
 
 
-def _write_observations(path: Path, by_graph: Mapping[str, Observed], names: GraphNames) -> None:
-    """In the first layout that reads back the same. Either can be ambiguous, as when a node is called t."""
-    cells = _cells(by_graph)
-    turned = {(label, time, graph): value for (graph, time, label), value in cells.items()}
-    for corner, table in (("subject", cells), ("node", turned)):
-        _write_table(path, _rows_of_observations(corner, table))
-        with suppress(FracpipeError):
-            if _measured(_cells(read_cohort(path, names).by_graph)) == _measured(cells):
-                return
-    raise FracpipeError(
-        "cannot archive the observations, since a graph's name could be taken for a node's label or for the "
-        "time; give the graphs other names"
-    )
+def _of_nodes(observed: Observed, graph: Graph) -> Observed:
+    """Without the labels that are no node's."""
+    rows = match_nodes(graph, observed.labels)
+    known = [place for place, row in enumerate(rows) if row is not None]
+    labels = [str(graph.labels[row]) for row in rows if row is not None]
+    return Observed(labels, np.array(observed.values)[:, known].tolist(), observed.times)
 
 
 _Cells = dict[tuple[str, float | None, str], float]
 
 
-def _cells(by_graph: Mapping[str, Observed]) -> _Cells:
-    """By graph, time and label."""
+def _cells(by_graph: Mapping[str, Mapping[str, Observed]]) -> _Cells:
+    """By subject, time and label."""
     return {
-        (graph, time, label): value
-        for graph, observed in by_graph.items()
+        (subject, time, label): value
+        for subjects in by_graph.values()
+        for subject, observed in subjects.items()
         for time, snapshot in zip_longest(observed.times or [], observed.values)
         for label, value in zip(observed.labels, snapshot, strict=True)
     }
@@ -200,8 +226,8 @@ def _cells(by_graph: Mapping[str, Observed]) -> _Cells:
 def _measured(cells: _Cells) -> _Cells:
     """Without the gaps, and without the apostrophes that guard a label in a spreadsheet."""
     return {
-        (graph, time, label.lstrip("'")): value
-        for (graph, time, label), value in cells.items()
+        (subject, time, label.lstrip("'")): value
+        for (subject, time, label), value in cells.items()
         if not math.isnan(value)
     }
 

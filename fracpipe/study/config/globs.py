@@ -11,7 +11,7 @@ from fracpipe.study.config.model import GraphEntry, Study, name_used_twice
 
 _PACKING = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.IGNORECASE)
 _OUTPUT = re.compile(
-    r"(summary|graphs|quantities|computations|fits)\.csv|graphs/[^/]+/(runs\.csv|(input|start|nodes)/.*)"
+    r"(summary|graphs|quantities|computations|fits|fit_groups|fit_differences)\.csv|graphs/[^/]+/(runs\.csv|(input|start|nodes)/.*)"
     r"|tables/[^/]+\.(csv|tex)"
 )
 

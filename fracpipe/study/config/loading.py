@@ -78,7 +78,7 @@ def _written_paths(study: Study) -> set[Path]:
         paths |= {layout.quantities, layout.computations}
         paths |= {layout.argument_file(*file).parent for file in study.argument_files()}
     if study.has_fits:
-        paths.add(layout.fits)
+        paths.update(layout.fit_tables)
     if study.subjects:
         paths.add(layout.subjects_file(study.subjects.file).parent)
     paths |= {layout.graph(graph.name).nodes for graph in study.graphs if graph.nodes}

@@ -17,6 +17,7 @@ from fracpipe.study.config.types import (
     FormatName,
     Line,
     Location,
+    Nodes,
     Settings,
     Several,
     Text,
@@ -39,8 +40,8 @@ class StartAt(Settings):
 
     random: Annotated[int, Field(ge=0)] | None = None
     """The seed of `numpy.random.default_rng(seed).random(n)`, which is scaled to sum 1."""
-    node: Text | None = None
-    """The label of the node that holds all the mass."""
+    node: Nodes | None = None
+    """The label of the node that holds all the mass, or a list of those that share it equally."""
     file: Location | None = None
     """A file of node labels and their masses."""
 
@@ -48,6 +49,10 @@ class StartAt(Settings):
     def _has_one_kind(self) -> Self:
         self._require_one_of("random", "node", "file")
         return self
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return (self.node,) if isinstance(self.node, str) else self.node or ()
 
 
 Start = Annotated[
@@ -192,12 +197,14 @@ def name_used_twice(graphs: Iterable[GraphEntry]) -> str | None:
 
 
 class Subjects(Settings):
-    """A table with a row for each graph, whose first column names it."""
+    """A table with a row for each subject: each graph, or each subject of `observed` on the one graph."""
 
     file: Location
     """The table, such as `participants.tsv`."""
     group: Text
-    """The column by which the report compares the graphs, such as `diagnosis`."""
+    """The column by which the report compares the subjects, such as `diagnosis`."""
+    id: Text | None = None
+    """The column that names the subjects, by name or by number from 1. By default the one that matches."""
 
 
 class Download(Settings):
@@ -280,7 +287,7 @@ class Study(Settings):
     graphs: Annotated[list[GraphEntry], Field(min_length=1)]
     """The graphs. The comparison runs on the largest strong component of each, and `compute` on the whole."""
     subjects: Subjects | None = None
-    """The graphs' groups, such as patients and controls."""
+    """The subjects' groups, such as patients and controls."""
     results: Location = "results"
     """The folder that receives everything."""
     mirror: Location | None = None
@@ -300,7 +307,7 @@ class Study(Settings):
     desingularizations: Several[DesingularizationName] = ["corrected", "implicit"]
     """Any of `none`, `corrected`, `shift`, `projection` and `implicit`."""
     start: Start = StartAt(random=0)
-    """The start vector, for graphs that have none of their own."""
+    """The start vector, for graphs that have none of their own. For `fit` it must be given."""
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 1e-10
     """The relative 2-norm error, against the reference, at which a run has converged. For `compute`, it is
     the solver's `tol`."""

@@ -90,6 +90,7 @@ def calls_of(study: Study, graph: GraphEntry) -> list[Call]:
         if own.observed:
             # A fit finds alpha, and its times are those of the data. It is one call, with no axes.
             arguments = own.model_dump(exclude_none=True, exclude={"observed"})
+            arguments |= {"alpha": own.alpha[0]} if own.alpha else {}
             calls.append(Call(quantity, method, {}, arguments, "u0" * ("u0" in parameters), "", None, {}, []))
             continue
         arguments = {name: value for name, value in given.items() if name in parameters}

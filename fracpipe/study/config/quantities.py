@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 import fracpipe
 from fracpipe.options import Option, options_of
 from fracpipe.spelling import unknown
-from fracpipe.study.config.types import Location, Settings, Several, Text
+from fracpipe.study.config.types import Location, Nodes, Settings, Several, Text
 
 DIFFUSION = "diffusion"
 METHODS = (
@@ -46,9 +46,18 @@ SPLIT_PARAMETERS = ("sources", "nodes")
 # The study has one Laplacian for all quantities, and leaves the choice of a method to the solver.
 _OPTIONS_NOT_OFFERED = ("laplacian", "method", "max_steps")
 
+
+def _all_or_labels(value: Any) -> str:
+    return "(all)" if value == "all" else "(labels)"
+
+
 StartLabels = Annotated[
     Annotated[Literal["all"], pydantic.Tag("(all)")] | Annotated[Several[Text], pydantic.Tag("(labels)")],
-    pydantic.Discriminator(lambda value: "(all)" if value == "all" else "(labels)"),
+    pydantic.Discriminator(_all_or_labels),
+]
+SourceLabels = Annotated[
+    Annotated[Literal["all"], pydantic.Tag("(all)")] | Annotated[Several[Nodes], pydantic.Tag("(labels)")],
+    pydantic.Discriminator(_all_or_labels),
 ]
 Positive = Annotated[float, Field(gt=0)]
 # YAML spells infinity with a point.
@@ -96,12 +105,12 @@ class StudyArguments(Settings):
     # JSON has no infinity, and would turn the steady state's time into null.
     model_config = pydantic.ConfigDict(ser_json_inf_nan="strings")
 
-    sources: StartLabels | None = None
+    sources: SourceLabels | None = None
     """For `diffusion`: `all` or a list of labels, for a start at each. By default, the study's start.
-    For `fit_sources`: the candidates, by default all."""
+    For `fit_sources`: the candidates, by default all. An inner list is one source, as in `[[a, b], c]`."""
     observed: ObservedFile | None = None
-    """For `fit` and `fit_sources`: a table with a row for each node and a column for each graph, or the other
-    way round. With a column `t`, it has such a row for each time."""
+    """For `fit` and `fit_sources`: a table with a row for each node and a column for each subject, or the
+    other way round. With a column `t`, it has such a row for each time. One graph serves all subjects."""
     nodes: StartLabels | None = None
     """For `return_probability`: `all`, or a list of labels."""
     node: Text | None = None
@@ -119,7 +128,8 @@ class StudyArguments(Settings):
     fixed: ByNode | None = None
     """For `evolve`: the nodes to hold at their values, by label or in a file."""
     alpha: Several[float] | None = None
-    """This quantity's own powers, in place of `alphas`. Only those of `power` may lie outside (0, 1]."""
+    """This quantity's own powers, in place of `alphas`. Only those of `power` may lie outside (0, 1].
+    For a fit, the one value at which alpha is held. By default it is fitted."""
     t: Several[TimeOrInfinity] | None = None
     """This quantity's own times, in place of `times`. For `evolve`, `inf` gives the steady state.
     For a fit, the one time of the observations, by default 1."""
@@ -203,6 +213,10 @@ def _check_values(quantity: str, arguments: Arguments) -> None:
         raise ValueError(f"{quantity} takes finite times; the quantity limit gives what a diffusion tends to")
     if arguments.observed and len(arguments.t or []) > 1:
         raise ValueError(f"{quantity} takes one t; for several times, give the table a column t")
+    if arguments.observed and len(arguments.alpha or []) > 1:
+        raise ValueError(f"{quantity} holds one alpha; leave it out to have it fitted")
+    if not arguments.observed and any(isinstance(source, tuple) for source in arguments.sources or []):
+        raise ValueError(f"{quantity} takes one node for each source; for a start at several, set start")
     for name in ("fixed", "start"):
         if isinstance(value := getattr(arguments, name), float):
             raise ValueError(f"{name} must name its nodes, as in {name}: {{LABEL: {value:g}}}")

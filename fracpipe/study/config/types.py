@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from fracpipe.spelling import unknown
 
@@ -58,6 +58,10 @@ def _distinct(values: list[Item]) -> list[Item]:
 
 Several = Annotated[list[Item], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_distinct)]
 Text = Annotated[str, Field(min_length=1)]
+Nodes = Annotated[
+    Annotated[Text, Tag("(label)")] | Annotated[tuple[Text, ...], Field(min_length=1), Tag("(list)")],
+    Discriminator(lambda value: "(list)" if isinstance(value, list | tuple) else "(label)"),
+]
 Line = Annotated[Text, AfterValidator(_on_one_line)]
 Location = Annotated[Text, AfterValidator(located)]
 Alpha = Annotated[float, Field(gt=0, le=1)]

@@ -34,7 +34,9 @@ _LEAST_SHARE = 0.01
 def cohort_section(study: Study, results: Results) -> dict[str, Any]:
     """What cohort.html.jinja shows. Its `figures` are to be drawn first."""
     done = results.computations
-    groups = {graph: group for graph, group in groups_of(study, results.path).items() if group}
+    groups = {
+        graph: group for graph, group in groups_of(study, results.path, results.fits.subject).items() if group
+    }
     quantities = [_quantity(study, results, name, groups) for name in study.compute]
     return {
         "quantities": quantities,
@@ -106,7 +108,7 @@ def _quantity(study: Study, results: Results, name: str, groups: dict[str, str])
         "fits": None,
     }
     if name in FITS:
-        return section | fit_section(name, results.fits, groups)
+        return section | fit_section(name, results, groups)
     if numbers.empty:
         return section
     axes = [axis for axis in ("alpha", "t", "rate") if axis in numbers and numbers[axis].notna().any()]
@@ -119,7 +121,9 @@ def _quantity(study: Study, results: Results, name: str, groups: dict[str, str])
     outliers["n"] = outliers.graph.map(done.set_index("graph").n)
     outliers["case"] = [dict(zip(axes, np.atleast_1d(case), strict=False)) for case in outliers.case]
     label = "largest entry" if is_vector else name.replace("_", " ")
-    figure = CohortFigure(name, label, tuple(axes), tuple(outliers.graph), values, tuple(groups.items()))
+    # Where subjects share a graph, their groups are not that graph's.
+    of_graphs = () if groups.keys().isdisjoint(values.index) else tuple(groups.items())
+    figure = CohortFigure(name, label, tuple(axes), tuple(outliers.graph), values, of_graphs)
     return section | {"figure": figure, "outliers": outliers.to_dict("records")}
 
 
@@ -135,7 +139,11 @@ def _in_words(start: Start) -> str:
         return "the same mass at every node"
     if start.random is not None:
         return f"random masses at all nodes, from the seed {start.random}"
-    return f"the masses in {Path(start.file).name}" if start.file else f"all mass at the node {start.node}"
+    if start.file:
+        return f"the masses in {Path(start.file).name}"
+    if len(start.nodes) > 1:
+        return f"equal masses at the nodes {', '.join(start.nodes)}"
+    return f"all mass at the node {start.nodes[0]}"
 
 
 def _largest_entries(layout: Layout, done: pd.DataFrame) -> Iterator[dict[str, Any]]:

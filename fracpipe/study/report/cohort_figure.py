@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from fracpipe.plots.cohorts import GREY, NO_GROUP, group_colors, shortened
 from fracpipe.plots.overview import evenly_spaced
 from fracpipe.plots.text import as_plain_text
 from fracpipe.study.report import names
@@ -22,13 +22,8 @@ from fracpipe.study.storage.results import Results
 
 MOST_NAMED = 7
 _MOST_PANELS = 4
-_LONGEST_NAME = 22
 _SYMBOLS = {"alpha": "α"}
-# From the palettes of Okabe and Ito and of Tol, which colour-blind readers can tell apart.
-_GROUP_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
-_GREY = "0.6"
 _ROUNDING = 1e-6
-NO_GROUP = "no group"
 
 
 class _Crowd(NamedTuple):
@@ -125,14 +120,9 @@ def add_legend(figure: Figure, handles: Iterable[Any], names: Iterable[str]) -> 
         as_plain_text(text)
 
 
-def group_colors(groups: Iterable[str]) -> dict[str, str]:
-    """In the order in which the table of subjects first names them."""
-    return dict(zip(dict.fromkeys(groups), cycle(_GROUP_COLORS))) | {NO_GROUP: _GREY}
-
-
 def _crowds(graphs: pd.Index, groups: dict[str, str]) -> list[_Crowd]:
     if not groups:
-        return [_Crowd(graphs, _GREY, "each graph", "black", "median")] * (len(graphs) > MOST_NAMED)
+        return [_Crowd(graphs, GREY, "each graph", "black", "median")] * (len(graphs) > MOST_NAMED)
     own = graphs.map(lambda graph: groups.get(graph, NO_GROUP))
     colors = group_colors(groups.values())
     return [
@@ -172,7 +162,7 @@ def _scale_of(numbers: np.ndarray) -> str:
 
 def _styles(crowds: list[_Crowd]) -> list[dict[str, Any]]:
     """Of the graphs that are named. Where colours stand for groups, markers tell them apart."""
-    if any(crowd.color != _GREY for crowd in crowds):
+    if any(crowd.color != GREY for crowd in crowds):
         return [{"color": "black", "marker": marker, "fillstyle": "none"} for marker in "osD^vXP"]
     return [
         {"color": colormaps["tab10"](index), "marker": "o", "markersize": 4} for index in range(MOST_NAMED)
@@ -181,9 +171,3 @@ def _styles(crowds: list[_Crowd]) -> list[dict[str, Any]]:
 
 def _symbol(axis: str) -> str:
     return _SYMBOLS.get(axis, axis)
-
-
-def shortened(name: str) -> str:
-    """Names in a cohort often differ only at their ends, so the middle gives way."""
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME + 1 else f"{name[:half]}…{name[-half:]}"

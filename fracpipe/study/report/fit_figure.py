@@ -1,27 +1,31 @@
-"""Each graph's fitted alpha with its error, by group."""
+"""Each subject's fitted alpha with its error, by group."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from fracpipe.plots.text import as_plain_text
+from fracpipe.plots.cohorts import draw_cohort, group_colors
 from fracpipe.study.report import names
-from fracpipe.study.report.cohort_figure import NO_GROUP, add_legend, shortened
 from fracpipe.study.storage.layout import Layout
+from fracpipe.study.storage.receipts import fingerprint
 from fracpipe.study.storage.results import Results
-
-_MOST_LABELLED = 50
 
 
 @dataclass(frozen=True)
 class FitFigure:
+    """`fits` is by subject and `groups` by group. `order` has the study's groups, which set the colours."""
+
     quantity: str
-    points: tuple[tuple[str, str, float, float, bool], ...]
-    """The graph, its group, alpha, its error, and whether it has a caveat; one group after the other."""
-    bands: tuple[tuple[str, str, float | None, float | None], ...]
-    """Each group's name, colour and mean, and the half-width of the mean's interval."""
+    order: tuple[str, ...]
+    fits: pd.DataFrame = field(repr=False, compare=False)
+    groups: pd.DataFrame = field(repr=False, compare=False)
+    checksum: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        # A figure's key is made from its `repr`, in which pandas would leave out most of the values.
+        object.__setattr__(self, "checksum", fingerprint(self.fits.to_csv(), self.groups.to_csv()))
 
     @property
     def name(self) -> str:
@@ -31,30 +35,9 @@ class FitFigure:
         return []
 
     def draw(self, results: Results) -> Figure:
-        graphs, groups, alphas, errors, doubted = map(np.array, zip(*self.points, strict=True))
         figure = Figure(figsize=(9, 4), layout="constrained")
-        ax, handles, is_crowded = figure.subplots(), [], len(graphs) > _MOST_LABELLED
-        for group, color, mean, margin in self.bands:
-            own = np.flatnonzero(groups == group)
-            low, high = (np.clip(alphas[own] + sign * 2 * errors[own], 0, 1) for sign in (-1, 1))
-            ax.vlines(own, low, high, color=color, linewidth=0.5 if is_crowded else 1.2)
-            faces = np.where(doubted[own], "white", color).tolist()
-            ax.scatter(own, alphas[own], 8 if is_crowded else 28, faces, edgecolors=color, zorder=3)
-            span = [own[0] - 0.4, own[-1] + 0.4]
-            handles += ax.plot(span, [np.nan if mean is None else mean] * 2, color=color)
-            if mean is not None and margin is not None:
-                ax.fill_between(
-                    span, max(mean - margin, 0), min(mean + margin, 1), color=color, alpha=0.15, lw=0
-                )
-        if is_crowded:
-            ax.set(xticks=[], xlabel="graphs")
-        else:
-            ax.set_xticks(range(len(graphs)), list(map(shortened, graphs)), rotation=90)
-        ax.set_ylabel("α" if self.quantity == "fit" else "α, from the best source")
-        ax.grid(axis="y", color="0.92")
-        ax.spines[["top", "right"]].set_visible(False)
-        labels = ["mean"] if set(groups) == {NO_GROUP} else [band[0] for band in self.bands]
-        add_legend(figure, handles, labels)
-        for text in ax.get_xticklabels():
-            as_plain_text(text)
+        ax = figure.subplots()
+        draw_cohort(ax, self.fits, self.groups, group_colors(self.order))
+        if self.quantity != "fit":
+            ax.set_ylabel(f"{ax.get_ylabel()}, from the best source")
         return figure

@@ -64,7 +64,8 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
         cohort["notices"] = []
     else:
         undrawn = update_figures(layout, [*overviews, *pictures], mapper=mapper)
-        cohort["notices"] = list(dict.fromkeys(cohort_notices(study, results.path)))
+        notices = cohort_notices(study, results.path, list(results.fits.subject))
+        cohort["notices"] = list(dict.fromkeys(notices))
     sources = _sources(layout, study)
     page = _templates(layout, study).get_template("report.html.jinja")
     text = page.render(

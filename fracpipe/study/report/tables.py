@@ -86,7 +86,15 @@ def of_cohort(results: Results, cohort: Mapping[str, Any]) -> Iterator[tuple[str
                 for source, counts in fits["wins"]
                 for group, count in zip(fits["groups"], counts, strict=True)
             ]
-            found = {name: fits[name] for name in ("means", "differences", "graphs")} | {"sources": wins}
+            found = {
+                "graphs": fits["subjects"],
+                "means": [_with_margin(row, "alpha", subjects="count") for row in fits["estimates"]],
+                "differences": [
+                    _with_margin(row, "difference", group="second", reference="first")
+                    for row in fits["differences"]
+                ],
+                "sources": wins,
+            }
         yield from ((f"{quantity['name']}-{name}", Table(pd.DataFrame(rows))) for name, rows in found.items())
 
 
@@ -106,6 +114,14 @@ def write_tables(layout: Layout, tables: Mapping[str, Table]) -> list[Path]:
     for path in set(names.written_tables(layout)) - set(written):
         remove_file(path)
     return written
+
+
+def _with_margin(row: dict[str, Any], estimate: str, **renamed: str) -> dict[str, Any]:
+    """A row of the groups' tables as a paper gives it: a value, and half the width of its interval."""
+    low, high = row[f"{estimate}_low"], row[f"{estimate}_high"]
+    renamed |= {estimate: "value", f"{estimate}_low": "low", f"{estimate}_high": "high"}
+    cells = {renamed.get(name, name): cell for name, cell in row.items() if name != "quantity"}
+    return cells | {"margin": None if low is None else (high - low) / 2}
 
 
 def _plain(cell: Any) -> Any:

@@ -73,7 +73,7 @@ def _names(study: Study) -> Iterator[str]:
     layout = Layout(Path())
     paths = [layout.summary, layout.graphs, layout.config, layout.provenance, layout.report, layout.archive]
     paths += [layout.quantities, layout.computations] * bool(study.compute)
-    paths += [layout.fits] * study.has_fits
+    paths += layout.fit_tables * study.has_fits
     paths += [layout.argument_file(*file).parent for file in study.argument_files()]
     if study.subjects:
         paths.append(layout.subjects_file(study.subjects.file).parent)

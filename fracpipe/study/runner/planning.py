@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from fracpipe.errors import FracpipeError
-from fracpipe.study.config.cohort import expand_stacks
+from fracpipe.study.config.cohort import check_cohort, expand_stacks
 from fracpipe.study.config.globs import expand_globs
 from fracpipe.study.config.loading import check_files, load_study
 from fracpipe.study.config.model import Study
@@ -29,6 +29,7 @@ def study_in(files: Sequence[Path], overrides: dict[str, object]) -> tuple[Study
     """With an entry for each graph of a glob or a stack, and any notices of how they were named."""
     study, notices = expand_stacks(expand_globs(load_study(*files, overrides=overrides)))
     check_files(study, read_from=files)
+    check_cohort(study)
     return study, notices
 
 

@@ -88,8 +88,8 @@ def _name_graphs(kind: str, texts: dict[str, str], *, verb: str = "") -> None:
 
 
 def _count_caveats(table: Path) -> None:
-    """Of a graph's ranking of sources, only the best fit counts."""
-    caveats = {(row["graph"], not row["source"]): row["caveat"] for row in reversed(_rows(table))}
+    """Of a subject's ranking of sources, only the best fit counts."""
+    caveats = {(row["subject"], not row["source"]): row["caveat"] for row in reversed(_rows(table))}
     if doubtful := sum(map(bool, caveats.values())):
         say(f"notice: {table} has a caveat for {doubtful:,} of {len(caveats):,} fits")
 

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from fracpipe.graph.graph import Graph
 from fracpipe.options import LaplacianKind
+from fracpipe.readers.cohort_table import Observed
 from fracpipe.readers.start import read_values
-from fracpipe.readers.subjects import Observed
 from fracpipe.solver.solver import Solver
 from fracpipe.study import keys
 from fracpipe.study.config.model import Start
 from fracpipe.study.config.plan import Call
 from fracpipe.study.stages.batches import or_failure
 from fracpipe.study.stages.evaluating import evaluate
-from fracpipe.study.stages.fitting import fit_subject
+from fracpipe.study.stages.fitting import fit_subjects
 from fracpipe.study.stages.starts import start_vector
 from fracpipe.study.storage import computed_store, fit_store, graph_store
 from fracpipe.study.storage.layout import GraphFolder, Layout
@@ -39,7 +39,7 @@ ENTRIES_IN_MEMORY = 2**24
 class GraphWork:
     """What to compute on a graph with `n` nodes.
 
-    `task_keys` has a key for each quantity, and `observed` the graph's own observations for each fit.
+    `task_keys` has a key for each quantity, and `observed` those of the graph's subjects for each fit.
     """
 
     folder: GraphFolder
@@ -48,7 +48,7 @@ class GraphWork:
     laplacian: LaplacianKind
     calls: list[Call]
     task_keys: dict[str, str]
-    observed: dict[str, Observed | None]
+    observed: dict[str, dict[str, Observed]]
     repeat: bool
 
 
@@ -143,9 +143,11 @@ class _OpenGraph:
 
     def _fit(self, task: StoredTask, call: Call, described: dict[str, str]) -> Receipt:
         observed, u0 = self._work.observed[call.quantity], self.u0 if call.start_parameter else None
-        fits, unmatched, misses = fit_subject(self.solver, self.graph, call, observed, u0)
-        fit_store.write_fits(task.path, fits, described)
-        return task.finish(error=math.nan, converged=not misses, notices=misses, unmatched=unmatched)
+        found = fit_subjects(self.solver, self.graph, call, observed, u0)
+        fit_store.write_fits(task.path, found.fits, found.evidence, described)
+        return task.finish(
+            error=math.nan, converged=not found.misses, notices=found.misses, unmatched=found.unmatched
+        )
 
     @cached_property
     def graph(self) -> Graph:

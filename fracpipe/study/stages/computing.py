@@ -8,7 +8,6 @@ from pathlib import Path
 
 from distributed import Future
 
-from fracpipe.readers.subjects import GraphNames, read_cohort
 from fracpipe.study import keys
 from fracpipe.study.cluster.client import Workers
 from fracpipe.study.config.model import Start, Study
@@ -18,6 +17,7 @@ from fracpipe.study.progress import Progress
 from fracpipe.study.stages.batches import in_batches, or_failure
 from fracpipe.study.stages.compute_tasks import ENTRIES_IN_MEMORY, GraphWork, Share, run_graph, run_share
 from fracpipe.study.stages.memory import graph_bytes
+from fracpipe.study.stages.observed import read_observed
 from fracpipe.study.stages.starts import keep_argument_files, keep_start_file
 from fracpipe.study.storage.layout import GraphFolder, Layout
 from fracpipe.study.storage.receipts import Receipt, Stamps, read_receipt
@@ -31,9 +31,8 @@ def compute(study: Study, workers: Workers, *, repeat: bool = False) -> Receipt:
     layout = Layout(Path(study.results).absolute())
     arguments = keep_argument_files(layout, study)
     files: Stamps = {name: stamp for stamps in arguments.values() for name, stamp in stamps.items()}
-    names = GraphNames(entry.name for entry in study.graphs)
     observed = {
-        quantity: read_cohort(layout.argument_file(quantity, "observed", own.observed.file), names).by_graph
+        quantity: read_observed(study, layout, layout.argument_file(quantity, "observed", own.observed.file))
         for quantity, own in study.compute.items()
         if own.observed
     }
@@ -48,7 +47,7 @@ def compute(study: Study, workers: Workers, *, repeat: bool = False) -> Receipt:
             continue
         files |= copied.files
         calls = calls_of(study, entry)
-        own = {quantity: by_graph.get(entry.name) for quantity, by_graph in observed.items()}
+        own = {quantity: by_graph.get(entry.name, {}) for quantity, by_graph in observed.items()}
         task_keys = {
             call.quantity: keys.quantity_key(
                 graph, call, start, copied.files, arguments[call.quantity], own.get(call.quantity)

@@ -1,5 +1,6 @@
-"""One subject's fits, from its observations by label."""
+"""The fits of a graph's subjects, from their observations by label."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,60 +8,62 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
-from fracpipe.graph.graph import Graph, match_nodes
-from fracpipe.readers.input_file import listing
-from fracpipe.readers.subjects import Observed
+from fracpipe.graph.graph import Graph
+from fracpipe.readers.cohort_table import Observed, cohort_on_nodes
+from fracpipe.solver.fitting.ranking import source_as_text
 from fracpipe.solver.solver import Solver
 from fracpipe.study.config.plan import Call
 from fracpipe.study.stages.notices import collected_notices
-from fracpipe.study.storage.columns import FIT
 
 
-def fit_subject(
-    solver: Solver, graph: Graph, call: Call, observed: Observed | None, u0: NDArray[np.float64] | None
-) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """The fits by source, which is empty for the start `u0`; what had no match; and any miss of `tol`."""
-    if observed is None:
+@dataclass(frozen=True)
+class GraphFits:
+    """`fits` has the columns ``subject`` and ``source``, and `evidence` one entry for each subject.
+
+    `unmatched` tells what was left out, and `misses` of any miss of the tolerance.
+    """
+
+    fits: pd.DataFrame
+    evidence: NDArray[np.float64]
+    unmatched: list[str]
+    misses: list[str]
+
+
+def fit_subjects(
+    solver: Solver, graph: Graph, call: Call, observed: dict[str, Observed], u0: NDArray[np.float64] | None
+) -> GraphFits:
+    """From the start `u0`, whose source is empty; or without one, from each of the call's sources."""
+    if not observed:
         raise FracpipeError("the table of observations has no row or column for this graph")
     options: dict[str, Any] = dict(call.arguments)
-    if observed.times is not None:
-        if "t" in options:
-            raise FracpipeError("the table of observations has a column with the times, so leave out t")
-        options["t"] = observed.times
-    snapshots, unmatched = _on_nodes(graph, observed)
+    snapshots, times, unmatched = cohort_on_nodes(observed, graph, options.pop("t", None))
     with collected_notices() as notices:
         if u0 is None:
-            sources = options.pop("sources", "all")
-            table = solver.fit_sources(snapshots, None if sources == "all" else sources, **options)
+            fits, evidence = _rankings(solver, snapshots, times, **options)
         else:
-            found = solver.fit(u0, snapshots, **options)
-            table = pd.DataFrame([{column: getattr(found, column) for column in FIT}], index=[""])
-    return table, unmatched, [notice for notice in notices if notice != table.caveat.iloc[0]]
+            found = solver.fit_cohort(u0, snapshots, t=times, **options)
+            fits, evidence = found.fits.reset_index().assign(source=""), found._evidence
+    misses = [notice for notice in dict.fromkeys(notices) if notice not in set(fits.caveat)]
+    return GraphFits(fits, evidence, unmatched, misses)
 
 
-def _on_nodes(graph: Graph, observed: Observed) -> tuple[NDArray[np.float64], list[str]]:
-    labels = observed.labels
-    matches = match_nodes(graph, labels)
-    known = [place for place, row in enumerate(matches) if row is not None]
-    if not known:
-        raise FracpipeError(
-            f"the observations are of {listing(labels[:3])} and so on, but the graph's nodes are "
-            f"{listing(graph.labels[:3])} and so on; `nodes` can name those"
-        )
-    rows = [row for row in matches if row is not None]
-    snapshots = np.full((len(observed.values), len(graph)), np.nan)
-    snapshots[:, rows] = np.array(observed.values)[:, known]
-    strangers = [label for label, row in zip(labels, matches, strict=True) if row is None]
-    absent = [graph.labels[row] for row in np.setdiff1d(np.arange(len(graph)), rows).tolist()]
-    if strangers and absent:
-        # A mistyped label looks so, and so do numbers that count from 0 on one side and from 1 on the other.
-        raise FracpipeError(
-            f"the graph has no node for the observations of {listing(strangers)}, and there are none for its "
-            f"nodes {listing(absent)}; spell them alike, or give those nodes empty cells"
-        )
-    notices = []
-    if strangers:
-        notices.append(f"the graph has no node for the observations of {', '.join(map(repr, strangers))}")
-    if absent:
-        notices.append(f"the observations leave out {len(absent)} of the nodes: {listing(absent)}")
-    return snapshots, notices
+def _rankings(
+    solver: Solver, snapshots: dict[str, Any], times: dict[str, Any], sources: Any = "all", **options: Any
+) -> tuple[pd.DataFrame, NDArray[np.float64]]:
+    """The subjects that have the same best source share a solve for their evidence."""
+    candidates = None if sources == "all" else sources
+    rankings = {
+        subject: solver.fit_sources(own, candidates, t=times[subject], **options)
+        for subject, own in snapshots.items()
+    }
+    evidence: dict[str, NDArray[np.float64]] = {}
+    for best in dict.fromkeys(ranking.index[0] for ranking in rankings.values()):
+        nodes = best if isinstance(best, tuple) else [best]
+        alike = {subject: snapshots[subject] for subject in rankings if rankings[subject].index[0] == best}
+        found = solver.fit_cohort(dict.fromkeys(nodes, 1), alike, t=times, **options)
+        evidence |= dict(zip(alike, found._evidence, strict=True))
+    tables = [
+        ranking.assign(subject=subject, source=list(map(source_as_text, ranking.index)))
+        for subject, ranking in rankings.items()
+    ]
+    return pd.concat(tables, ignore_index=True), np.array([evidence[subject] for subject in rankings])

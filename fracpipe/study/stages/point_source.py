@@ -19,7 +19,7 @@ def pictured_cases(plan: RunPlan) -> tuple[list[float], list[float]]:
 
 def diffuse_from_one_node(graph: Graph, plan: RunPlan) -> PointSource:
     """From the study's start node, or else from a node with the most neighbours."""
-    node = None if isinstance(plan.start, str) else plan.start.node
+    node = None if isinstance(plan.start, str) else next(iter(plan.start.nodes), None)
     source = graph.labels[graph.index(node) if node else int(np.argmax(np.diff(graph.adjacency.indptr)))]
     alpha, t = map(np.array, pictured_cases(plan))
     # A missed tolerance only raises the bound, below which nothing is drawn.

@@ -43,9 +43,13 @@ def start_vector(folder: GraphFolder, start: Start, graph: Graph, *, whole: Grap
     try:
         if start.file is not None:
             return read_start(folder.start / copy_name(start.file), graph, whole=whole)
-        label = whole.labels[whole.index(start.node)]
-        if label not in graph:
-            raise FracpipeError(f"{label!r} is outside the largest strong component, on which a study runs")
-        return np.eye(1, len(graph), graph.index(label))[0]
+        masses = np.zeros(len(graph))
+        for label in (whole.labels[whole.index(node)] for node in start.nodes):
+            if label not in graph:
+                raise FracpipeError(
+                    f"{label!r} is outside the largest strong component, on which a study runs"
+                )
+            masses[graph.index(label)] = 1
+        return masses / masses.sum()
     except FracpipeError as error:
         raise FracpipeError(f"start: {error}") from None

@@ -11,13 +11,13 @@ from itertools import product
 from pathlib import Path
 
 from fracpipe.output import spreadsheet_safe
-from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.loading import dump_study
 from fracpipe.study.config.methods import OwnMethod
 from fracpipe.study.config.model import GraphEntry, Start, StartAt, Study
 from fracpipe.study.config.plan import TableRow, stages_of
 from fracpipe.study.stages.fetching import source_of
-from fracpipe.study.storage import columns, computed_store, fit_store
+from fracpipe.study.stages.fit_tables import FIT_HEADERS, fit_tables
+from fracpipe.study.storage import columns, computed_store
 from fracpipe.study.storage.described import description
 from fracpipe.study.storage.files import copy_file, remove_file, remove_others, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
@@ -56,13 +56,13 @@ def sum_up(study: Study) -> Receipt:
         written.append(copy := layout.subjects_file(study.subjects.file))
         copy_file(study.subjects.file, copy)
         remove_others(copy.parent, [copy])
-    if study.has_fits:
-        _write_table(
-            layout.fits, columns.FITS_OF_A_STUDY, _fit_rows(layout, groups_of(resolved, layout.root))
-        )
-        written.append(layout.fits)
-    else:
-        _remove_table(layout.fits, columns.FITS_OF_A_STUDY)
+    fits = fit_tables(resolved, layout) if study.has_fits else None
+    for place, (path, header) in enumerate(zip(layout.fit_tables, FIT_HEADERS, strict=True)):
+        if fits:
+            _write_table(path, header, fits[place])
+            written.append(path)
+        else:
+            _remove_table(path, header)
     write_file(layout.config, dump_study(resolved))
     solved = (facts_of(layout.graph(graph.name), "solve") for graph in compared)
     machines = distinct(machine for facts in solved for machine in facts.get("machines", ()))
@@ -112,14 +112,6 @@ def _numbers_of(layout: Layout, computation: TableRow) -> Iterator[TableRow]:
         for place, (value, error) in zip(product(*axes.values()), numbers, strict=True):
             row = names | dict(zip(axes, place, strict=True))
             yield row | {"value": value, "error": None if math.isnan(error) else error}
-
-
-def _fit_rows(layout: Layout, groups: dict[str, str]) -> Iterator[TableRow]:
-    for done in facts_of(layout, "compute")["rows"]:
-        if done["quantity"] in columns.FITS and done["status"] != "failed":
-            names = {"graph": done["graph"], "group": spreadsheet_safe(groups.get(done["graph"], ""))}
-            fits = fit_store.read_fits(layout.graph(done["graph"]).computed_file(done["quantity"], 0))
-            yield from fits.assign(**names, source=fits.source.map(spreadsheet_safe)).to_dict("records")
 
 
 def _graph_rows(graphs: Iterable[GraphEntry], layout: Layout) -> Iterator[TableRow]:

@@ -62,5 +62,22 @@ FITS = ("fit", "fit_sources")
 FIT: dict[str, Any] = {
     **dict.fromkeys(["alpha", "alpha_error", "rate", "scale", "offset", "growth", "residual"], float),
     "caveat": str,
+    "p_ordinary": float,
+    "subject": str,
 }
+ADDED_TO_FITS = ("p_ordinary", "subject")
 FITS_OF_A_STUDY: dict[str, Any] = {"graph": str, "group": str, "source": str, **FIT}
+FIT_GROUPS: dict[str, Any] = {
+    "quantity": str,
+    "group": str,
+    "subjects": int,
+    **dict.fromkeys(["alpha", "alpha_low", "alpha_high", "alpha_spread", "p_ordinary"], float),
+    **dict.fromkeys(["rate", "rate_low", "rate_high"], float),
+}
+FIT_DIFFERENCES: dict[str, Any] = {
+    "quantity": str,
+    "group": str,
+    "reference": str,
+    **dict.fromkeys(["difference", "difference_low", "difference_high", "p_equal"], float),
+    **dict.fromkeys(["rate_ratio", "rate_ratio_low", "rate_ratio_high"], float),
+}

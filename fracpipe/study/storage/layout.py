@@ -161,7 +161,7 @@ class Layout:
     @property
     def table_files(self) -> list[Path]:
         """All that the stage `tables` may write."""
-        tables = [self.summary, self.graphs, self.quantities, self.computations, self.fits]
+        tables = [self.summary, self.graphs, self.quantities, self.computations, *self.fit_tables]
         return [*tables, self.config, self.provenance]
 
     @property
@@ -190,6 +190,18 @@ class Layout:
     @property
     def fits(self) -> Path:
         return self.root / "fits.csv"
+
+    @property
+    def fit_groups(self) -> Path:
+        return self.root / "fit_groups.csv"
+
+    @property
+    def fit_differences(self) -> Path:
+        return self.root / "fit_differences.csv"
+
+    @property
+    def fit_tables(self) -> list[Path]:
+        return [self.fits, self.fit_groups, self.fit_differences]
 
     @property
     def config(self) -> Path:

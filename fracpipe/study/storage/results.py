@@ -16,11 +16,11 @@ from fracpipe.experiment import Reference
 from fracpipe.graph.graph import Graph
 from fracpipe.output import from_spreadsheet_safe
 from fracpipe.spelling import unknown
-from fracpipe.study.storage import columns, comparison_store, graph_store, hdf5, run_store
+from fracpipe.study.storage import columns, comparison_store, fit_store, graph_store, hdf5, run_store
 from fracpipe.study.storage.access import StudyFiles
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.vectors import StoredVectors, assemble
-from fracpipe.study.storage.versions import check_format
+from fracpipe.study.storage.versions import HAS_GROUP_FITS, check_format
 
 if TYPE_CHECKING:
     from fracpipe.plots import Curve
@@ -145,8 +145,8 @@ class Results:
         Returns
         -------
         DataFrame
-            The columns ``graph``, ``group`` and ``source``, and those of `fit_sources`. The fit from the
-            study's start has an empty ``source``. A graph's other rows come with the best source first.
+            The columns ``graph``, ``group`` and ``source``, those of `fit_sources`, and ``subject``. The fit
+            from the study's start has an empty ``source``. A subject's other rows come with the best first.
             It has no rows if the study fitted nothing.
 
         Examples
@@ -154,7 +154,47 @@ class Results:
         >>> list(fracpipe.load_results("results").fits.columns[:5])
         ['graph', 'group', 'source', 'alpha', 'alpha_error']
         """
-        return self._table_of_compute(_NAMES.fits, columns.FITS_OF_A_STUDY, ["group", "source"])
+        if not self._has_fits or self.provenance.get(HAS_GROUP_FITS):
+            return self._table_of_compute(
+                _NAMES.fits, columns.FITS_OF_A_STUDY, ["group", "source", "subject"]
+            )
+        types = {
+            name: kind for name, kind in columns.FITS_OF_A_STUDY.items() if name not in columns.ADDED_TO_FITS
+        }
+        return fit_store.with_added_columns(self._table_of_compute(_NAMES.fits, types, ["group", "source"]))
+
+    @cached_property
+    def fit_groups(self) -> pd.DataFrame:
+        """Each group's alpha and rate, from the fits of all its subjects together.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``quantity`` and ``group``, and those of a `CohortFit`'s ``groups``. It has no rows if
+            the study fitted nothing, or is older than release 0.4.0.
+
+        Examples
+        --------
+        >>> list(fracpipe.load_results("results").fit_groups.columns[:6])
+        ['quantity', 'group', 'subjects', 'alpha', 'alpha_low', 'alpha_high']
+        """
+        return self._table_of_compute(_NAMES.fit_groups, columns.FIT_GROUPS, ["group"])
+
+    @cached_property
+    def fit_differences(self) -> pd.DataFrame:
+        """The differences in alpha, and the ratios of the rates, between the groups of `fit_groups`.
+
+        Returns
+        -------
+        DataFrame
+            The column ``quantity``, and those of a `CohortFit`'s ``differences``.
+
+        Examples
+        --------
+        >>> list(fracpipe.load_results("results").fit_differences.columns[:4])
+        ['quantity', 'group', 'reference', 'difference']
+        """
+        return self._table_of_compute(_NAMES.fit_differences, columns.FIT_DIFFERENCES, ["group", "reference"])
 
     def diffusion(
         self,
@@ -411,9 +451,16 @@ class Results:
         check_format(provenance.get("format_version"), place)
         return provenance
 
+    @property
+    def _has_fits(self) -> bool:
+        return not set(columns.FITS).isdisjoint(self.provenance.get("compute") or ())
+
     def _table_of_compute(self, name: Path, types: dict[str, Any], guarded: list[str]) -> pd.DataFrame:
-        computed = set(self.provenance.get("compute") or ())
-        if not (computed.intersection(columns.FITS) if name == _NAMES.fits else computed):
+        is_stored = self._has_fits if name in _NAMES.fit_tables else self.provenance.get("compute")
+        is_too_old = (
+            name in (_NAMES.fit_groups, _NAMES.fit_differences) and HAS_GROUP_FITS not in self.provenance
+        )
+        if is_too_old or not is_stored:
             return pd.DataFrame(columns=list(types)).astype(types)
         table = self._files.table(name, types)
         return table.assign(**{column: table[column].map(from_spreadsheet_safe) for column in guarded})

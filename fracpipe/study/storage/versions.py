@@ -12,6 +12,8 @@ from packaging.requirements import Requirement
 from fracpipe.errors import FracpipeError
 
 FORMAT_VERSION = 1
+HAS_GROUP_FITS = "group_fits"
+"""The key that provenance.json has since 0.4.0, which changed the defaults of fits and cohorts."""
 
 
 def check_format(found: object, place: str) -> None:
@@ -47,6 +49,7 @@ def provenance() -> dict[str, Any]:
     """The software that is running."""
     return {
         "format_version": FORMAT_VERSION,
+        HAS_GROUP_FITS: True,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
