@@ -5,10 +5,11 @@ CORES ?= all
 
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+KERNELS := fracpipe/linalg/kernels
 PYARROW := $(VENV)/pyarrow
 VALIDATOR := $(VENV)-validator
 
-.PHONY: run test test-lowest test-slurm test-grid-engine test-parquet fuzz test-sanitized test-arm docs dist bench lint generated install
+.PHONY: run test test-lowest test-slurm test-grid-engine test-parquet fuzz test-checked test-arm docs dist bench lint generated install
 
 run: install
 	$(BIN)/fracpipe run $(CONFIG) --cores $(CORES)
@@ -29,8 +30,9 @@ test-slurm: install
 test-grid-engine: install
 	bash tests/grid_engine/with-grid-engine.sh $(BIN)/python -m pytest tests/grid_engine
 
-test-sanitized: install
-	bash tests/linalg/with-sanitizers.sh $(BIN)/python tests/linalg
+# A kernel cannot raise, so it reports a wrong index as an unraisable exception.
+test-checked: install
+	FRACPIPE_KERNELS=checked $(BIN)/python -m pytest -W error::pytest.PytestUnraisableExceptionWarning tests/linalg tests/series
 
 test-arm: dist
 	bash tests/linalg/on-arm.sh $(BIN)/python dist/*manylinux*aarch64.whl tests/linalg
@@ -71,7 +73,7 @@ generated: install
 install: $(INSTALLED)
 
 # Installing compiles the kernels, so an edit to them installs again.
-$(INSTALLED): pyproject.toml constraints.txt $(wildcard fracpipe/linalg/kernels/*.[ch])
+$(INSTALLED): pyproject.toml constraints.txt $(wildcard $(KERNELS)/*.py $(KERNELS)/*.pxd)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fracpipe needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[test,lint]'

@@ -13,16 +13,26 @@ KERNELS = "fracpipe/linalg/kernels"
 
 class CompileKernels(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        kernels = runpy.run_path(str(Path(self.root, KERNELS, "build.py")))
-        if version == "editable":
-            kernels["build"]()
-            return
+        build = runpy.run_path(str(Path(self.root, KERNELS, "build.py")))
+        try:
+            if version == "editable":
+                self._build_in_place(build, build_data)
+            else:
+                self._build_for_a_wheel(build, build_data)
+        except build["BuildError"] as error:
+            raise SystemExit(f"error: {error}") from None
+
+    def _build_in_place(self, build: dict[str, Any], build_data: dict[str, Any]) -> None:
+        build["build_in_place"](build["variants_for"](build["own_target"]()))
+        # After an edit, the next import compiles the kernels again, so their tools are installed too.
+        tools = [tool for tool in self.metadata.build.requires if not tool.startswith("hatchling")]
+        build_data["dependencies"] += tools
+
+    def _build_for_a_wheel(self, build: dict[str, Any], build_data: dict[str, Any]) -> None:
         self._scratch = tempfile.TemporaryDirectory()
         folder = Path(self._scratch.name)
-        if target := os.environ.get("FRACPIPE_TARGET"):
-            tag = kernels["compile_with_zig"](folder, target)
-        else:
-            tag = kernels["compile_for_this_machine"](folder)
+        target = os.environ.get("FRACPIPE_TARGET")
+        variants = build["variants_for"](target or build["own_target"]())
+        platform = build["compile_kernels"](folder, variants, target)
         build_data["force_include"] |= {str(path): f"{KERNELS}/{path.name}" for path in folder.iterdir()}
-        # The library is loaded with ctypes, so one wheel serves every Python version.
-        build_data.update(pure_python=False, tag=f"py3-none-{tag}")
+        build_data.update(pure_python=False, tag=f"{build['OLDEST_PYTHON']}-abi3-{platform}")

@@ -75,13 +75,18 @@ def users_kinds(n):
     }
 
 
+def start(adjacency, source):
+    n = adjacency.shape[0]
+    return np.full(n, 1 / n) if source is None else np.eye(1, n, source)[0]
+
+
 def solve(adjacency, u0, threads):
     return Solver(adjacency, threads=threads).diffuse(u0, alpha=ALPHA, t=T, tol=TOL)
 
 
 def report(name, adjacency, source, known, *, target="", scaling=False):
     n = adjacency.shape[0]
-    u0 = np.eye(1, n, source)[0] if source is not None else np.full(n, 1 / n)
+    u0 = start(adjacency, source)
     product = one_product(adjacency)
     run = measure(solve, adjacency, u0, None, repeats=3)
     solution = run.result
@@ -95,11 +100,14 @@ def report(name, adjacency, source, known, *, target="", scaling=False):
     )
 
 
-def main(chosen=""):
-    print(
-        f"alpha = {ALPHA}, t = {T}, tol = {TOL}. `cores` is the gain from all of them over one (target 1.6)."
-    )
-    print(f"{'graph':<26} nodes seconds products target cores    MiB steps  bound  error")
+def public(path):
+    graph = read_graph(data_folder() / path, weighted=False)
+    inside = graph.index(graph.largest_component().labels[0])
+    return graph.adjacency, None if graph.directed else inside, None
+
+
+def graphs():
+    """By name: how to build it, and the target in products. The public ones need their folder."""
     made_up = {
         **{f"{name}, small": (build, "") for name, (build, _) in users_kinds(10**5).items()},
         **users_kinds(10**6),
@@ -110,21 +118,21 @@ def main(chosen=""):
         "scale-free, directed": (lambda: from_busiest(scale_free(10**6, directed=True)), ""),
         "ten million": (lambda: product_with_solution(3163, directed=False), 400),
     }
-    for name, (build, target) in made_up.items():
+    paths = "graphs/usroads.mat", "suitesparse/MM/DIMACS10/luxembourg_osm.tar.gz", "graphs/cnr-2000.npz"
+    named = {path.split("/")[-1].split(".")[0]: (partial(public, path), "") for path in paths}
+    return made_up | named if data_folder() else made_up
+
+
+def main(chosen=""):
+    print(
+        f"alpha = {ALPHA}, t = {T}, tol = {TOL}. `cores` is the gain from all of them over one (target 1.6)."
+    )
+    print(f"{'graph':<26} nodes seconds products target cores    MiB steps  bound  error")
+    for name, (build, target) in graphs().items():
         if name.endswith(chosen):
             report(name, *build(), target=target, scaling=name != "ten million")
-    if (folder := data_folder()) is None:
+    if data_folder() is None:
         print("The public graphs are skipped: set FRACPIPE_TEST_DATA to the folder that holds them.")
-        return
-    for path in (
-        "graphs/usroads.mat",
-        "suitesparse/MM/DIMACS10/luxembourg_osm.tar.gz",
-        "graphs/cnr-2000.npz",
-    ):
-        if (name := path.split("/")[-1].split(".")[0]).endswith(chosen):
-            graph = read_graph(folder / path, weighted=False)
-            inside = graph.index(graph.largest_component().labels[0])
-            report(name, graph.adjacency, None if graph.directed else inside, None)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ import numpy as np
 
 from fracpipe.krylov.desingularization import Desingularization
 from fracpipe.linalg.arrays import EPSILON, Array
+from fracpipe.linalg.kernels.tall import inner_products
 from fracpipe.linalg.shifted import Solve, solution
-from fracpipe.linalg.tall import inner_products, subtract_combinations
 from fracpipe.linalg.work import count
 
 _FIRST_CAPACITY = 64
@@ -66,9 +66,7 @@ class Arnoldi:
         """The part of M v_k outside the space. Unlike v_k, it stays a good start for a loose solve."""
         if self._continuation is None:
             k = self.dimension
-            last = self.images[-1:].copy()
-            subtract_combinations(last, self._projected[None, :k, k - 1], self.vectors)
-            self._continuation = last[0]
+            self._continuation = self.images[-1] - self._projected[:k, k - 1] @ self.vectors
         return self._continuation
 
     @property
@@ -100,12 +98,11 @@ class Arnoldi:
     def _orthonormalized(self, w: Array) -> Array | None:
         k = self.dimension
         clean = self.problem.clean
-        row = np.array([clean(w)])
-        size = _norm(row[0])
+        w = clean(w)
+        size = _norm(w)
         # Allowing for the basis's known overlaps makes one Gram-Schmidt pass as good as two.
-        along = inner_products(row, self.vectors)
-        subtract_combinations(row, along - along @ self._overlap[:k, :k], self.vectors)
-        v = clean(row[0])
+        along = inner_products(np.array([w]), self.vectors)[0]
+        v = clean(w - (along - along @ self._overlap[:k, :k]) @ self.vectors)
         if _norm(v) < _SHRUNK_TOO_FAR * size:
             v = clean(v - (self.vectors @ v) @ self.vectors)
         if _norm(v) > _NOTHING_LEFT * size:

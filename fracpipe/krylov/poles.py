@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ellipj, ellipkm1
 
 from fracpipe.linalg.arrays import HUGE, Array
+from fracpipe.linalg.kernels.greedy import GreedyChoice
 
 # Beyond rounding's reach, a larger shift acts as infinity and a smaller one only loses more digits.
 _LARGEST_LOG_SHIFT = 30
@@ -115,12 +116,11 @@ def greedy_poles(
     shifts = [*ladder.tolist(), math.inf]
     is_ready = [shift == math.inf or shift in factored for shift in shifts]
     costs = np.where(is_ready, 1.0, new_pole)
+    # The basis stays orthonormal, so no pole changes its energy.
+    growth = np.ones((1, len(shifts)))
+    choice = GreedyChoice(damping.T.copy(), growth, demand / demand.sum(), np.ones(1), costs)
     while True:
-        demand = demand / demand.sum()
-        chosen = int(np.argmin(np.log(damping @ demand) / costs))
-        demand = demand * damping[chosen]
-        yield shifts[chosen]
-        costs[chosen] = min(costs[chosen], 1.0)
+        yield shifts[choice.choose_one()]
 
 
 def _widened(context: PoleContext) -> tuple[float, float]:

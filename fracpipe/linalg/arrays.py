@@ -6,19 +6,36 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from fracpipe.linalg.kernels.bindings import LANES, address
+from fracpipe.linalg.kernels import native
+from fracpipe.linalg.kernels.native import entries_to_cache_line
+from fracpipe.linalg.kernels.rows import Rows
 
 # Of doubles as a rule, but complex where a docstring says so.
 Array = NDArray[Any]
 Nodes = NDArray[np.int32]
 
+LANES = int(native.LANES)
 EPSILON = float(np.finfo(np.float64).eps)
-# Added to a size before dividing by it, or a cap on one: near the ends of the doubles, with room for a
-# factor.
-TINY, HUGE = 1e-300, 1e300
+# TINY is added to a size before dividing by it, and HUGE caps one. Both leave room for a further factor.
+TINY = 1e-300
+HUGE = 1e300
 _ROW = np.dtype((np.void, 8 * LANES))
+
+
+def rows(matrix: sp.csr_array) -> Rows:
+    """For the kernels: a square matrix that was derived from a `Laplacian`'s, and so needs no check."""
+    start = matrix.indptr.astype(np.int64)
+    return Rows(start, np.ascontiguousarray(matrix.indices, np.int32), matrix.data)
+
+
+def flat(block: Array) -> Array:
+    """For the kernels: the same memory as one vector, with the columns interleaved."""
+    if not block.flags.c_contiguous:
+        raise ValueError("a kernel needs a contiguous array")
+    return block.ravel()
 
 
 def inverse_permutation(order: Nodes) -> Nodes:
@@ -31,7 +48,7 @@ def aligned(*shape: int) -> Array:
     """An empty array in which the LANES entries of a node share one cache line."""
     size = math.prod(shape)
     space = np.empty(size + LANES)
-    first = -(address(space) // 8) % LANES
+    first = entries_to_cache_line(space)
     return space[first : first + size].reshape(shape)
 
 
@@ -56,7 +73,8 @@ def in_lanes(block: Array) -> Array:
 def copy_columns(source: Array, target: Array) -> None:
     """NumPy copies narrow rows several times as fast if each is one item."""
     if source.shape[-1] == LANES and source.strides[-1] == target.strides[-1] == source.itemsize:
-        source, target = source.view(_ROW), target.view(_ROW)
+        source = source.view(_ROW)
+        target = target.view(_ROW)
     target[...] = source
 
 

@@ -9,8 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph
-from fracpipe.linalg.arrays import HUGE, Array, Nodes
-from fracpipe.linalg.kernels.bindings import MALFORMED, Struct, call, rows
+from fracpipe.linalg.arrays import HUGE, Array, Nodes, rows
+from fracpipe.linalg.kernels.adjacency import breadth_first, is_symmetric, multiply_accurately, sum_rows
+from fracpipe.linalg.kernels.recurrence import Operator
+from fracpipe.linalg.kernels.rows import Rows
 from fracpipe.linalg.norms import Norm
 from fracpipe.linalg.work import count
 from fracpipe.options import DEFAULT_LAPLACIAN
@@ -20,9 +22,10 @@ _LEAST_WEIGHT = float(np.finfo(np.float64).tiny)
 # A symmetrized system multiplies shifts by degrees, and both can be as small as the lightest edge's share of
 # the heaviest degree. Down to this fraction, their product cannot underflow.
 _LEAST_FRACTION_TO_SYMMETRIZE = 1e-140
-# A long tail of few nodes hardly shows in a standard deviation, so the depth counts too. A star has the
-# least.
-_DEPTH_OVER_STD, _LEAST_DEPTH_STD = 6, 0.7
+# A long tail of few nodes hardly shows in a standard deviation, so the depth counts too.
+# The least is that of a star.
+_DEPTH_OVER_STD = 6
+_LEAST_DEPTH_STD = 0.7
 _TOO_HEAVY = "the weights out of a node add up to more than 1e300: scale them down"
 
 
@@ -47,37 +50,48 @@ class Laplacian:
         loops: Array | None = None,
     ) -> None:
         self.n: int = adjacency.shape[0]
-        self.kind, self.backward, self.loops = kind, backward and kind != "symmetric", loops
+        self.kind = kind
+        self.backward = backward and kind != "symmetric"
+        self.loops = loops
         self.balance: Array | None = None
         self.root: Array | None = None
         if not self._survey(adjacency.indptr, adjacency.indices, adjacency.data):
             # The user has changed the graph's matrix in place. Making a graph tidies it, or names the fault.
             adjacency = Graph(adjacency).adjacency
             self._survey(adjacency.indptr, adjacency.indices, adjacency.data)
-        self.adjacency, self.reversible = adjacency, self.symmetric
+        self.adjacency = adjacency
+        self.reversible = self.symmetric
         if kind != "combinatorial":
             self._normalize()
         self.radius, exponent = math.frexp(self._heaviest)
         self.scale = math.ldexp(1.0, exponent)
         self.degree, self._remainder = self._sums / self.scale
-        self.norm = Norm(self.n, maximum=backward, weight=None if self.root is None else 1 / self.root)
+        weight = None if self.root is None else 1 / self.root
+        self.norm = Norm(self.n, maximum=backward, weight=weight)
 
     def _survey(self, start: Array, column: Array, weight: Array) -> bool:
+        """Take these CSR arrays as the weights, and find their sums and symmetry.
+
+        False if they are malformed.
+        """
         self._start = np.ascontiguousarray(start, np.int64)
         self._column = np.ascontiguousarray(column, np.int32)
         self._given = np.ascontiguousarray(weight, np.float64)
         if self._start.shape != (self.n + 1,) or self._column.shape != self._given.shape:
             return False
-        self.entries, self._sums, extremes = len(column), np.empty((2, self.n)), np.zeros(4)
-        self._pattern = Struct("iOND", self.n, self._start, self._column, self._given)
-        status = call(
-            "survey", self._pattern, self.entries, *self._sums, extremes, np.empty(self.n, np.int64)
-        )
-        least, most, self._heaviest, self._busiest = extremes.tolist()
+        self.entries = len(column)
+        self._sums = np.empty((2, self.n))
+        self._as_given = Rows(self._start, self._column, self._given)
+        extremes = sum_rows(self._as_given, self._sums[0], self._sums[1])
+        if extremes is None:
+            return False
+        self._heaviest = float(self._sums[0].max())
         if self._heaviest > HUGE:
             raise FracpipeError(_TOO_HEAVY)
-        self.symmetric, self._common = status == 1, least if least == most else None
-        return status != MALFORMED
+        least, greatest = extremes
+        self._common_weight = least if least == greatest else None
+        self.symmetric = is_symmetric(self._as_given, least != greatest)
+        return True
 
     def _normalize(self) -> None:
         if self.kind == "symmetric" and not self.symmetric:
@@ -85,37 +99,41 @@ class Laplacian:
                 "the symmetric Laplacian needs an undirected graph: take the random-walk Laplacian, "
                 "or make the graph undirected, as A + A.T or by reading it with `directed=False`"
             )
-        degree, heaviest = self._sums[0], self._heaviest or 1.0
+        degree = self._sums[0]
+        heaviest = self._heaviest or 1.0
         if self.loops is not None:
             degree = np.where(degree > 0, degree + self.loops, 0)
-            if (heaviest := degree.max() or 1.0) > HUGE:
+            heaviest = degree.max() or 1.0
+            if heaviest > HUGE:
                 raise FracpipeError(_TOO_HEAVY)
-        weights = np.maximum(self._given / np.repeat(degree, np.diff(self._start)), _LEAST_WEIGHT)
+        weights = np.maximum(self._given / np.repeat(degree, self._out_counts), _LEAST_WEIGHT)
         if self.symmetric:
             self.balance = np.maximum(np.where(degree > 0, degree, heaviest) / heaviest, _LEAST_WEIGHT)
-            self.root = np.sqrt(self.balance) if self.kind == "symmetric" else None
+            if self.kind == "symmetric":
+                self.root = np.sqrt(self.balance)
         self._survey(self._start, self._column, weights)
 
     def like(self, adjacency: sp.csr_array, nodes: Array) -> "Laplacian":
         """The same kind of Laplacian on a graph that begins with these nodes, which keep their loops."""
-        loops = (
-            None if self.loops is None else np.pad(self.loops[nodes], (0, adjacency.shape[0] - len(nodes)))
-        )
+        loops = None
+        if self.loops is not None:
+            loops = np.pad(self.loops[nodes], (0, adjacency.shape[0] - len(nodes)))
         return Laplacian(adjacency, self.kind, backward=self.backward, loops=loops)
 
     def multiply(self, x: Array, *, transposed: bool | None = None) -> Array:
         """M x for a vector or for each row, each entry rounded once. `transposed` overrides `backward`."""
-        x, y = np.ascontiguousarray(x), np.empty(x.shape)
-        edges = self._rows(
-            transposed=not (self.backward if transposed is None else transposed), weighted=True
-        )
-        for vector, image in zip(x.reshape(-1, self.n), y.reshape(-1, self.n), strict=True):
-            call("multiply_accurately", edges, self.degree, self._remainder, vector, image)
+        if transposed is None:
+            transposed = self.backward
+        edges = self._rows_out if transposed else self._rows_in
+        vectors = np.ascontiguousarray(x).reshape(-1, self.n)
+        y = np.empty(x.shape)
+        multiply_accurately(edges, self.degree, self._remainder, vectors, y.reshape(vectors.shape))
         count(products=2 * y.size // self.n)
         return y
 
     def dense(self) -> Array:
-        matrix, sources = np.diag(self.degree), np.arange(self.n).repeat(self._start[1:] - self._start[:-1])
+        matrix = np.diag(self.degree)
+        sources = np.arange(self.n).repeat(self._out_counts)
         matrix[sources, self._column] = -self._weights
         return matrix if self.backward or self.symmetric else matrix.T
 
@@ -140,30 +158,41 @@ class Laplacian:
         return flows, mass * self.scale
 
     @cached_property
-    def off_diagonal(self) -> tuple[Struct, float]:
-        """The rows of diag(degree) - M. If their weights are all equal, they hold none but come with it."""
-        edges = self._rows(transposed=not self.backward, weighted=self._common is None)
-        return edges, (self._common or 0.0) / self.scale
+    def operator(self) -> Operator:
+        """M, for the kernels' plain products. If all weights are equal, they need not be read."""
+        if self._common_weight is None:
+            return Operator(self._rows_out if self.backward else self._rows_in, self.degree, 1.0)
+        pattern = Rows(self._start, self._column, None)
+        if not (self.backward or self.symmetric):
+            pattern = Rows(
+                self.inflow.indptr.astype(np.int64), self.inflow.indices.astype(np.int32, copy=False), None
+            )
+        return Operator(pattern, self.degree, self._common_weight / self.scale)
 
     @cached_property
     def outflow(self) -> sp.csr_array:
         """The scaled weights, with a row for each source."""
-        return self._as_sparse(self._rows(transposed=False, weighted=True))
+        start = self._start
+        if self.entries <= np.iinfo(np.int32).max:
+            start = start.astype(np.int32)  # Or else SciPy would widen the columns to match.
+        return sp.csr_array((self._weights, self._column, start), shape=(self.n, self.n))
 
     @cached_property
     def inflow(self) -> sp.csr_array:
         """The same, with a row for each target."""
-        return self.outflow if self.symmetric else self._as_sparse(self._rows(transposed=True, weighted=True))
+        return self.outflow if self.symmetric else self.outflow.T.tocsr()
 
     @cached_property
     def edge_counts(self) -> Array:
         """How many edges meet each node."""
-        return np.diff(self._start) + np.diff(self._start if self.reversible else self._transposed[0])
+        if self.reversible:
+            return 2 * self._out_counts
+        return self._out_counts + np.diff(self.inflow.indptr)
 
     @cached_property
     def is_sink(self) -> Array:
         """By node: whether no edge leaves it. Its degree cannot tell, since that may underflow."""
-        return np.diff(self._start) == 0
+        return self._out_counts == 0
 
     @cached_property
     def iterated_fraction(self) -> float:
@@ -180,7 +209,7 @@ class Laplacian:
     @cached_property
     def tree(self) -> tuple[Nodes, Nodes]:
         """Breadth first from the node that most edges leave: the nodes that it reaches, and all levels."""
-        return self._search(np.array([self._busiest]), upstream=False)
+        return self._search(np.array([self._out_counts.argmax()]), upstream=False)
 
     @property
     def tree_levels(self) -> Nodes:
@@ -189,8 +218,9 @@ class Laplacian:
     def _search(self, sources: Array, upstream: bool) -> tuple[Nodes, Nodes]:
         queue, level = np.empty((2, self.n), dtype=np.int32)
         queue[: len(sources)] = sources
-        edges = self._rows(transposed=True, weighted=False) if upstream else self._pattern
-        return queue[: call("search", edges, len(sources), queue, level)], level
+        edges = self._rows_in if upstream and not self.reversible else self._as_given
+        reached = breadth_first(edges, len(sources), queue, level)
+        return queue[:reached], level
 
     @cached_property
     def bfs_depth_std(self) -> float:
@@ -217,11 +247,12 @@ class Laplacian:
         """Each node's weak component. Each keeps its own mass."""
         if self.reversible or self.irreducible:
             return self.strong
-        edges, size = self.crossing.tocoo(), len(self.closed)
-        between = sp.coo_array(
-            (edges.data, (self.strong[edges.row], self.strong[edges.col])), shape=(size, size)
-        )
-        return np.asarray(connected_components(between, connection="weak")[1][self.strong], dtype=np.int32)
+        edges = self.crossing.tocoo()
+        size = len(self.closed)
+        ends = self.strong[edges.row], self.strong[edges.col]
+        between = sp.coo_array((edges.data, ends), shape=(size, size))
+        _, component = connected_components(between, connection="weak")
+        return np.asarray(component[self.strong], dtype=np.int32)
 
     @cached_property
     def crossing(self) -> sp.csr_array:
@@ -234,13 +265,15 @@ class Laplacian:
         return edges
 
     @cached_property
-    def within_components(self) -> tuple[Struct, Struct, Struct]:
+    def within_components(self) -> tuple[Rows, Rows, Rows]:
         """The rows of outflow and inflow without the crossing edges, and of their joint pattern."""
-        outflow, inflow = self.outflow, self.inflow
+        outflow = self.outflow
+        inflow = self.inflow
         if self.crossing.nnz:
             outflow = outflow - self.crossing
             inflow = outflow.T.tocsr()
-        return rows(outflow), rows(inflow), rows(outflow if self.reversible else outflow + inflow)
+        pattern = outflow if self.reversible else outflow + inflow
+        return rows(outflow), rows(inflow), rows(pattern)
 
     @cached_property
     def closed(self) -> Array:
@@ -256,21 +289,13 @@ class Laplacian:
         return np.maximum(weights, _LEAST_WEIGHT, out=weights)
 
     @cached_property
-    def _transposed(self) -> tuple[Array, Nodes, Array | None]:
-        start, column = np.zeros(self.n + 2, np.int64), np.empty_like(self._column)
-        weights = None if self._common else np.empty(self.entries)
-        call("transpose", self._rows(transposed=False, weighted=not self._common), start, column, weights)
-        return start[:-1], column, weights
+    def _out_counts(self) -> Array:
+        return self._start[1:] - self._start[:-1]
 
-    def _rows(self, *, transposed: bool, weighted: bool) -> Struct:
-        flipped = transposed and not self.symmetric
-        start, column, weights = self._transposed if flipped else (self._start, self._column, None)
-        if weighted and weights is None:
-            weights = self._weights
-        return Struct("iOND", self.n, start, column, weights if weighted else None)
+    @cached_property
+    def _rows_out(self) -> Rows:
+        return Rows(self._start, self._column, self._weights)
 
-    def _as_sparse(self, edges: Struct) -> sp.csr_array:
-        n, start, column, weights = edges.fields
-        # SciPy would widen the columns to match.
-        start = start.astype(np.int32) if self.entries <= np.iinfo(np.int32).max else start
-        return sp.csr_array((weights, column, start), shape=(n, n))
+    @cached_property
+    def _rows_in(self) -> Rows:
+        return self._rows_out if self.symmetric else rows(self.inflow)

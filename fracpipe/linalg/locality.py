@@ -3,8 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from fracpipe.linalg.arrays import Nodes, inverse_permutation
-from fracpipe.linalg.kernels.bindings import LANES
+from fracpipe.linalg.arrays import LANES, Nodes, inverse_permutation
 from fracpipe.linalg.laplacian import Laplacian
 
 # A numbering is judged by the lines of the cache that so many rows in a row read. A core's own cache holds

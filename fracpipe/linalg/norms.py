@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
+import scipy.sparse.linalg
 
-from fracpipe.linalg.arrays import TINY, Array
-from fracpipe.linalg.kernels.bindings import Struct
+from fracpipe.linalg.arrays import LANES, TINY, Array
+from fracpipe.linalg.kernels.norms import Measure
 
-_SUM, _SQUARES, _MAXIMUM = range(3)  # as in the kernels
-# NumPy is slow to sum many narrow rows: more than so many, each with fewer entries than that.
-_MANY_ROWS, _NARROW_ROW = 500, 100
 _SAFE_LENGTH = 1e140  # Within this factor of 1, no square that matters overflows or underflows.
 
 
@@ -18,57 +16,73 @@ class Norm:
     """The 1-norm, which suits M = L^T, or the `maximum` norm, which suits M = L.
 
     With `weight`, it is a 2-norm of weight * x, scaled to be no less than that norm of weight * x.
+    Its `measure` computes it, here and inside the kernels.
     """
 
     def __init__(self, n: int, *, maximum: bool, weight: Array | None = None) -> None:
-        self.maximum, self._weight = maximum, weight
+        self.maximum = maximum
+        self._weight = weight
+        self._unweighted = Measure(None, maximum, False, 1.0)
         self._per_length = 1.0 if maximum else math.sqrt(n)
-        self._kind = _SQUARES if weight is not None else _MAXIMUM if maximum else _SUM
-        self.struct = Struct("iD", self._kind, weight)
-        self.stretch = self._per_length * (1.0 if weight is None else float(weight.max()))
+        self.measure = self._unweighted
+        self.stretch = self._per_length
         """How many times as large as the 2-norm it can be."""
+        if weight is not None:
+            self.measure = Measure(weight, maximum, True, self._per_length)
+            self.stretch *= float(weight.max())
 
     def __call__(self, x: Array | sp.csc_array) -> Array:
         """Of a vector, or of each column."""
         if self._weight is None:
             return self.unweighted(x)
-        rows = x.T * self._weight
-        lengths = np.linalg.norm(rows, axis=-1)
-        if not np.all((lengths > 1 / _SAFE_LENGTH) & (lengths < _SAFE_LENGTH)):
-            largest = abs(rows).max(axis=-1, keepdims=True) + TINY
-            lengths = largest[..., 0] * np.linalg.norm(rows / largest, axis=-1)
-        return self._per_length * lengths
+        if not isinstance(x, np.ndarray):
+            x = x.toarray()
+        norms = _of_columns(self.measure, x)
+        if np.all((norms > 1 / _SAFE_LENGTH) & (norms < _SAFE_LENGTH)):
+            return norms
+        largest = abs(x.T * self._weight).max(axis=-1) + TINY
+        return largest * _of_columns(self.measure, x / largest)
 
     def unweighted(self, x: Array | sp.csc_array) -> Array:
-        if not self.maximum:
-            narrow = isinstance(x, np.ndarray) and len(x) > _MANY_ROWS and 1 < x[0].size < _NARROW_ROW
-            return np.einsum("ij->j", abs(x)) if narrow else abs(x).sum(axis=0)
-        largest = abs(x).max(axis=0)
-        return largest.toarray().ravel() if sp.issparse(largest) else largest
+        """The 1-norm or the maximum norm, of a vector or of each column."""
+        if sp.issparse(x):
+            return scipy.sparse.linalg.norm(x, math.inf if self.maximum else 1, axis=0)
+        return _of_columns(self._unweighted, x)
 
-    def reordered(self, order: Array, mass: Array | None) -> Struct:
-        """The `struct` for vectors whose entries were multiplied by `mass`, and then put in this order."""
-        weight = self._weight if mass is None else (1 if self._weight is None else self._weight) / mass
-        return Struct("iD", self._kind, None if weight is None else weight[order])
+    def reordered(self, order: Array, mass: Array | None) -> Measure:
+        """The `measure` for vectors whose entries were multiplied by `mass`, and then put in this order."""
+        if self._weight is None:
+            weight = None if mass is None else 1 / mass[order]
+            return Measure(weight, self.maximum, False, 1.0)
+        weight = self._weight if mass is None else self._weight / mass
+        return Measure(weight[order], self.maximum, True, self._per_length)
+
+    def of_part(self, x: Array, nodes: slice) -> Array:
+        """Of columns that hold only these nodes, as if they were 0 elsewhere."""
+        if self._weight is None:
+            return self.unweighted(x)
+        return _of_columns(Measure(self._weight[nodes], self.maximum, True, self._per_length), x)
+
+    def of_parts(self, norms: Array) -> Array:
+        """Of whole columns, from a row with the norms of each part."""
+        return _of_columns(Measure(None, self.maximum, self._weight is not None, 1.0), norms)
 
     def length(self, x: Array) -> float:
         """The 2-norm of a whole block, weighted alike."""
-        return float(np.linalg.norm(x if self._weight is None else x * self._weight[:, None]))
-
-    def of_part(self, x: Array, nodes: slice) -> Array:
-        """What the kernels measure, for columns that hold only these nodes."""
-        if self._weight is None:
-            return self.unweighted(x)
-        return np.square(x * self._weight[nodes, None]).sum(axis=0)
-
-    def as_measured(self, norms: Array) -> Array:
-        """What the kernels measure for whole vectors with these norms."""
-        return norms if self._weight is None else np.square(norms / self._per_length)
-
-    def of_parts(self, sizes: Array) -> Array:
-        """The norm, from what was measured by part and lane."""
         if self._weight is not None:
-            return self._per_length * np.sqrt(sizes.sum(axis=-2))
-        if sizes.shape[-2] == 1:
-            return sizes[..., 0, :]
-        return sizes.max(axis=-2) if self.maximum else sizes.sum(axis=-2)
+            x = x * self._weight[:, None]
+        return float(np.linalg.norm(x))
+
+
+def _of_columns(measure: Measure, x: Array) -> Array:
+    if x.dtype != np.float64:
+        x = abs(x).astype(np.float64, copy=False)
+    block = x.reshape(len(x), math.prod(x.shape[1:]))
+    norms = np.zeros(block.shape[1])
+    if block.flags.f_contiguous:
+        measure.of_rows(block.T, norms)
+    elif block.shape[1] == LANES:
+        measure.of_lanes(block.ravel(), norms)
+    else:
+        measure.of_columns(np.ascontiguousarray(block), norms)
+    return norms.reshape(x.shape[1:])[()]

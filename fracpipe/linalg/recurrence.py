@@ -1,12 +1,14 @@
 """The vectors of a series: u = the sum of c_j x_j, where each x_j takes one product or one solve."""
 
 import math
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from fracpipe.linalg.arrays import Array, aligned
-from fracpipe.linalg.kernels.bindings import LANES, Struct, call, variant
+from fracpipe.linalg.arrays import LANES, Array, aligned
+from fracpipe.linalg.kernels.batch import Batch
+from fracpipe.linalg.kernels.recurrence import FactorList, VectorRing
+from fracpipe.linalg.kernels.steps import StepTable
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.shifted import DirectSolver
 from fracpipe.linalg.team import Team
@@ -16,53 +18,32 @@ _MOST_CASES_SUMMED_IN_PASSING = 4
 _BYTES_FOR_TERMS = 2**28
 _MOST_TERMS_WAITING = 128
 # Threads share a product in parts. A part is worth so many entries, of which a row itself counts as a few.
+_ENTRIES_PER_PART = 12_000
+_ENTRIES_PER_ROW = 4
 # A large product has several parts for each thread, so that none waits long for the others.
-_ENTRIES_PER_PART, _ENTRIES_PER_ROW, _PARTS_PER_THREAD = 12_000, 4, 8
-
-
-class Limits(NamedTuple):
-    """By step and start: the largest norm of v that the step can take, and that at which it is the last."""
-
-    most: Array
-    enough: Array
-    most_growth: float
+_PARTS_PER_THREAD = 8
 
 
 class Products:
     """Products with M, in parts that threads can share. A vector's result does not depend on how many do."""
 
     def __init__(self, laplacian: Laplacian, threads: int = 1) -> None:
-        self.laplacian, self._threads = laplacian, threads
-        rows, common = laplacian.off_diagonal
-        n, start = rows.fields[:2]
-        worth = (laplacian.entries + _ENTRIES_PER_ROW * n) // _ENTRIES_PER_PART
-        each = max(1, min(worth // _PARTS_PER_THREAD // threads, _PARTS_PER_THREAD))
-        parts, first = min(threads, worth // 2) * each, np.array([0, n])
+        self.laplacian = laplacian
+        self.threads = threads
+        worthwhile = (laplacian.entries + _ENTRIES_PER_ROW * laplacian.n) // _ENTRIES_PER_PART
+        per_thread = min(worthwhile // _PARTS_PER_THREAD // threads, _PARTS_PER_THREAD)
+        parts = min(threads, worthwhile // 2) * max(per_thread, 1)
+        first = np.array([0, laplacian.n])
         if threads > 1 and parts > 1:
-            work = start + _ENTRIES_PER_ROW * np.arange(n + 1)
+            work = laplacian.operator.row_starts() + _ENTRIES_PER_ROW * np.arange(laplacian.n + 1)
             first = np.searchsorted(work, np.linspace(0, work[-1], parts + 1))
-        self._team, self.operator = Team(first, len(first) - 1), (rows, laplacian.degree, common)
-
-    def in_turn(
-        self, theta: Array, gamma: Array, ring: Array, slot: int, coefficients: Array, sums: Array
-    ) -> Array:
-        """The kernel `multiply_in_turn`. Returns each new vector's norm, by step and lane."""
-        norm, sizes = self.laplacian.norm, np.empty((len(theta), self._team.slices, ring.shape[-1]))
-        self._team.run(
-            variant("multiply_in_turn", ring),
-            *(*self.operator, norm.struct, len(theta), theta, gamma, len(sums), coefficients),
-            *(len(ring), slot, ring, sums, sizes),
-            threads=self._threads,
-        )
-        count(products=len(theta) * passes_for(ring.shape[-1]))
-        return norm.of_parts(sizes)
+        self.team = Team(first, len(first) - 1)
 
     def shifted(self, x: Array, shift: float) -> Array:
         """(M + shift) x, for one vector or for LANES."""
-        ring, nothing = aligned(2, *x.shape), np.empty(0)
-        ring[0] = x
-        self.in_turn(np.array([-shift]), np.ones(1), ring, 0, nothing, nothing)
-        return ring[1]
+        recurrence = Recurrence(self, x, cases=0)
+        recurrence.multiply(np.array([-shift]), np.ones(1), np.empty((1, 0)))
+        return recurrence.v
 
 
 class Recurrence:
@@ -73,31 +54,52 @@ class Recurrence:
     """
 
     def __init__(self, products: Products, v: Array, cases: int, *, keep: bool = False) -> None:
-        self._products, self._keep = products, keep
+        self._products = products
+        self._cases = cases
+        self._keep = keep
+        self._lanes = v.shape[1]
         self.waits = keep or cases > _MOST_CASES_SUMMED_IN_PASSING
-        slots = min(max(_BYTES_FOR_TERMS // v.nbytes, 2 * LANES), _MOST_TERMS_WAITING) if self.waits else 2
-        self._ring, self._slot = aligned(slots, *v.shape), 0
-        self._ring[0] = v
-        self._cases, self._sums = cases, np.zeros((0 if self.waits else cases, *v.shape))
-        self._coefficients: list[Array] = []
-        self._total: Array | None = None
-        self._solutions = np.empty(0)
         self.terms: list[Array] = []
+
+        slots = 2
+        if self.waits:
+            slots = min(max(_BYTES_FOR_TERMS // v.nbytes, 2 * LANES), _MOST_TERMS_WAITING)
+        self._vectors = aligned(slots, *v.shape)
+        self._vectors[0] = v
+        self._sums = np.zeros((0 if self.waits else cases, *v.shape))
+        self._ring = VectorRing(
+            products.laplacian.operator,
+            products.laplacian.norm.measure,
+            _as_rows(self._vectors),
+            _as_rows(self._sums),
+            self._lanes,
+            products.team.slices,
+        )
+        self._solutions = np.empty((0, *v.shape))
+        # The coefficients of the terms that wait, and the sums of those that have.
+        self._waiting: list[Array] = []
+        self._total: Array | None = None
 
     @property
     def v(self) -> Array:
-        return self._ring[self._slot]
+        return self._vectors[self._ring.slot]
 
-    def multiply(self, theta: Array, gamma: Array, coefficients: Array) -> Array:
-        """For each step, take v as a term and go on to gamma (M - theta) v. Returns its norms."""
-        done = self._room(len(theta)) if self.waits else len(theta)
-        sizes = self._products.in_turn(
-            theta[:done], gamma[:done], self._ring, self._slot, coefficients, self._sums
-        )
-        self._advance(coefficients[:done])
-        if done == len(theta):
-            return sizes
-        return np.vstack([sizes, self.multiply(theta[done:], gamma[done:], coefficients[done:])])
+    def multiply(self, node: Array, gamma: Array, coefficients: Array) -> Array:
+        """For each step, take v as a term and go on to gamma (M - node) v.
+
+        Returns its norms, by step and lane.
+        """
+        norms = np.empty((len(node), self._lanes))
+        done = 0
+        while done < len(node):
+            part = slice(done, done + self._room_for(len(node) - done))
+            lead = partial(self._ring.multiply, node[part], gamma[part], coefficients[part], norms[part])
+            self._products.team.run(self._ring, lead, self._products.threads)
+            if self.waits:
+                self._waiting.append(coefficients[part])
+            done = part.stop
+        count(products=len(node) * passes_for(self._lanes))
+        return norms
 
     def space_for(self, solves: int) -> Array:
         """Where to put that many solutions for `combine`."""
@@ -105,68 +107,89 @@ class Recurrence:
             self._solutions = aligned(solves, *self.v.shape)
         return self._solutions[:solves]
 
-    def combine(self, steps: Struct, part: slice, coefficients: Array, overlaps: Array) -> Array:
-        """The kernel `combine`, for the solutions of this round of the steps. Returns the next v's norm."""
-        solves, norm = part.stop - part.start, self._products.laplacian.norm
-        if self.waits and self._slot + solves >= len(self._ring):
-            self._flush()
-        v, sizes = self.v, np.zeros((1, self.v.shape[1]))
-        following = self._ring[self._slot + solves] if self.waits else v
-        call(
-            variant("combine", v),
-            *(len(v), norm.struct, steps, part.start, self._solutions, len(self._sums), coefficients),
-            *(v, following, self._sums, sizes, overlaps),
-        )
+    def combine(self, steps: StepTable, part: slice, coefficients: Array, batch: Batch) -> Array:
+        """Take the solutions of this round of the steps as terms. Returns the norms of the next v."""
+        solves = part.stop - part.start
+        solutions = self._solutions[:solves]
+        if self.waits and self._ring.slot + solves >= len(self._vectors):
+            self._add_up_waiting()
+        slot = self._ring.slot
+        next_slot = slot + solves if self.waits else 1 - slot
+        norms = np.empty(self._lanes)
+        self._ring.combine(steps, part.start, _as_rows(solutions), coefficients, batch, next_slot, norms)
         if self.waits:
-            self._ring[self._slot : self._slot + solves] = self._solutions[:solves]
-            self._advance(coefficients[part])
-        return norm.of_parts(sizes)
+            self._vectors[slot:next_slot] = solutions
+            self._waiting.append(coefficients[part])
+        return norms
 
-    def follow(
-        self, steps: Struct, solver: DirectSolver, limits: Limits, coefficients: Array, overlaps: Array
-    ) -> Array:
-        """The kernel `follow`. No terms may wait. Returns v's norms after the steps that it took."""
-        v, sums, laplacian = self.v, self._sums, self._products.laplacian
-        _, _, shifts, _, _, last = steps.fields
-        factors = [solver.factors_at(shift) if shift < math.inf else None for shift in shifts.tolist()]
-        systems = solver.elimination.systems(factors, transposed=laplacian.backward)
-        sizes, bounds = np.zeros((len(shifts), 1, v.shape[1])), np.zeros((2, len(shifts), v.shape[1]))
-        bounds[..., : limits.most.shape[1]] = laplacian.norm.as_measured(
-            np.array([limits.most, limits.enough])
+    def take_batch(
+        self,
+        steps: StepTable,
+        shifts: Array,
+        solver: DirectSolver,
+        rounding: Array,
+        coefficients: Array,
+        batch: Batch,
+        norms: Array,
+    ) -> int:
+        """Products and solves in one call of a kernel, until the batch ends. No terms may wait.
+
+        Returns the number of steps. `rounding` and `norms` are as in `VectorRing.take_batch`.
+        """
+        transposed = self._products.laplacian.backward
+        is_solve = shifts < math.inf
+        factors = [solver.factors_at(shift).oriented(transposed) for shift in shifts[is_solve].tolist()]
+        scratch = solver.elimination.scratch(2 * self.v.size)
+        solutions = _as_rows(self.space_for(steps.widest_round()))
+        done = self._ring.take_batch(
+            steps,
+            FactorList(factors),
+            rounding,
+            coefficients,
+            batch,
+            scratch,
+            solutions,
+            norms,
+            self._products.team.alone,
         )
-        done = call(
-            variant("follow", v),
-            *(steps, systems, *self._products.operator, laplacian.norm.struct, *bounds, limits.most_growth),
-            *(len(sums), coefficients, v, sums, sizes, overlaps, self.space_for(2 + np.bincount(last).max())),
-        )
-        products = factors[:done].count(None)
-        count(products=products * passes_for(v.shape[1]))
-        solver.elimination.count_solves(done - products, v.shape[1])
-        return laplacian.norm.of_parts(sizes[:done])
+        solves = int(np.count_nonzero(is_solve[:done]))
+        count(products=(done - solves) * passes_for(self._lanes))
+        solver.elimination.count_solves(solves, self._lanes)
+        return done
 
     def sums(self) -> Array:
         """By case, node and lane."""
         if not self.waits:
             return self._sums
-        self._flush()
-        return np.zeros((self._cases, *self.v.shape)) if self._total is None else self._total
+        self._add_up_waiting()
+        if self._total is None:
+            return np.zeros((self._cases, *self.v.shape))
+        return self._total
 
-    def _room(self, wanted: int) -> int:
-        if self._slot == len(self._ring) - 1:
-            self._flush()
-        return min(wanted, len(self._ring) - 1 - self._slot)
+    def _room_for(self, wanted: int) -> int:
+        """How many of these products can be taken before a waiting term would be overwritten."""
+        if not self.waits:
+            return wanted
+        last_slot = len(self._vectors) - 1
+        if self._ring.slot == last_slot:
+            self._add_up_waiting()
+        return min(wanted, last_slot - self._ring.slot)
 
-    def _advance(self, coefficients: Array) -> None:
-        self._slot = (self._slot + len(coefficients)) % len(self._ring)
-        if self.waits:
-            self._coefficients.append(coefficients)
-
-    def _flush(self) -> None:
-        if not self._slot:
+    def _add_up_waiting(self) -> None:
+        if self._ring.slot == 0:
             return
-        terms = self._ring[: self._slot].reshape(self._slot, -1)
-        part = (np.vstack(self._coefficients).T @ terms).reshape(-1, *self.v.shape)
-        self._total = part if self._total is None else np.add(self._total, part, out=part)
+        terms = _as_rows(self._vectors[: self._ring.slot])
+        sums = (np.vstack(self._waiting).T @ terms).reshape(-1, *self.v.shape)
+        if self._total is not None:
+            sums += self._total
+        self._total = sums
         if self._keep:
             self.terms.append(terms.copy())
-        self._ring[0], self._slot, self._coefficients = self.v, 0, []
+        self._vectors[0] = self.v
+        self._ring.slot = 0
+        self._waiting = []
+
+
+def _as_rows(blocks: Array) -> Array:
+    _, nodes, lanes = blocks.shape
+    return blocks.reshape(len(blocks), nodes * lanes)

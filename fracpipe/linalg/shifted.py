@@ -174,7 +174,9 @@ class IterativeSolver:
             (iteration := self._iteration()).direction(transposed)
         system = iteration.preconditioned(leak, transposed=transposed, threads=self._threads)
         grounded = isinstance(leak, np.ndarray)
-        weight = _COARSE_PASS if system.aggregates else 1 if transposed else self.laplacian.iterated_fraction
+        weight = (
+            _COARSE_PASS if system.has_coarse_graph else 1 if transposed else self.laplacian.iterated_fraction
+        )
 
         def solve(b: Array, x: Array, tolerance: float) -> Array:
             most, tolerance = self._most_passes, max(tolerance, _LEAST_RESIDUAL)

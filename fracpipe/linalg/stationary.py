@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from fracpipe.linalg.arrays import Array
 from fracpipe.linalg.direct import Elimination
-from fracpipe.linalg.kernels.bindings import call
+from fracpipe.linalg.kernels.stationary import balance_factors, substitute_widely
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.nullspace import ground, normalized
 from fracpipe.linalg.shifted import solution
@@ -48,7 +48,7 @@ class WideStationary:
         leak, order = ground(laplacian, z), self.elimination.order
         elimination = Elimination(laplacian, order[np.argsort(leak[order], kind="stable")])
         factors, order = elimination.factor(leak), elimination.order
-        call("balance_factors", elimination.panels, factors.values, fraction[order], exponent[order])
+        balance_factors(factors.factors, fraction[order], exponent[order])
 
         def pseudoinverse(b: Array) -> Array:
             x = solution(lambda b, x, _: factors.solve(b, x, transposed=False), b - null * (null @ b))
@@ -64,7 +64,7 @@ def wide_stationary(laplacian: Laplacian, elimination: Elimination) -> WideStati
     fraction, exponent = np.zeros(n), np.zeros(n, dtype=np.int64)
     fraction[last] = 1
     factors, ordered = elimination.factor(fraction), (fraction[order], exponent[order])
-    underflows = call("substitute_widely", elimination.panels, factors.values, *ordered)
+    underflows = substitute_widely(factors.factors, *ordered)
     fraction[order], exponent[order] = ordered
     if not (np.isfinite(fraction).all() and fraction[laplacian.closed[laplacian.strong]].all()):
         return None

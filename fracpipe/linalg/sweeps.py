@@ -3,15 +3,20 @@
 import numpy as np
 import scipy.sparse as sp
 
-from fracpipe.linalg.arrays import Array, Nodes, inverse_permutation
-from fracpipe.linalg.kernels.bindings import Struct, call, rows, triangles
+from fracpipe.linalg.arrays import Array, Nodes, inverse_permutation, rows
+from fracpipe.linalg.kernels.rows import Rows
+from fracpipe.linalg.kernels.sweeps import assign_slices, count_earlier, split_rows
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.team import Team
 
 # Nodes are sorted by their exact degrees only within blocks of 2^14, whose entries stay in a core's cache.
-_BITS_OF_A_BLOCK, _BITS_OF_A_DEGREE, _BITS_OF_A_NODE = 14, 10, 30
-# A node takes as long as so many entries, and a slice has so many, beside which handing it out takes no time.
-_ENTRIES_PER_NODE, _ENTRIES_PER_SLICE = 8, 32_000
+_BITS_OF_A_BLOCK = 14
+_BITS_OF_A_DEGREE = 10
+_BITS_OF_A_NODE = 30
+# A node takes as long as so many entries.
+_ENTRIES_PER_NODE = 8
+# Beside the work on so many entries, handing out a slice takes no time.
+_ENTRIES_PER_SLICE = 32_000
 # A thread is worth so many slices. A smaller graph fits in the caches, between which a team would pass its
 # vectors back and forth. At 100,000 nodes, whole solves side by side were as fast or faster.
 _SLICES_PER_THREAD = 48
@@ -33,22 +38,27 @@ class Sweep:
     """
 
     def __init__(self, flows: Laplacian, threads: int) -> None:
-        order, self.sinks = _by_degree(flows), np.empty(0, np.int32)
-        if has_a_flow := not (flows.symmetric or flows.irreducible):
+        order = _by_degree(flows)
+        self.sinks = strong = np.empty(0, np.int32)
+        if not (flows.symmetric or flows.irreducible):
+            strong = flows.strong
             is_sink = flows.is_sink[order]
-            order, self.sinks = order[~is_sink], order[is_sink]
-            order = order[np.argsort(flows.strong[order], kind="stable")]
+            self.sinks = order[is_sink]
+            order = order[~is_sink]
+            order = order[np.argsort(strong[order], kind="stable")]
         first = np.array([0, len(order)])
         if threads > 1:
-            order, first = _in_slices(flows, order, flows.strong if has_a_flow else None, threads)
+            order, first = _in_slices(flows, order, strong, threads)
         if len(self.sinks):
-            first = np.append(first, len(order) + len(self.sinks) * np.arange(1, threads + 1) // threads)
-        self.order, self.team = np.append(order, self.sinks), Team(first, threads)
+            ends = len(self.sinks) * np.arange(1, threads + 1) // threads
+            first = np.append(first, len(order) + ends)
+        self.order = np.append(order, self.sinks)
+        self.team = Team(first, threads)
         self._position = inverse_permutation(self.order)
 
-    def split(self, matrix: sp.csr_array, reverse: sp.csr_array | None = None) -> list[Struct]:
-        """The `triangles` in this order."""
-        return triangles(rows(matrix), self.order, self._position, None if reverse is None else rows(reverse))
+    def split(self, matrix: sp.csr_array) -> tuple[Rows, Rows]:
+        """In this order: each row's entries at earlier nodes, and those at later ones."""
+        return split_rows(rows(matrix), self.order, self._position)
 
 
 def _by_degree(flows: Laplacian) -> Nodes:
@@ -56,18 +66,26 @@ def _by_degree(flows: Laplacian) -> Nodes:
 
     Among equals, rows that split alike go together: a processor then predicts where each one ends.
     """
-    counts, block = flows.edge_counts, np.arange(flows.n, dtype=np.int32) >> _BITS_OF_A_BLOCK
-    degree = np.minimum(counts, 2**_BITS_OF_A_DEGREE - 1).astype(np.uint16)
-    band = np.frexp(counts)[1] << (_BITS_OF_A_NODE - _BITS_OF_A_BLOCK) | block
-    rank, earlier = band << _BITS_OF_A_DEGREE | degree, np.empty(flows.n, np.int32)
-    call("count_earlier", rows(flows.inflow), rank, earlier)
-    alike = earlier.astype(np.uint8), np.diff(flows.inflow.indptr).astype(np.uint8)
-    # NumPy sorts keys of up to 16 bits in linear time.
-    keys = degree, block.astype(np.uint16), np.frexp(counts)[1].astype(np.uint8)
-    return np.lexsort((*alike, *keys)).astype(np.int32)
+    _, octave = np.frexp(flows.edge_counts)
+    block = np.arange(flows.n, dtype=np.int32) >> _BITS_OF_A_BLOCK
+    degree = np.minimum(flows.edge_counts, 2**_BITS_OF_A_DEGREE - 1).astype(np.uint16)
+    band = octave << (_BITS_OF_A_NODE - _BITS_OF_A_BLOCK) | block
+    rank = band << _BITS_OF_A_DEGREE | degree
+    earlier = np.empty(flows.n, np.int32)
+    count_earlier(rows(flows.inflow), rank, earlier)
+    row_length = np.diff(flows.inflow.indptr)
+    # The last key counts most. NumPy sorts keys of up to 16 bits in linear time.
+    keys = (
+        earlier.astype(np.uint8),
+        row_length.astype(np.uint8),
+        degree,
+        block.astype(np.uint16),
+        octave.astype(np.uint8),
+    )
+    return np.lexsort(keys).astype(np.int32)
 
 
-def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes | None, threads: int) -> tuple[Nodes, Array]:
+def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes, threads: int) -> tuple[Nodes, Array]:
     """Each thread owns a range of these nodes, and keeps to their order as far as it can.
 
     Returns the new order, and where in it each slice begins.
@@ -78,10 +96,15 @@ def _in_slices(flows: Laplacian, order: Nodes, strong: Nodes | None, threads: in
     member = ((work.cumsum() - 1) * threads // total).astype(np.int32)
     # Twice the stages that it takes if no node has to wait.
     stages = 2 * (total // _ENTRIES_PER_SLICE // threads + 1)
-    slices, load = np.empty(flows.n, np.int32), np.zeros((stages + 1, threads), np.int64)
-    edges = rows(flows.inflow), None if flows.symmetric else rows(flows.outflow)
-    sizes = threads, stages, _ENTRIES_PER_SLICE
-    call("assign_slices", *edges, strong, len(order), order, member, work, *sizes, slices, load)
-    keys = slices[order].astype(np.min_scalar_type(load.size))
-    nodes = np.bincount(keys, minlength=load.size).reshape(load.shape)[load.any(axis=1)]
-    return order[np.argsort(keys, kind="stable")], np.append(0, nodes.cumsum())
+    slice_of = np.empty(flows.n, np.int32)
+    load = np.zeros((stages + 1, threads), np.int64)
+    inflow = rows(flows.inflow)
+    outflow = inflow if flows.symmetric else rows(flows.outflow)
+    assign_slices(
+        inflow, outflow, strong, order, member, work, threads, _ENTRIES_PER_SLICE, slice_of, load.ravel()
+    )
+
+    keys = slice_of[order].astype(np.min_scalar_type(load.size))
+    nodes = np.bincount(keys, minlength=load.size).reshape(load.shape)
+    in_use = load.any(axis=1)
+    return order[np.argsort(keys, kind="stable")], np.append(0, nodes[in_use].cumsum())

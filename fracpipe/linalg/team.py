@@ -1,30 +1,38 @@
-"""Threads that share the passes of one kernel, as kernels/team.h describes."""
+"""Threads that share the passes of one kernel, as kernels/team.py describes."""
 
-import numpy as np
+from collections.abc import Callable
+from typing import TypeVar, cast
 
-from fracpipe.linalg.arrays import Array, aligned
-from fracpipe.linalg.kernels.bindings import LANES, Struct, call
+from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.kernels.team import Crew, Job
 from fracpipe.linalg.threads import side_by_side
+
+R = TypeVar("R")
 
 
 class Team:
     """Slice k begins at the node `first[k]`, and each `width` slices in a row may run side by side."""
 
     def __init__(self, first: Array, width: int = 1) -> None:
-        self.first, self.width, self.slices = first, width, len(first) - 1
-        self._alone = Struct("iiOO", width, self.slices, first, None)
+        self.first = first
+        self.width = width
+        self.slices = len(first) - 1
+        self.alone = Crew(first, width, False)
 
-    def run(self, kernel: str, *arguments: object, threads: int) -> int:
-        """A kernel whose first argument is a `Team`. Its result does not depend on the number of threads."""
-        if (threads := min(threads, self.width)) == 1:
-            return call(kernel, self._alone, *arguments)
-        (board := aligned(LANES).view(np.int64))[:] = 0
-        team = Struct("iiOO", self.width, self.slices, self.first, board)
+    def run(self, job: Job, lead: Callable[[Crew], R], threads: int) -> R:
+        """Call `lead`, while other threads help with the job. Its result does not depend on how many do."""
+        threads = min(threads, self.width)
+        if threads == 1:
+            return lead(self.alone)
+        crew = Crew(self.first, self.width, True)
 
-        def work(member: int) -> int:
+        def work(member: int) -> R | None:
             try:
-                return call("help_team", team) if member else call(kernel, team, *arguments)
+                if member == 0:
+                    return lead(crew)
+                crew.help(job)
+                return None
             finally:
-                board[0] = 1  # The helpers are dismissed.
+                crew.dismiss()
 
-        return side_by_side(work, range(threads), threads)[0]
+        return cast(R, side_by_side(work, range(threads), threads)[0])

@@ -1,7 +1,6 @@
 """Threads that outlast a call, since starting one takes as long as a small solve."""
 
 import contextvars
-import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterable
@@ -11,7 +10,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from fracpipe.linalg.kernels.bindings import stop_flag
+from fracpipe.linalg.kernels.team import Interrupt, current_interrupt
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -52,10 +51,11 @@ def interruptibly(work: Callable[[], R]) -> R:
     """Python hears Ctrl-C only between calls of compiled code, so the main thread waits and another works."""
     if threading.current_thread() is not threading.main_thread():
         return work()
-    stop, calls = ctypes.c_int64(), SimpleQueue[Any]()
+    interrupt = Interrupt()
+    calls = SimpleQueue[Any]()
 
     def watched() -> R:
-        stop_flag.set(stop)
+        current_interrupt.set(interrupt)
         _for_the_waiting.set(calls)
         return work()
 
@@ -73,7 +73,7 @@ def interruptibly(work: Callable[[], R]) -> R:
                 return future.result()
             call()
     finally:
-        stop.value = 1
+        interrupt.set()
 
 
 def on_this_thread(report: Callable[..., None]) -> Callable[..., None]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from fracpipe.linalg.kernels.bindings import LANES
+from fracpipe.linalg.arrays import LANES
 
 # A pass over the matrix for LANES vectors counts as so many for one. In time it is 1.5 to 3.5, most on grids.
 WIDE_PASS = 3

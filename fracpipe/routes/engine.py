@@ -22,8 +22,7 @@ import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
 from fracpipe.families.family import Family, FractionalFamily, Kind
-from fracpipe.linalg.arrays import TINY, Array, inverse_permutation
-from fracpipe.linalg.kernels.bindings import LANES
+from fracpipe.linalg.arrays import LANES, TINY, Array, inverse_permutation
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.locality import local_order, renumbered
 from fracpipe.routes.interface import Answer, Expansion, Starts, Task, columns, parts

@@ -17,8 +17,7 @@ import scipy.sparse as sp
 
 from fracpipe.families.family import Family, FractionalFamily
 from fracpipe.families.limit import limit_error
-from fracpipe.linalg.arrays import TINY, Array
-from fracpipe.linalg.kernels.bindings import LANES
+from fracpipe.linalg.arrays import LANES, TINY, Array
 from fracpipe.linalg.nullspace import NullSpace
 from fracpipe.linalg.shifted import DirectSolver, ShiftedSolver
 from fracpipe.linalg.stopping import Stop

@@ -187,17 +187,16 @@ class SeriesRoute(Route):
         It ends early if the remainder is small enough, if the vector has grown so much that the plan must
         have the spectrum wrong, or if the run was given a solver that the poles do not suit.
         """
-        summation.begin(terms)
-        most_growth = self._plan.most_growth
+        summation.begin(terms, margin, self._plan.most_growth)
         solver = self.context.solver
         if isinstance(solver, DirectSolver) and self._is_quicker_at_once(solver, is_repeated=is_repeated):
-            summation.take_batch(solver, margin, most_growth)
+            summation.take_batch(solver)
         stop = None
         while True:
             if summation.done or stop:
                 self.steps = len(summation.taken) + summation.done
                 self.error_ratio = float(summation.error_ratio().max())
-                if not stop and (margin * self.error_ratio <= 1 or summation.growth() > most_growth):
+                if not stop and summation.batch_has_ended():
                     return
                 yield stop
             if summation.done == len(terms.steps) or not self._plan.suits(self.context.costs):

@@ -6,7 +6,7 @@ import numpy as np
 
 from fracpipe.families.family import FractionalFamily
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
-from fracpipe.linalg.kernels.bindings import Struct, call
+from fracpipe.linalg.kernels.greedy import GreedyChoice
 from fracpipe.series.energy import EnergyModel
 from fracpipe.series.ladder import Ladder
 from fracpipe.series.newton import NewtonSeries
@@ -60,28 +60,37 @@ class GreedyPlan(Plan):
 
     def next_steps(self, seen: Observation, costs: StepCosts) -> Steps | None:
         self._learn(seen, costs)
-        ladder, series, done = self._ladder, self.series, len(self.series.steps)
-        demand = series.contours.demand(series.inverse_nodal, done)
-        demand = np.maximum(seen.error_ratio, EPSILON) / (demand.sum(axis=1) + TINY) @ demand
-        demand = np.add.reduceat(demand, np.arange(0, len(demand), _THINNING))
-        used = set(series.steps.shift.tolist())
-        by_pole = [1.0 if shift in used else costs.new_pole for shift in ladder.shifts.tolist()]
-        state = (
-            demand / demand.sum(),
-            self._model.energy(series.steps, self.low),
-            np.array([*by_pole, costs.product], dtype=float),
+        done = len(self.series.steps)
+        used = set(self.series.steps.shift.tolist())
+        cost_by_pole = [1.0 if shift in used else costs.new_pole for shift in self._ladder.shifts.tolist()]
+        choice = GreedyChoice(
+            self._damping,
+            self._growth,
+            self._demand(seen.error_ratio),
+            self._model.energy(self.series.steps, self.low).ravel(),
+            np.array([*cost_by_pole, costs.product], dtype=float),
         )
         most = min(max(_FEWEST_AT_ONCE, done), _MOST_AT_ONCE)
-        (chosen, last), gamma = (
-            np.empty((2, most + costs.width), dtype=np.int64),
-            np.empty(most + costs.width),
-        )
         # The summation stops as soon as it can, so a few steps too many cost little.
-        limits = costs.width, most, 1 / (_MARGIN * float(seen.error_ratio.max()))
-        if not (count := call("choose_steps", self._choices, *state, *limits, chosen, gamma, last)):
+        wanted = 1 / (_MARGIN * float(seen.error_ratio.max()))
+        chosen, last = np.empty((2, most + costs.width), dtype=np.int64)
+        gamma = np.empty(most + costs.width)
+        count = choice.choose_rounds(costs.width, most, wanted, chosen, gamma, last)
+        if count == 0:
             return None
-        shifts = np.append(ladder.shifts, math.inf)[chosen[:count] // ladder.nodes.shape[1]]
-        return Steps.in_rounds(ladder.nodes.ravel()[chosen[:count]], shifts, gamma[:count], last[:count])
+        nodes, shifts = self._ladder.candidates(chosen[:count])
+        return Steps.in_rounds(nodes, shifts, gamma[:count], last[:count])
+
+    def _demand(self, error_ratio: Array) -> Array:
+        """Where on the contours the bound arises, as fractions.
+
+        The cases count by how far they are from done.
+        """
+        by_case = self.series.contours.demand(self.series.inverse_nodal, len(self.series.steps))
+        weights = np.maximum(error_ratio, EPSILON) / (by_case.sum(axis=1) + TINY)
+        by_point = weights @ by_case
+        thinned = np.add.reduceat(by_point, np.arange(0, len(by_point), _THINNING))
+        return thinned / thinned.sum()
 
     def _learn(self, seen: Observation, costs: StepCosts) -> None:
         self._knows_lambda_2 |= seen.lambda_2 < math.inf
@@ -95,11 +104,10 @@ class GreedyPlan(Plan):
             self._model = self._model.reweighed(self.series.steps, seen.low_pass_energy, self.low)
 
     def _lay_out(self, before: EnergyModel | None) -> None:
-        """The kernel's `Choices`, for a new ladder."""
+        """Find what each step of a new ladder would do to the bound, and to the modes."""
         ladder = self._ladder
         if ladder.nodes.min() < self.series.lowest:
             self.series.reach(float(ladder.nodes.min()) / _ROOM_BELOW)
         self._model = EnergyModel.over(self._region, float(ladder.shifts[-1]), _GAP_BETWEEN_MODES, before)
-        damping = 1 / ladder.factors(self.series.contours.points[::_THINNING])
-        growth = np.square(ladder.factors(self._model.modes.ravel()))
-        self._choices = Struct("iiiiDD", *damping.shape, growth.shape[-1], damping, growth)
+        self._damping = 1 / ladder.factors(self.series.contours.points[::_THINNING])
+        self._growth = np.square(ladder.factors(self._model.modes.ravel()))

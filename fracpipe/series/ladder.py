@@ -37,6 +37,14 @@ class Ladder:
         self.nodes = np.minimum(nodes, max(high, radius))
 
     def factors(self, points: Array) -> Array:
-        """|x - node| / |x + shift|, by shift, node and point."""
-        below = np.vstack([abs(points + self.shifts[:, None]), np.ones(len(points))])
-        return abs(points - self.nodes[..., None]) / below[:, None]
+        """|x - node| / |x + shift|, by point and candidate. The candidates are the `nodes`, row by row."""
+        x = points[:, None]
+        denominators = np.ones((len(points), len(self.nodes)))
+        denominators[:, :-1] = abs(x + self.shifts)
+        by_pole = abs(x[..., None] - self.nodes) / denominators[..., None]
+        return by_pole.reshape(len(points), -1)
+
+    def candidates(self, chosen: Array) -> tuple[Array, Array]:
+        """The nodes and the shifts of the candidates with these numbers."""
+        poles = chosen // self.nodes.shape[1]
+        return self.nodes.ravel()[chosen], np.append(self.shifts, math.inf)[poles]

@@ -84,23 +84,28 @@ class NewtonSeries:
         `allowed` is the error that the coefficients may cause in each case, where v has the norm 1. No
         step will be taken after v has grown much more than `most_growth` times.
         """
-        sizes = np.empty((len(steps), *self._points.shape))
-        inverse = steps.divide(self._points, self._inverse, sizes=sizes)
-        remainder, residual = self.contours.integral(
-            sizes.transpose(1, 0, 2), len(self.steps) + steps.last + 1
-        )
-        # v may be all slow modes, which grow as nu(0) does, or all fast ones, which a solve only scales.
-        slow = math.hypot(*self._inverse[:, 0]) / sizes[:, 0, 0]
-        fast, growth = np.where(steps.shift < math.inf, steps.gamma, 1).cumprod(), np.ones(len(steps))
-        growth[1:] = np.minimum(np.maximum(np.maximum(slow, fast), 1), _OVERSHOOT * most_growth)[:-1]
+        inverse = self._inverse.copy()
+        moduli = np.empty((2, len(steps), self._points.shape[1]))
+        steps.table.find_moduli(self._points, inverse, moduli[0], moduli[1])
+        remainder, residual = self.contours.integral(moduli, len(self.steps) + steps.last + 1)
 
-        (coefficient, error), rules = np.empty((2, *remainder.shape)), []
+        # v may be all slow modes, which grow as nu(0) does, or all fast ones, which a solve only scales.
+        slow = math.hypot(*self._inverse[:, 0]) / moduli[0, :, 0]
+        fast = np.where(steps.shift < math.inf, steps.gamma, 1).cumprod()
+        after_step = np.minimum(np.maximum(np.maximum(slow, fast), 1), _OVERSHOOT * most_growth)
+        growth = np.ones(len(steps))
+        growth[1:] = after_step[:-1]
+
+        coefficient, error = np.empty((2, *remainder.shape))
         allowed = np.zeros(len(self.family)) + allowed
+        rules = []
         for cases, rule in zip(self._groups, self._rules, strict=True):
             found = rule.extended(self.steps, steps, growth, residual[:, cases], allowed[cases])
-            coefficient[:, cases], error[:, cases] = found[1:]
-            rules.append(found[0])
-        self.steps, self._inverse, self._rules = self.steps.then(steps), inverse, rules
+            refined, coefficient[:, cases], error[:, cases] = found
+            rules.append(refined)
+        self.steps = self.steps.then(steps)
+        self._inverse = inverse
+        self._rules = rules
         return Terms(steps, coefficient, error, remainder, residual)
 
     def copy(self, steps: Steps | None = None) -> "NewtonSeries":

@@ -87,7 +87,8 @@ class Quadrature:
         """1 / nu after the steps; their coefficients; and the errors from truncation and from rounding."""
         half, weights = self._points.shape[1], self._weights
         integrands = np.empty((len(steps), 2 * half))
-        inverse = steps.divide(self._points, self._inverse, integrands=integrands)
+        inverse = self._inverse.copy()
+        steps.table.find_integrands(self._points, inverse, integrands)
         even, odd = integrands[:, :half] @ weights[:, :half].T, integrands[:, half:] @ weights[:, half:].T
         size, difference = 2 * (abs(integrands[:, :half]) @ self._even_sizes.T), abs(even - odd)
         # The difference is the error of a rule with twice the step. Halving the step squares the relative

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fracpipe.linalg.arrays import Array
-from fracpipe.linalg.kernels.bindings import Struct, call
+from fracpipe.linalg.kernels.steps import StepTable
 
 _LARGEST_NODAL = 1e100  # It stands for an overflow, and a plan can still square it.
 
@@ -34,9 +34,11 @@ class Steps:
     def in_rounds(cls, node: Array, shift: Array, gamma: Array, last: Array) -> "Steps":
         """Finds the residues. The shifts of a round must be finite and distinct, unless it has one step."""
         residue = gamma * np.where(shift < math.inf, shift + node, 1)
-        for gap in range(1, int((last - np.arange(len(last))).max(initial=0)) + 1):
+        widest_gap = int((last - np.arange(len(last))).max(initial=0))
+        for gap in range(1, widest_gap + 1):
             early = np.flatnonzero(last[:-gap] == last[gap:])
-            for own, other in ((early, early + gap), (early + gap, early)):
+            late = early + gap
+            for own, other in ((early, late), (late, early)):
                 residue[own] *= gamma[other] * (shift[own] + node[other]) / (shift[own] - shift[other])
         return cls(node, shift, gamma, residue, last)
 
@@ -50,33 +52,26 @@ class Steps:
     def before(self, step: int) -> "Steps":
         return Steps(*(values[:step] for values in self._arrays()))
 
-    def divide(
-        self, points: Array, inverse: Array, *, sizes: Array | None = None, integrands: Array | None = None
-    ) -> Array:
-        """From `inverse`, which is 1 / nu at the points, to what that is after these steps.
-
-        All three have a row of real parts and one of imaginary parts. The kernel describes the two outputs.
-        """
-        after = inverse.copy()
-        call("divide_by_steps", self.struct, points[0].size, points, after, sizes, integrands)
-        return after
-
     @cached_property
-    def struct(self) -> Struct:
-        return Struct("iDDDDO", len(self), *self._arrays())
+    def table(self) -> StepTable:
+        """The same steps, for the kernels."""
+        return StepTable(*self._arrays())
 
     def inverse_nodal(self, points: Array) -> Array:
-        """1 / nu after all the steps. The points and the result are as in `divide`."""
+        """1 / nu after all the steps. The points and the result have a real row and an imaginary row."""
         inverse = np.zeros(points.shape)
         inverse[0] = 1
-        return self.divide(points, inverse) if len(self) else inverse
+        if len(self):
+            self.table.divide(points, inverse)
+        return inverse
 
     def nodal(self, points: Array) -> Array:
-        """|nu| after all the steps."""
-        inverse = self.inverse_nodal(np.array([points.real, points.imag]))
-        return np.minimum(
-            np.fmax(1 / np.hypot(*inverse), 0), _LARGEST_NODAL
-        )  # At a node, the inverse is NaN.
+        """|nu| after all the steps, at complex points."""
+        flat = points.ravel()
+        real, imaginary = self.inverse_nodal(np.array([flat.real, flat.imag]))
+        # At a node, the inverse is NaN.
+        moduli = np.fmax(1 / np.hypot(real, imaginary), 0)
+        return np.minimum(moduli, _LARGEST_NODAL).reshape(points.shape)
 
     @cached_property
     def term_size(self) -> Array:

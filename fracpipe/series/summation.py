@@ -11,9 +11,10 @@ import numpy as np
 from fracpipe.families.family import Family, FractionalFamily
 from fracpipe.families.limit import FEW_ROUNDINGS, limit_error
 from fracpipe.linalg.arrays import EPSILON, TINY, Array, in_lanes
+from fracpipe.linalg.kernels.batch import Batch
 from fracpipe.linalg.nullspace import NullSpace
-from fracpipe.linalg.recurrence import Limits, Products, Recurrence
-from fracpipe.linalg.shifted import DirectSolver, ShiftedSolver
+from fracpipe.linalg.recurrence import Products, Recurrence
+from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, ShiftedSolver
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.threads import side_by_side
 from fracpipe.series.newton import NewtonSeries, Terms
@@ -57,90 +58,110 @@ class Summation:
         threads: int,
         keep: bool,
     ) -> None:
-        self._null, self._family, self._allowed, self._norm = null, family, allowed, null.laplacian.norm
-        (self._limit, self._carrier), self._count = null.limit_and_carrier(starts), starts.shape[1]
-        self.start_size, self._projection_error = self._norm(starts), null.projection_error(self._limit)
+        self._null = null
+        self._family = family
+        self._allowed = allowed
+        self._norm = null.laplacian.norm
+        self._count = starts.shape[1]
+        self._limit, self._carrier = null.limit_and_carrier(starts)
+        self.start_size = self._norm(starts)
+        self._projection_error = null.projection_error(self._limit)
         self._products = Products(null.laplacian, threads)
         self._recurrence = Recurrence(self._products, in_lanes(starts - self._limit), len(family), keep=keep)
-        self.floor, self._gain = self._error_of_limit(family), family.gain() + family.at_zero()
-        self._spent_on_residuals, self._low_pass_energy, self._slowest = (
-            np.zeros(allowed.shape),
-            np.zeros(0),
-            math.inf,
-        )
-        self._settled: list[StepErrors] = []
+        self._rounding_of_a_product = FEW_ROUNDINGS * null.laplacian.radius
+
         self.taken = NO_STEPS
+        self.floor = self._error_of_limit(family)
+        # By case: the remainder is at most this times the norm of v.
+        self._gain = family.gain() + family.at_zero()
+        self._spent_on_residuals = np.zeros(allowed.shape)
+        self._settled: list[StepErrors] = []
+        self._low_pass_energy = np.zeros(0)
+        self._slowest = math.inf
         self._measure()
 
     def error_ratio(self) -> Array:
         """By case: how many times too large the remainder is."""
         return (self._gain[:, None] * self._size / self._spare).max(axis=1)
 
-    def begin(self, terms: Terms) -> None:
-        self._terms, self._solves = terms, np.flatnonzero(np.isfinite(terms.steps.shift)).tolist()
-        self._errors = StepErrors(*(np.zeros((len(terms.steps), self._count)) for _ in StepErrors._fields))
-        self._overlaps = np.zeros((len(terms.steps), 3))  # as the kernels' `Overlap`
+    def begin(self, terms: Terms, margin: float, most_growth: float) -> None:
+        """It ends once the remainder is `margin` times smaller than it must be, or v has grown too much."""
+        self._terms = terms
+        self.done = 0
+        """The steps of the batch so far."""
+        self._solves = np.flatnonzero(np.isfinite(terms.steps.shift)).tolist()
+        self._errors = StepErrors(*np.zeros((3, len(terms.steps), self._count)))
+        self._overlaps = np.zeros((len(terms.steps), 3))
         # The solves of a batch share half of what is left, and less in a series that has gone on for long.
         per_share = max(2 * len(self._solves), len(self.taken), 1) / self._spare
         # By step and start: how many shares an error of 1 takes, in the case that can bear it least.
-        self._of_residual, self._of_rounding = (
-            (factors[:, :, None] * per_share).max(axis=1) for factors in (terms.residual, terms.rounding)
-        )
-        self.done = 0
-        """The steps of the batch so far."""
+        self._shares_of_residual = (terms.residual[:, :, None] * per_share).max(axis=1)
+        shares_of_rounding = (terms.rounding[:, :, None] * per_share).max(axis=1)
+        enough = (self._spare / terms.remainder[:, :, None]).min(axis=1) / margin
+        self._batch = Batch(shares_of_rounding, enough, most_growth, self._overlaps)
+
+    def batch_has_ended(self) -> bool:
+        """Whether the rest of the batch is needless, or was planned for another spectrum."""
+        return self._batch.ends_after(self.done - 1, self._size)
 
     def take_round(self, solver: ShiftedSolver, threads: int, accept_inexact: bool) -> Stop | None:
         """A round of solves, or all the products up to the next. A round whose solves fall short is left."""
-        steps, first = self._terms.steps, self.done
+        steps = self._terms.steps
+        first = self.done
         if first in self._solves:
-            part = slice(first, int(steps.last[first]) + 1)
-            if stop := self._solve(part, solver, threads, accept_inexact):
+            end = int(steps.last[first]) + 1
+            stop = self._solve(slice(first, end), solver, threads, accept_inexact)
+            if stop:
                 return stop
         else:
-            self._multiply(part := slice(first, next((j for j in self._solves if j > first), len(steps))))
-        self.done, self._gain = part.stop, self._terms.remainder[part.stop - 1]
+            end = next((step for step in self._solves if step > first), len(steps))
+            self._multiply(slice(first, end))
+        self._advance_to(end)
         return None
 
-    def take_batch(self, solver: DirectSolver, margin: float, most_growth: float) -> None:
+    def take_batch(self, solver: DirectSolver) -> None:
         """Rounds in one call of a kernel, which is quicker on a small graph and lets other threads run.
 
-        It ends where the remainder is `margin` times smaller than it must be, where v has grown too much, or
-        before a solve that must be refined.
+        It stops where the batch ends, or before a solve that must be refined.
         """
-        terms, steps, solves = self._terms, self._terms.steps, self._solves
-        if self._recurrence.waits or len(set(shifts := steps.shift[solves].tolist())) > solver.kept:
+        steps = self._terms.steps
+        shifts = steps.shift[self._solves].tolist()
+        if self._recurrence.waits or len(set(shifts)) > solver.kept:
             return
-        rounding = np.full((len(steps), 1), FEW_ROUNDINGS * self._null.laplacian.radius)
-        rounding[solves, 0] = list(map(solver.rounding, shifts))
-        most = np.where(steps.shift[:, None] < math.inf, 1 / (rounding * self._of_rounding), math.inf)
-        enough = (self._spare / terms.remainder[:, :, None]).min(axis=1) / margin
-        limits = Limits(most, enough, most_growth)
-        after = self._recurrence.follow(steps.struct, solver, limits, terms.coefficient, self._overlaps)
-        if done := len(after):
-            sizes = np.vstack([self._size, after[:, : self._count]])
-            self._errors.size[:done] = before = sizes[steps.last.searchsorted(steps.last[:done])]
-            self._errors.rounding[:done] = rounding[:done] * before
-            self.done, self._gain, self._size = done, terms.remainder[done - 1], sizes[-1]
-
-    def growth(self) -> float:
-        """How many times the 2-norm of v has grown, from the batch's first solve to its latest."""
-        squares = [square for square in self._overlaps[:, 0].tolist() if square > 0]
-        return math.sqrt(squares[-1] / squares[0]) if squares else 1.0
+        rounding = np.full(len(steps), self._rounding_of_a_product)
+        rounding[self._solves] = [solver.rounding(shift) for shift in shifts]
+        norms = np.zeros((len(steps) + 1, self._recurrence.v.shape[1]))
+        norms[0, : self._count] = self._size
+        done = self._recurrence.take_batch(
+            steps.table, steps.shift, solver, rounding, self._terms.coefficient, self._batch, norms
+        )
+        if done == 0:
+            return
+        first_of_round = steps.last.searchsorted(steps.last[:done])
+        before = norms[first_of_round, : self._count]
+        self._errors.size[:done] = before
+        self._errors.rounding[:done] = rounding[:done, None] * before
+        self._size = norms[done, : self._count]
+        self._advance_to(done)
 
     def settle(self) -> Terms:
-        """Returns the terms that it took."""
+        """Account for the steps of the batch that were taken, and return their terms."""
         terms = self._terms.before(self.done)
-        self._settled.append(errors := StepErrors(*(values[: self.done] for values in self._errors)))
-        self.floor, self.taken = self.floor + _error_of_steps(terms, errors), self.taken.then(terms.steps)
+        errors = StepErrors(*(values[: self.done] for values in self._errors))
+        self._settled.append(errors)
+        self.floor = self.floor + _error_of_steps(terms, errors)
+        self.taken = self.taken.then(terms.steps)
         self._measure()
         self._observe(terms.steps.shift, *self._overlaps[: self.done].T)
         return terms
 
     def observation(self, error_ratio: Array) -> Observation:
-        length = self._norm.length(v := self._recurrence.v) + TINY
+        v = self._recurrence.v
+        length = self._norm.length(v) + TINY
         if len(self._low_pass_energy) and not self._solves:
             # Products show no eigenvalue as solves do. But v tends to its slowest mode, which one more shows.
-            self._slowest = min(self._slowest, self._norm.length(self._products.shifted(v, 0.0)) / length)
+            image = self._products.shifted(v, 0.0)
+            self._slowest = min(self._slowest, self._norm.length(image) / length)
         return Observation(error_ratio, length, self._slowest, self._low_pass_energy)
 
     def quadrature_error_allowed(self) -> Array:
@@ -173,53 +194,77 @@ class Summation:
         error += _error_of_steps(terms, errors)[:, 0] + terms.remainder[-1] * self._size
         return terms.coefficient.T, error
 
+    def _advance_to(self, step: int) -> None:
+        self.done = step
+        self._gain = self._terms.remainder[step - 1]
+
     def _measure(self) -> None:
         """Mass that rounding has put into v is taken out first, as it is from the result."""
-        v, allowed = self._recurrence.v, self._allowed
-        v[:, : self._count] -= self._null.conserved(v[:, : self._count], self._carrier)
+        v = self._recurrence.v
+        in_use = v[:, : self._count]
+        in_use -= self._null.conserved(in_use, self._carrier)
         self._size = self._norm(v)[: self._count]
-        self._spare = np.maximum(allowed - self.floor, _NEGLIGIBLE * np.maximum(allowed, self.floor))
+        negligible = _NEGLIGIBLE * np.maximum(self._allowed, self.floor)
+        self._spare = np.maximum(self._allowed - self.floor, negligible)
 
     def _error_of_limit(self, family: FractionalFamily) -> Array:
         negligible = _NEGLIGIBLE * (self._allowed / (self.start_size + TINY)).min()
-        error = limit_error(family, self._null, negligible, gain := family.gain())
+        gain = family.gain()
+        error = limit_error(family, self._null, negligible, gain)
         return error[:, None] * self.start_size + gain[:, None] * self._projection_error
 
     def _multiply(self, part: slice) -> None:
-        steps, before = self._terms.steps, self._errors.size[part]
-        sizes = self._recurrence.multiply(steps.node[part], steps.gamma[part], self._terms.coefficient[part])
-        before[0], before[1:], self._size = self._size, sizes[:-1, : self._count], sizes[-1, : self._count]
-        self._errors.rounding[part] = FEW_ROUNDINGS * self._null.laplacian.radius * before
+        steps = self._terms.steps
+        norms = self._recurrence.multiply(steps.node[part], steps.gamma[part], self._terms.coefficient[part])
+        before = self._errors.size[part]
+        before[0] = self._size
+        before[1:] = norms[:-1, : self._count]
+        self._errors.rounding[part] = self._rounding_of_a_product * before
+        self._size = norms[-1, : self._count]
 
     def _solve(self, part: slice, solver: ShiftedSolver, threads: int, accept_inexact: bool) -> Stop | None:
-        terms, errors, v, count = self._terms, self._errors, self._recurrence.v, self._count
+        terms = self._terms
         solutions = self._recurrence.space_for(part.stop - part.start)
-        errors.size[part] = size = self._size
+        self._errors.size[part] = self._size
 
         def solve(step: int) -> None:
-            shift, x = float(terms.steps.shift[step]), solutions[step - part.start]
+            x = solutions[step - part.start]
             if isinstance(solver, DirectSolver):
-                solver.prepare(shift)(v, x, 0.0)
-                rounding = solver.rounding(shift) * size
-                too_large = max((rounding * self._of_rounding[step]).tolist()) > 1
-                errors.rounding[step] = solver.refine(shift, v, x)[:count] if too_large else rounding
-                errors.residual[step] = 0
+                self._solve_directly(step, solver, x)
             else:
-                allowed = 1 / max(1 / _LOOSEST_SOLVE, *(size * self._of_residual[step]).tolist())
-                errors.residual[step] = cast(Array, solver.prepare(shift)(v, x, allowed))[:count]
+                self._solve_iteratively(step, solver, x)
 
         side_by_side(solve, range(part.start, part.stop), threads)
         if solver.cut_short:
             return Stop.BUDGET
         if not isinstance(solver, DirectSolver):
-            spent = self._spent_on_residuals + terms.residual[part].T @ errors.residual[part]
+            spent = self._spent_on_residuals + terms.residual[part].T @ self._errors.residual[part]
             most = _FRACTION_OF_THE_RESIDUALS * np.maximum(self._allowed, self.floor)
             if not accept_inexact and (spent > most).any():
                 return Stop.INEXACT_SOLVES
             self._spent_on_residuals = spent
-        sizes = self._recurrence.combine(terms.steps.struct, part, terms.coefficient, self._overlaps)
-        self._size = sizes[:count]
+        norms = self._recurrence.combine(terms.steps.table, part, terms.coefficient, self._batch)
+        self._size = norms[: self._count]
         return None
+
+    def _solve_directly(self, step: int, solver: DirectSolver, x: Array) -> None:
+        v = self._recurrence.v
+        shift = float(self._terms.steps.shift[step])
+        solver.prepare(shift)(v, x, 0.0)
+        rounding = solver.rounding(shift)
+        if self._batch.must_refine(step, rounding, self._size):
+            self._errors.rounding[step] = solver.refine(shift, v, x)[: self._count]
+        else:
+            self._errors.rounding[step] = rounding * self._size
+        self._errors.residual[step] = 0
+
+    def _solve_iteratively(self, step: int, solver: IterativeSolver, x: Array) -> None:
+        """To a residual that takes no more than its share of the error."""
+        shares = self._size * self._shares_of_residual[step]
+        tolerance = 1 / max(1 / _LOOSEST_SOLVE, *shares.tolist())
+        solve = solver.prepare(float(self._terms.steps.shift[step]))
+        residual = cast(Array, solve(self._recurrence.v, x, tolerance))
+        self._errors.residual[step] = residual[: self._count]
 
     def _observe(self, shift: Array, square: Array, low_pass_energy: Array, along: Array) -> None:
         low_pass_energy = np.where(low_pass_energy > 0, low_pass_energy, math.nan)

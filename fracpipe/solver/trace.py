@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracpipe.families.models import Diffusion
-from fracpipe.linalg.arrays import Array
-from fracpipe.linalg.kernels.bindings import LANES
+from fracpipe.linalg.arrays import LANES, Array
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.shifted import solution
 from fracpipe.linalg.work import WIDE_PASS, Work

@@ -9,8 +9,7 @@ import scipy.sparse as sp
 
 from fracpipe.families.models import Diffusion, Power
 from fracpipe.krylov.poles import DEPEND_ON_CASE
-from fracpipe.linalg.arrays import Array
-from fracpipe.linalg.kernels.bindings import LANES
+from fracpipe.linalg.arrays import LANES, Array
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.threads import on_this_thread
 from fracpipe.routes.engine import Engine

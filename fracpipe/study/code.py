@@ -11,15 +11,13 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
 
-_SUFFIXES = (".py", ".pxd", ".c", ".h", ".html", ".css", ".js", ".jinja")
+_SUFFIXES = (".py", ".pxd", ".html", ".css", ".js", ".jinja")
 # These decide where and when work runs, and never what comes of it.
 _NO_BEARING = ("study/cluster", "study/runner", "study/progress.py", "study/launch.py")
 _STRING = r""""[^"\\\n]*(?:\\.[^"\\\n]*)*"|'[^'\\\n]*(?:\\.[^'\\\n]*)*\'"""
 _LONG_STRING = r'''"""[^"\\]*(?:(?:\\.|"(?!""))[^"\\]*)*"""|''' + r"""'''.*?'''"""
 # A docstring has its lines to itself. Other strings are matched, and kept, since they may hold a `#`.
 _PYTHON = re.compile(rf"\n *r?(?:{_LONG_STRING})(?=\n)|({_LONG_STRING}|{_STRING})|#[^\n]*", re.DOTALL)
-_C = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
-_WORDS = {".py": _PYTHON, ".c": _C, ".h": _C}
 _IMPORT = re.compile(r"\n *(?:from (fracpipe[\w.]*) import (\([^)]*|.*)|import (fracpipe[\w.]*))")
 
 
@@ -41,8 +39,8 @@ def code_hash(part: str, package: Path = PACKAGE) -> str:
 def essence(file: Path) -> str:
     """The file's text without comments, docstrings and empty lines."""
     text = "\n" + file.read_text(encoding="utf-8")
-    if words := _WORDS.get(file.suffix):
-        text = "".join(filter(None, words.split(text)))
+    if file.suffix in (".py", ".pxd"):
+        text = "".join(filter(None, _PYTHON.split(text)))
     return "\n" + "\n".join(filter(None, map(str.rstrip, text.splitlines())))
 
 
@@ -60,7 +58,7 @@ def _read(package: Path, name: str) -> tuple[bytes, set[str]]:
 def _files_of(package: Path, dotted: str) -> list[str]:
     names = dotted.split(".")[1:]
     files = _files_by_part(package)
-    # Outside study/, a package counts whole: it may load C, or a module by its name.
+    # Outside study/, a package counts whole: it may load compiled code, or a module by its name.
     for depth in range(len(names) if names[:1] == ["study"] else 1, 0, -1):
         path = "/".join(names[:depth])
         if found := files.get(f"{path}.py") or files.get(path):

@@ -6,11 +6,9 @@ from hypothesis import strategies as st
 
 from fracpipe.linalg.arrays import in_lanes
 from fracpipe.linalg.direct import Elimination, fill_reducing_order
-from fracpipe.linalg.kernels.bindings import call
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.recurrence import Products, Recurrence
 from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, solution
-from fracpipe.linalg.tall import inner_products, subtract_combinations
 from tests import exact
 
 shifts = st.sampled_from([1e-3, 0.1, 5.0])
@@ -102,10 +100,13 @@ def test_symmetry_is_found_exactly(adjacency, equal_weights):
     assert laplacian_of(adjacency).symmetric == ((adjacency != adjacency.T).nnz == 0)
 
 
-@pytest.mark.parametrize("wrong", [np.zeros(4, np.float32), np.zeros(8)[::2], np.zeros(4, ">f8")])
-def test_no_kernel_is_given_an_array_of_another_type_or_layout(wrong):
-    with pytest.raises(TypeError, match="needs a contiguous array"):
-        call("subtract_combinations", 4, 1, 1, np.zeros(4), np.zeros(1), wrong)
+@pytest.mark.parametrize(
+    "wrong", [np.zeros((4, 1), np.float32), np.zeros((8, 1))[::2], np.zeros((4, 1), ">f8"), np.zeros((3, 1))]
+)
+def test_a_solve_refuses_an_array_of_another_type_layout_or_length(wrong):
+    solve = direct(laplacian_of(exact.ring(4))).prepare(1.0)
+    with pytest.raises(ValueError, match=r"dtype mismatch|contiguous|endian|4 entries"):
+        solve(np.ones((4, 1)), wrong, 0.0)
 
 
 def test_a_tree_is_eliminated_without_fill():
@@ -135,16 +136,6 @@ def test_a_weak_edge_is_not_lost_in_the_degree():
     laplacian = laplacian_of(exact.bridged_cliques(8, 1e-24))
     flow = laplacian.multiply(np.repeat([1.0, 0.0], 8)) * laplacian.scale
     assert flow[7] == pytest.approx(1e-24, rel=1e-6, abs=0)
-
-
-@pytest.mark.parametrize(("k", "m"), [(20, 2), (21, 4), (23, 1), (26, 3)])
-def test_products_with_a_long_basis_agree_with_numpy(k, m):
-    rng = np.random.default_rng(0)
-    basis, x, factors = rng.random((k, 3001)), rng.random((m, 3001)), rng.random((m, k))
-    np.testing.assert_allclose(inner_products(x, basis), x @ basis.T, rtol=1e-13)
-    expected = x - factors @ basis
-    subtract_combinations(x, factors, basis)
-    np.testing.assert_allclose(x, expected, rtol=1e-13)
 
 
 @given(

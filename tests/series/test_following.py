@@ -17,7 +17,7 @@ from tests.forcing import only
 
 def followed(adjacency, starts, *, threads=1, laplacian="combinatorial", **options):
     """The solution, and how many batches were taken at once."""
-    spy = patch.object(Recurrence, "follow", autospec=True, side_effect=Recurrence.follow)
+    spy = patch.object(Recurrence, "take_batch", autospec=True, side_effect=Recurrence.take_batch)
     with only("rational", factoring=True), spy as follow:
         solver = fracpipe.Solver(adjacency, laplacian=laplacian, threads=threads)
         return solver.diffuse(starts, **options), follow.call_count

@@ -65,7 +65,7 @@ def test_a_greedy_plan_needs_few_more_steps_than_the_papers_rate_says(low, width
 def test_each_pole_has_a_node_that_damps_alike_all_round_the_disc(radius, spacing, bottom):
     ladder = Ladder(Region(bottom, 2 * radius, radius, False), spacing, bottom)
     edge = radius * (1 - np.exp(1j * np.linspace(0.01, np.pi, 50)))
-    factors = ladder.factors(edge)
+    factors = ladder.factors(edge).T.reshape(*ladder.nodes.shape, -1)
     assert (factors.max(axis=2) / factors.min(axis=2)).min(axis=1) == pytest.approx(1, abs=1e-9)
     assert ladder.shifts[-1] <= bottom
 
@@ -93,7 +93,7 @@ def test_a_summation_bounds_its_error_after_each_round_and_leaves_one_that_was_c
     expected = exact.grid_solution(u0.reshape(12, 9), 0.5, laplacian.scale**-0.5)
     for rounds in (1, 7, 24):
         summation = Summation(evident_null_space(laplacian), ROOT, u0, np.full((1, 1), 1e-9), 1, False)
-        summation.begin(NewtonSeries(ROOT, laplacian.radius, 0.003).extend(steps, 1e-12))
+        summation.begin(NewtonSeries(ROOT, laplacian.radius, 0.003).extend(steps, 1e-12), 1, math.inf)
         stops = {summation.take_round(solver, 1, False) for _ in range(rounds)}
         assert (stops, len(summation.settle().steps)) == (
             ({None}, rounds) if most_passes > 3 else ({Stop.BUDGET}, 0)

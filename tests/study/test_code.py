@@ -53,10 +53,7 @@ def test_what_is_hashed_is_the_program_that_python_sees_without_its_docstrings()
         ("solver/solver.py", lambda text: re.sub(r'"""(?=\w)', '"""Another\n\nwording. ', text)),
         ("study/config/model.py", lambda text: re.sub(r'(?s)""".*?"""', '"""Short."""', text)),
         ("graph/graph.py", lambda text: "# A comment.\n\n" + text.replace("):\n", "):  # Why.\n")),
-        (
-            "linalg/kernels/factor.c",
-            lambda text: "/* Two\nlines. */\n" + text.replace(";\n", "; // Why.\n", 1),
-        ),
+        ("linalg/kernels/native.pxd", lambda text: "# A comment.\n" + text),
         ("study/cluster/workers.py", lambda text: text + "EDITED = True\n"),
         ("cli/app.py", lambda text: text + "EDITED = True\n"),
     ],
@@ -68,7 +65,7 @@ def test_words_and_code_that_no_result_depends_on_rerun_nothing(rerun_after, nam
 @pytest.mark.parametrize(
     ("name", "rerun", "spared"),
     [
-        ("linalg/kernels/factor.c", SOLVING, {"fetch", "component"}),
+        ("linalg/kernels/factorization.py", SOLVING, {"fetch", "component"}),
         ("krylov/poles.py", SOLVING, {"fetch", "component"}),
         ("experiment/reference.py", {"spectrum", "solve"}, {"fetch", "component"}),
         ("readers/formats/gml.py", {"read"}, {"fetch", "spectrum"}),
