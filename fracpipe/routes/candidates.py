@@ -27,11 +27,11 @@ _PENALTY_FOR_FAILING = 10
 _PENALTY_FOR_INEXACT_SOLVES = 3000
 # A pessimistic guess at the fill may put the search for an ordering off, but only until factors without fill
 # would save this many times the search. `python -m benchmarks.heuristics` shows what the next rule saves.
-_ODDS_AGAINST_FACTORS = 6
+_SEARCHES_TO_SAVE = 6
 # A directed graph that is deeper than an expander, as the web is, often has far less fill than the guess.
-# Its odds fall in proportion to its `bfs_depth_std`, down to the least.
+# That number falls in proportion to its `bfs_depth_std`, down to the least.
 _DEPTH_STD_OF_AN_EXPANDER = 2
-_LEAST_ODDS = 2
+_FEWEST_SEARCHES_TO_SAVE = 2
 
 
 class Job(Protocol):
@@ -100,16 +100,21 @@ class CandidateCost(NamedTuple):
     So a candidate that has overrun its forecast, and is nearly done, is not dropped for a higher tier."""
 
     @property
+    def knows_the_fill(self) -> bool:
+        """For a factoring candidate: whether the estimate was made with an ordering."""
+        return self.estimate.per_solve > 0
+
+    @property
     def iterates_on_systems(self) -> bool:
         return self.candidate.tier is Tier.ITERATING and self.forecast.needs_solver
 
 
 def candidate_cost(
-    candidate: Candidate, forecast: Forecast, workspace: Workspace, cases: int, earlier_sunk_cost: float
+    candidate: Candidate, forecast: Forecast, workspace: Workspace, cases: int, earlier_calls_cost: float
 ) -> CandidateCost:
     """Put a cost on a candidate's forecast, for a family of `cases`. It solves nothing and changes nothing.
 
-    `earlier_sunk_cost` is that of earlier calls on the workspace, which counts towards any set-up.
+    `earlier_calls_cost` is what earlier calls on the workspace have spent, which counts towards any set-up.
     """
     threads = workspace.threads_for(forecast, workspace.unit_costs(cases))
     unit_costs = workspace.unit_costs(cases, threads)
@@ -120,7 +125,7 @@ def candidate_cost(
         estimate = costs.by_iteration(forecast, unit_costs, workspace.passes_per_bit, ready=ready)
     else:
         estimate = costs.without_solves(forecast, unit_costs)
-    estimated = estimate.total(earlier_sunk_cost)
+    estimated = estimate.total(earlier_calls_cost)
     overrun = 0.0
     if candidate.tier is not Tier.EXACT:
         # The runs so far are taken as typical of all that are to come.
@@ -152,7 +157,11 @@ def _before_an_ordering(forecast: Forecast, workspace: Workspace, unit_costs: Wo
     guessed = costs.by_factors(forecast, unit_costs, workspace.guessed_fill).total()
     entries = laplacian.entries - laplacian.crossing.nnz
     search = costs.cost_of(costs.of_ordering(entries, undirected=laplacian.reversible), unit_costs)
-    odds: float = _ODDS_AGAINST_FACTORS
+    searches: float = _SEARCHES_TO_SAVE
     if not laplacian.reversible and laplacian.bfs_depth_std > _DEPTH_STD_OF_AN_EXPANDER:
-        odds = max(odds * _DEPTH_STD_OF_AN_EXPANDER / laplacian.bfs_depth_std, _LEAST_ODDS)
-    return min(max(guessed, at_best) + search, at_best + odds * search)
+        searches *= _DEPTH_STD_OF_AN_EXPANDER / laplacian.bfs_depth_std
+        searches = max(searches, _FEWEST_SEARCHES_TO_SAVE)
+    expected = max(guessed, at_best) + search
+    # The guess can be far too high. So the search is also worth a try if the best case would repay it well.
+    worth_a_try = at_best + searches * search
+    return min(expected, worth_a_try)

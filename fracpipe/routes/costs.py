@@ -1,7 +1,7 @@
 """The cost model: from counts of work to costs, as pure functions. docs/methods/choice.md explains it.
 
 A cost is in about nanoseconds of a typical core, but only ratios matter. Nothing is timed while a call runs,
-so the same call always takes the same route. `python -m benchmarks.costs` compares the costs with the times
+so the choice does not depend on the load. `python -m benchmarks.costs` compares the costs with the times
 on a machine, and prints the factor by which each unit's cost should change.
 """
 
@@ -126,12 +126,12 @@ class CostEstimate(NamedTuple):
     per_solve: float = 0
     per_factorization: float = 0
 
-    def total(self, sunk_cost: float = 0) -> float:
-        """The whole cost, with the set-up lowered by the `sunk_cost` of earlier calls.
+    def total(self, earlier_calls_cost: float = 0) -> float:
+        """The whole cost, with the set-up lowered by what earlier calls have spent without it.
 
         Calls that have done without the set-up for long are likely to go on coming, and would all gain by it.
         """
-        return self.running + max(self.set_up - sunk_cost, 0)
+        return self.running + max(self.set_up - earlier_calls_cost, 0)
 
 
 @lru_cache

@@ -142,7 +142,7 @@ class Route(ABC):
 
     The class forecasts the method's work, and an instance is one run on a group of starts. Whenever the run
     has yielded, it may be abandoned, or be given another `context`. A new route implements `forecast` and
-    `run`, and is listed in `selector.ROUTES`.
+    `run`, and is listed in `selector.ROUTES`. It must `count` any work that `linalg` does not count for it.
     """
 
     has_exact_cost: ClassVar[bool] = False

@@ -1,6 +1,6 @@
 """The rational Krylov route, which is the paper's method: an orthonormal basis for each start.
 
-It runs the named methods, and is the only route beside the dense one that takes any function.
+It runs the named methods, and takes any function on any graph.
 docs/methods/krylov.md derives its bound.
 """
 

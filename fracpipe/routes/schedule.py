@@ -60,7 +60,7 @@ class Schedule:
         """The cost of all turns so far."""
         self._sunk_cost = [0.0] * len(Tier)
         """By tier: the cost of the turns since a run last converged."""
-        self._earlier_sunk_cost = workspace.sunk_cost
+        self._earlier_calls_cost = workspace.cost_without_set_up
 
     def take_turn(self, most_cost: float = math.inf) -> bool:
         """Let the best candidate work for a while. Returns False if none costs less than `most_cost`."""
@@ -85,7 +85,7 @@ class Schedule:
             # For a job that solves no system, the kind of solver makes no difference.
             for candidate in candidates if forecast.needs_solver else candidates[:1]:
                 option = candidate_cost(
-                    candidate, forecast, self._workspace, self._cases, self._earlier_sunk_cost
+                    candidate, forecast, self._workspace, self._cases, self._earlier_calls_cost
                 )
                 options.append(option)
         return [option for option in options if option.cost < math.inf]
@@ -119,22 +119,22 @@ class Schedule:
     def budget(self, chosen: CandidateCost, alternative: float) -> Budget:
         """How long the chosen candidate may work, given the cost of the best alternative. This is rule 4.
 
-        Each turn doubles what the candidate has spent, so that the costs are estimated only a few times. The
-        limit on a solve grows with it, so that a solve which was cut short gets further the next time.
+        Each turn doubles what the candidate has spent, so that the costs are estimated only a few times.
+        A solve that is cut short again and again adds to the sunk cost, until the alternative takes over.
         """
         candidate = chosen.candidate
         runs = chosen.forecast.runs
         wanted = max(_FIRST_TURN[candidate.tier] * chosen.cost / runs, candidate.spent_per_run)
         wanted = max(wanted, costs.SHORTEST_TURN)
         turn = max(min(wanted, _LONGEST_TURN * alternative), costs.SHORTEST_TURN)
-        return Budget(turn, solve=max(_LONGEST_SOLVE * alternative / runs, wanted))
+        return Budget(turn, solve=max(_LONGEST_SOLVE * alternative / runs, turn))
 
     def _work(self, chosen: CandidateCost, alternative: float, unit_costs: Work) -> list[Stop | None]:
         """One turn. Returns why each of its runs stopped."""
         budget = self.budget(chosen, alternative)
         if chosen.candidate.tier is not Tier.FACTORING:
             solver = self._iterative_solver(chosen, budget, unit_costs)
-        elif chosen.estimate.per_solve:
+        elif chosen.knows_the_fill:
             solver = self._direct_solver(chosen)
         else:
             # The estimate was made without an ordering. The turn goes to finding one, and the next choice is
@@ -171,7 +171,7 @@ class Schedule:
         fewest_poles = costs.distinct_poles(chosen.forecast, costs.SPACINGS[-1])
         per_operation = fewest_poles * unit_costs.operations
         # Each search may go further than the last, whatever the costs, so that none is ever repeated.
-        worth = max(alternative + self._earlier_sunk_cost, self._workspace.least_operations * per_operation)
+        worth = max(alternative + self._earlier_calls_cost, self._workspace.least_operations * per_operation)
         self._workspace.search_for_ordering(
             most_operations=_GROWTH_BETWEEN_SEARCHES * worth / per_operation,
             most_scanned=_LONGEST_SEARCH * worth / unit_costs.scanned,
@@ -191,7 +191,7 @@ class Schedule:
         if Stop.CONVERGED in stops:
             self._sunk_cost = [0.0] * len(Tier)
         # For later calls, running costs build up the case for set-up, and set-up uses that up.
-        self._workspace.sunk_cost = max(self._workspace.sunk_cost + running - set_up, 0)
+        self._workspace.cost_without_set_up = max(self._workspace.cost_without_set_up + running - set_up, 0)
 
 
 def _cost_of_the_alternative(chosen: CandidateCost, options: list[CandidateCost]) -> float:

@@ -85,7 +85,7 @@ class MethodSelector:
             forecast = route.has_exact_cost and route.forecast(self._workspace, task, task.count)
             if not forecast:
                 continue
-            cost = costs.without_solves(forecast, self._unit_costs).total(self._workspace.sunk_cost)
+            cost = costs.without_solves(forecast, self._unit_costs).total(self._workspace.cost_without_set_up)
             if cost < to_beat:
                 found = Shortcut(route, forecast, cost)
                 to_beat = cost
@@ -100,7 +100,7 @@ class MethodSelector:
         if not shortcut or shortcut.cost > _UNNOTICED_COST:
             return None
         workspace = self._workspace
-        workspace.sunk_cost += costs.cost_of(shortcut.forecast.work, self._unit_costs)
+        workspace.cost_without_set_up += costs.cost_of(shortcut.forecast.work, self._unit_costs)
         threads = workspace.threads_for(shortcut.forecast, self._unit_costs)
         route = shortcut.route(workspace, self.task, starts, sizes)
         route.context = SolveContext(workspace.iterative, costs.NO_SOLVES, threads)

@@ -69,7 +69,7 @@ class Workspace:
         self.least_operations = 0.0
         """The searches so far have found no ordering whose factorization takes fewer operations than this.
         It is infinite if the factors do not fit in the memory."""
-        self.sunk_cost = 0.0
+        self.cost_without_set_up = 0.0
         """The running costs of the calls so far, less what they have spent on set-up such as factors."""
         self.modes: Modes | None = None
         """The eigendecomposition, once it has been made."""
