@@ -20,7 +20,8 @@ _STRONG_FRACTION = 1 / 16
 # The number of aggregates is this times the root of entries * spread, so that the coarse factors have far
 # fewer entries than the graph even where they are dense. Four times as many save only a quarter of the
 # passes.
-_AGGREGATES_OVER_ROOT, _LEAST_NODES_IN_ONE = 1 / 4, 16
+_AGGREGATES_OVER_ROOT = 1 / 4
+_LEAST_NODES_IN_ONE = 16
 # A coarse factorization may take so many operations for each entry, which is the time of a few passes.
 _OPERATIONS_PER_ENTRY = 300
 # Above this fraction of the rate at which mass leaves an aggregate, a shift keeps the solution local anyway.
@@ -38,7 +39,8 @@ class CoarseGraph(NamedTuple):
 
 def coarse_graph(flows: Laplacian, mass: Array | None) -> CoarseGraph | None:
     """None if it has no edges, or if its factors would take too long."""
-    n, weights = flows.n, flows.outflow
+    n = flows.n
+    weights = flows.outflow
     wanted = min(
         _AGGREGATES_OVER_ROOT * math.sqrt(flows.entries * flows.bfs_depth_std), n / _LEAST_NODES_IN_ONE
     )
@@ -58,15 +60,18 @@ def aggregates(weights: sp.csr_array, seeds: int) -> Nodes:
 
     What no seed reaches by strong edges hangs on by weak links, so each such piece is an aggregate too.
     """
-    n, heaviest = weights.shape[0], weights.max(axis=1).toarray().ravel()
+    n = weights.shape[0]
+    heaviest = weights.max(axis=1).toarray().ravel()
     length = heaviest[weights.indices] / weights.data
     length[length > 1 / _STRONG_FRACTION] = 0
     strong = sp.csr_array((length, weights.indices.copy(), weights.indptr.copy()), shape=weights.shape)
     strong.eliminate_zeros()
     chosen = np.random.default_rng(0).choice(n, seeds, replace=False)
-    nearest = dijkstra(strong, indices=chosen, min_only=True, return_predecessors=True)[2]
+    _, _, nearest = dijkstra(strong, indices=chosen, min_only=True, return_predecessors=True)
     number = np.empty(n, np.int32)
     number[chosen] = np.arange(seeds)
-    found, left = number[np.maximum(nearest, 0)], np.flatnonzero(nearest < 0)
-    found[left] = seeds + connected_components(strong[left][:, left], directed=False)[1]
+    found = number[np.maximum(nearest, 0)]
+    left = np.flatnonzero(nearest < 0)
+    _, piece = connected_components(strong[left][:, left], directed=False)
+    found[left] = seeds + piece
     return found

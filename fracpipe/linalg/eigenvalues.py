@@ -28,7 +28,8 @@ _TRIES = (0.0, 20, 40), (1e-4, 60, 150)
 # If both fail, the power method takes this many steps, and its growth over the second half is the estimate.
 _POWER_STEPS = 2000
 # The steps of inverse iteration for a rough lambda_2, which enters no bound, and their solves' tolerance.
-_ROUGH_STEPS, _ROUGH_TOLERANCE = 3, 1e-3
+_ROUGH_STEPS = 3
+_ROUGH_TOLERANCE = 1e-3
 
 
 def extreme_eigenvalues(
@@ -108,15 +109,18 @@ def _pseudoinverse(null: NullSpace, solver: ShiftedSolver, tolerance: float) -> 
 
 
 def spectral_radius(multiply: Operator, laplacian: Laplacian, tolerance: float) -> float:
-    n, arpack = laplacian.n, eigsh if laplacian.symmetric else eigs
+    n = laplacian.n
+    arpack = eigsh if laplacian.symmetric else eigs
     if n <= MOST_NODES_FOR_DENSE:
-        return float(abs(np.linalg.eigvals([multiply(column) for column in np.eye(n)])).max())
+        images = [multiply(column) for column in np.eye(n)]
+        return float(abs(np.linalg.eigvals(images)).max())
     start = np.random.default_rng(0).standard_normal(n)
     operator = LinearOperator((n, n), matvec=lambda x: multiply(x.ravel()), dtype=np.float64)
     for tightest, vectors, restarts in _TRIES:
         limits = {"tol": max(tolerance, tightest), "ncv": vectors, "maxiter": restarts}
         with suppress(ArpackError):
-            return float(abs(arpack(operator, k=1, v0=start, return_eigenvectors=False, **limits)).max())
+            values = arpack(operator, k=1, v0=start, return_eigenvectors=False, **limits)
+            return float(abs(values).max())
     return _rate_of_growth(multiply, start)
 
 

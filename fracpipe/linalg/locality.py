@@ -8,7 +8,9 @@ from fracpipe.linalg.laplacian import Laplacian
 
 # A numbering is judged by the lines of the cache that so many rows in a row read. A core's own cache holds
 # about this many, and a new numbering must save that fraction of them.
-_ROWS_SAMPLED, _LINES_IN_THE_CACHE, _LEAST_SAVING = 2**14, 2**14, 0.5
+_ROWS_SAMPLED = 2**14
+_LINES_IN_THE_CACHE = 2**14
+_LEAST_SAVING = 0.5
 _SAMPLES = 3  # One alone may straddle two parts of the graph.
 
 
@@ -16,7 +18,8 @@ def local_order(laplacian: Laplacian) -> Nodes | None:
     """The nodes in the order of a breadth-first search, or None if that is not much better than their own."""
     if laplacian.n <= _LINES_IN_THE_CACHE * LANES:
         return None
-    if (given := _lines(laplacian, np.arange(laplacian.n, dtype=np.int32))) <= _LINES_IN_THE_CACHE:
+    given = _lines(laplacian, np.arange(laplacian.n, dtype=np.int32))
+    if given <= _LINES_IN_THE_CACHE:
         return None
     reached, levels = laplacian.tree
     order = np.append(reached, np.flatnonzero(levels < 0).astype(np.int32))
@@ -26,16 +29,20 @@ def local_order(laplacian: Laplacian) -> Nodes | None:
 def renumbered(laplacian: Laplacian, order: Nodes) -> Laplacian:
     """Its node i is the given one's node order[i]."""
     rows = laplacian.adjacency[order]
-    columns, start = inverse_permutation(order)[rows.indices], rows.indptr
-    adjacency = sp.csr_array(
-        (rows.data, columns, start.astype(np.min_scalar_type(-len(columns)))), rows.shape
-    )
+    columns = inverse_permutation(order)[rows.indices]
+    start = rows.indptr.astype(np.min_scalar_type(-len(columns)))
+    adjacency = sp.csr_array((rows.data, columns, start), rows.shape)
     adjacency.sort_indices()
     return laplacian.like(adjacency, order)
 
 
 def _lines(laplacian: Laplacian, order: Nodes) -> float:
     """How many lines of the cache a sample reads, as a rule, if the nodes are numbered in this order."""
-    position, samples = inverse_permutation(order), np.array_split(order, _SAMPLES + 1)[1:]
-    read = (position[laplacian.adjacency[rows[:_ROWS_SAMPLED]].indices] for rows in samples)
-    return float(np.median([np.count_nonzero(np.bincount(columns // LANES)) for columns in read]))
+    position = inverse_permutation(order)
+    samples = np.array_split(order, _SAMPLES + 1)[1:]
+    counts = []
+    for sample in samples:
+        neighbours = laplacian.adjacency[sample[:_ROWS_SAMPLED]].indices
+        lines = position[neighbours] // LANES
+        counts.append(np.count_nonzero(np.bincount(lines)))
+    return float(np.median(counts))

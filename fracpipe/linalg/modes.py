@@ -11,7 +11,8 @@ from fracpipe.linalg.nullspace import NullSpace
 
 # A dense product with M is the faster above this fraction of entries, and for up to so many entries in any
 # case.
-_DENSE_FRACTION, _ENTRIES_FOR_SPARSE_OVERHEAD = 0.05, 500
+_DENSE_FRACTION = 0.05
+_ENTRIES_FOR_SPARSE_OVERHEAD = 500
 # LAPACK's symmetric eigenvalues are taken to be good to so many roundings of the largest, and sqrt(n) more.
 _ROUNDINGS_IN_AN_EIGENVALUE = 8
 
@@ -37,41 +38,48 @@ def modes(null: NullSpace) -> Modes | None:
 
     The computed zero eigenvalues are dropped for the true null space: rounded, they have large powers.
     """
-    laplacian, norm = null.laplacian, null.laplacian.norm
-    zeros, (matrix, scaling) = int(np.count_nonzero(laplacian.closed)), _balanced(laplacian)
+    laplacian = null.laplacian
+    norm = null.laplacian.norm
+    zeros = int(np.count_nonzero(laplacian.closed))
+    matrix, scaling = _balanced(laplacian)
+    decompose = _symmetric if laplacian.reversible else _general
     try:
-        values, right, left = _symmetric(matrix, zeros) if laplacian.reversible else _general(matrix, zeros)
+        values, right, left = decompose(matrix, zeros)
     except np.linalg.LinAlgError:
         return None
     if scaling is not None:
-        left, right = left / scaling, right * scaling[:, None]
+        left = left / scaling
+        right = right * scaling[:, None]
     np.maximum(values.real, TINY, out=values.real)
     # A slow mode is mixed with the null space by rounding, and would carry mass.
     for part in (right,) if np.isrealobj(right) else (right.real, right.imag):
         part -= null.conserved(part)
-    if (
-        scaling is None
-        and laplacian.entries + _ENTRIES_FOR_SPARSE_OVERHEAD > _DENSE_FRACTION * laplacian.n**2
-    ):
+
+    is_dense = laplacian.entries + _ENTRIES_FOR_SPARSE_OVERHEAD > _DENSE_FRACTION * laplacian.n**2
+    if scaling is None and is_dense:
         residual = matrix @ right
     else:
         flows = laplacian.outflow if laplacian.backward else laplacian.inflow
         residual = laplacian.degree[:, None] * right - flows @ right
     residual -= right * values
-    missing, sizes = np.ascontiguousarray((right @ left).real), norm(right)
+    missing = np.ascontiguousarray((right @ left).real)
+    sizes = norm(right)
     missing += null.projector()
     missing.reshape(-1)[:: laplacian.n + 1] -= 1
     mismatch = norm(missing) + EPSILON * sizes @ abs(left)
     residuals = norm(residual) + 2 * EPSILON * laplacian.radius * sizes
-    return Modes(null, values, right, left, sizes, residuals, mismatch) if mismatch.max() < math.inf else None
+    if not mismatch.max() < math.inf:
+        return None
+    return Modes(null, values, right, left, sizes, residuals, mismatch)
 
 
 def eigenvalues(laplacian: Laplacian) -> tuple[Array, float]:
     """The nonzero ones of a reversible M, and how far each may be off."""
-    values = np.linalg.eigvalsh(_balanced(laplacian)[0])[np.count_nonzero(laplacian.closed) :]
-    return np.maximum(values, 0), EPSILON * laplacian.radius * (
-        _ROUNDINGS_IN_AN_EIGENVALUE + laplacian.n**0.5
-    )
+    matrix, _ = _balanced(laplacian)
+    zeros = np.count_nonzero(laplacian.closed)
+    values = np.linalg.eigvalsh(matrix)[zeros:]
+    roundings = _ROUNDINGS_IN_AN_EIGENVALUE + laplacian.n**0.5
+    return np.maximum(values, 0), EPSILON * laplacian.radius * roundings
 
 
 def _balanced(laplacian: Laplacian) -> tuple[Array, Array | None]:

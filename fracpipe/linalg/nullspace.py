@@ -15,16 +15,19 @@ from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, Solve, soluti
 # Elimination without subtraction is accurate at any shift, and this one cannot overflow.
 VANISHING_SHIFT = 1e-280
 # An iteration is not asked to lower its residual by more at once, nor by less. It is then refined.
-_TIGHTEST_SOLVE, _LOOSEST_SOLVE = 1e-13, 0.01
+_TIGHTEST_SOLVE = 1e-13
+_LOOSEST_SOLVE = 0.01
 # A smaller correction to z is kept as a row of its own, so that adding it rounds nothing away.
 _SMALL_CORRECTION = 1e-6
 _ROUNDING_OF_TWO_ROWS = 16 * EPSILON**2
 _FIRST_ABSORPTION = 1e-8  # the tolerance of the first of the two solves that share a start out
 # Any node of some weight serves as the ground, so a few damped steps of Jacobi's iteration are enough to find
 # one.
-_JACOBI_STEPS, _JACOBI_DAMPING = 5, 0.25
+_JACOBI_STEPS = 5
+_JACOBI_DAMPING = 0.25
 # The mean times need a residual below 1/2 at every node, which one solve gives, or else a few.
-_TRIES_FOR_TIMES, _TOLERANCE_FOR_TIMES = 3, 0.1
+_TRIES_FOR_TIMES = 3
+_TOLERANCE_FOR_TIMES = 0.1
 # Below this size, building a sparse matrix takes longer than a loop over the columns.
 _LEAST_SIZE_FOR_A_SPARSE_SUM = 2000
 
@@ -56,11 +59,14 @@ class NullSpace:
         """The carrier is a null vector of L^T with mass 1 on each weak component that u touches."""
         if self.project is None:
             return self.conserved(u), self.stationary
-        limit, weak = self.project(u), self.laplacian.weak
+        limit = self.project(u)
+        weak = self.laplacian.weak
         if self.laplacian.backward:
             carrier = normalized(self.stationary, weak)
+        elif u.min() >= 0:
+            carrier = normalized(abs(limit), weak)
         else:
-            carrier = normalized(abs(limit if u.min() >= 0 else self.project(abs(u))), weak)
+            carrier = normalized(abs(self.project(abs(u))), weak)
         return limit + self.conserved(u - limit, carrier), carrier
 
     def projector(self) -> Array:
@@ -71,8 +77,10 @@ class NullSpace:
 
     def conserved(self, u: Array, carrier: Array | None = None) -> Array:
         """The part of u that the mass of each weak component stands for, or backward its mean."""
-        carrier = self.stationary if carrier is None else carrier
-        carrier = carrier[:, None] if carrier.ndim < u.ndim else carrier
+        if carrier is None:
+            carrier = self.stationary
+        if carrier.ndim < u.ndim:
+            carrier = carrier[:, None]
         if self.laplacian.backward:
             return np.broadcast_to(_totals(carrier * u, self.laplacian.weak), u.shape)
         return _totals(u, self.laplacian.weak) * carrier
@@ -99,9 +107,11 @@ def evident_null_space(laplacian: Laplacian) -> NullSpace | None:
 
 def null_space_by_elimination(laplacian: Laplacian, solver: DirectSolver) -> NullSpace:
     """Take the limit of s (M + s I)^-1. No node is grounded, so none can be the wrong one."""
-    forward, own = solver.prepare(VANISHING_SHIFT, transposed=False), solver.prepare(VANISHING_SHIFT)
+    forward = solver.prepare(VANISHING_SHIFT, transposed=False)
+    own = solver.prepare(VANISHING_SHIFT)
     uniform = normalized(laplacian.closed[laplacian.strong].astype(np.float64), laplacian.strong)
-    stationary, imbalance = normalized(solution(forward, uniform), laplacian.strong), 2 * VANISHING_SHIFT
+    stationary = normalized(solution(forward, uniform), laplacian.strong)
+    imbalance = 2 * VANISHING_SHIFT
 
     @cache
     def distance() -> float:
@@ -110,7 +120,9 @@ def null_space_by_elimination(laplacian: Laplacian, solver: DirectSolver) -> Nul
 
     def project(u: Array) -> Array:
         limit = _resolvent(own, VANISHING_SHIFT, u)
-        return limit if laplacian.backward else (_totals(limit, laplacian.strong).T * stationary).T
+        if laplacian.backward:
+            return limit
+        return (_totals(limit, laplacian.strong).T * stationary).T
 
     projection = project if _shares_mass(laplacian) else None
     rounding = 2 * solver.rounding(VANISHING_SHIFT)
@@ -127,10 +139,13 @@ def with_frozen_modes(null: NullSpace, solver: DirectSolver, shift: float) -> Nu
 
 def null_space_by_iteration(laplacian: Laplacian, solver: IterativeSolver, *, accuracy: float) -> NullSpace:
     """Iterate with one node of each closed component grounded, until z is within `accuracy`."""
-    closed, strong = laplacian.closed[laplacian.strong] * 1.0, laplacian.strong
+    closed = laplacian.closed[laplacian.strong] * 1.0
+    strong = laplacian.strong
     leak = ground(laplacian, _rough_stationary(laplacian) * closed)
     solve = solver.prepare(leak, transposed=False)
-    waiting = times_to_leak(laplacian, solver, leak, closed) if laplacian.degree @ closed else 0 * closed
+    waiting: Array | None = np.zeros(laplacian.n)
+    if laplacian.degree @ closed > 0:
+        waiting = times_to_leak(laplacian, solver, leak, closed)
 
     def assess(z: Array) -> tuple[Array, float, float]:
         residual = laplacian.multiply(z, transposed=False).sum(axis=0)
@@ -142,38 +157,47 @@ def null_space_by_iteration(laplacian: Laplacian, solver: IterativeSolver, *, ac
     z = (leak > 0).astype(np.float64)[None]
     residual, imbalance, distance = assess(z)
     while distance > accuracy and not solver.cut_short:
-        change = -solution(solve, residual, min(max(_TIGHTEST_SOLVE, accuracy / distance), _LOOSEST_SOLVE))
+        tolerance = min(max(_TIGHTEST_SOLVE, accuracy / distance), _LOOSEST_SOLVE)
+        change = -solution(solve, residual, tolerance)
         if abs(change).sum() < _SMALL_CORRECTION:
             better = np.array([z[0], z[1:].sum(axis=0) + change])
         else:
             better = normalized(abs(z.sum(axis=0) + change), strong)[None]
-        if not (assessed := assess(better))[1] < imbalance / 2:
+        residual, new_imbalance, new_distance = assess(better)
+        if not new_imbalance < imbalance / 2:
             break
-        z, (residual, imbalance, distance) = better, assessed
-    times: Array | None = 0 * closed
+        z = better
+        imbalance = new_imbalance
+        distance = new_distance
+
+    times: Array | None = np.zeros(laplacian.n)
     if laplacian.backward and _shares_mass(laplacian):
         times = times_to_leak(laplacian, solver, closed, np.ones(laplacian.n))
-    stationary, longest = (
-        normalized(abs(z.sum(axis=0)), strong),
-        math.inf if times is None else float(times.max()),
-    )
+    stationary = normalized(abs(z.sum(axis=0)), strong)
+    longest = math.inf if times is None else float(times.max())
     null = NullSpace(laplacian, stationary, EPSILON, imbalance, lambda: distance, None, longest)
     return with_iterative_projection(null, solver, accuracy)
 
 
 def with_iterative_projection(null: NullSpace, solver: IterativeSolver, accuracy: float) -> NullSpace:
     """With a `project` that takes this solver, if the graph needs one. Closed components absorb the mass."""
-    laplacian, strong, stationary = null.laplacian, null.laplacian.strong, null.stationary
+    laplacian = null.laplacian
+    strong = null.laplacian.strong
+    stationary = null.stationary
     if not _shares_mass(laplacian):
         return null
-    absorbing = solver.prepare(closed := laplacian.closed[strong] * 1.0)
+    closed = laplacian.closed[strong] * 1.0
+    absorbing = solver.prepare(closed)
     second = max(_FIRST_ABSORPTION, accuracy / _FIRST_ABSORPTION**0.5)
 
     def project(u: Array) -> Array:
         b = _totals((u.T * stationary).T, strong) if laplacian.backward else u
         x = solution(absorbing, b, _FIRST_ABSORPTION)
-        x += solution(absorbing, b - (laplacian.multiply(x.T) + closed * x.T).T, second)
-        return x if laplacian.backward else (_totals(x, strong).T * stationary).T
+        residual = b - (laplacian.multiply(x.T) + closed * x.T).T
+        x += solution(absorbing, residual, second)
+        if laplacian.backward:
+            return x
+        return (_totals(x, strong).T * stationary).T
 
     return replace(null, project=project)
 
@@ -183,8 +207,10 @@ def ground(laplacian: Laplacian, stationary: Array) -> Array:
     flux = stationary * laplacian.degree
     busiest = np.full(len(laplacian.closed), -math.inf)
     np.maximum.at(busiest, laplacian.strong, flux)
-    candidates = np.flatnonzero((flux == busiest[laplacian.strong]) & laplacian.closed[laplacian.strong])
-    nodes = candidates[np.unique(laplacian.strong[candidates], return_index=True)[1]]
+    is_busiest = flux == busiest[laplacian.strong]
+    candidates = np.flatnonzero(is_busiest & laplacian.closed[laplacian.strong])
+    _, first_of_each = np.unique(laplacian.strong[candidates], return_index=True)
+    nodes = candidates[first_of_each]
     leak = np.zeros(laplacian.n)
     leak[nodes] = np.where(laplacian.degree[nodes] > 0, laplacian.degree[nodes], 1.0)
     return leak
@@ -211,7 +237,9 @@ def _rough_stationary(laplacian: Laplacian) -> Array:
 
 def times_to_leak(laplacian: Laplacian, solver: IterativeSolver, leak: Array, wanted: Array) -> Array | None:
     """An upper bound on the mean time until a walker leaks away, from the nodes where `wanted` is 1."""
-    solve, residual, times = solver.prepare(leak, transposed=True), wanted, np.zeros(laplacian.n)
+    solve = solver.prepare(leak, transposed=True)
+    residual = wanted
+    times = np.zeros(laplacian.n)
     for _ in range(_TRIES_FOR_TIMES):
         times += solution(solve, residual, _TOLERANCE_FOR_TIMES)
         residual = wanted * (1 - (laplacian.degree + leak) * times + laplacian.outflow @ times)
@@ -236,10 +264,12 @@ def _totals(x: Array, group: Array) -> Array:
         members = sp.csc_array((np.ones(len(group)), group, np.arange(len(group) + 1)))
         size = np.bincount(group)[:, None]
         mean = members @ x / size
-        return (mean * size + members @ (x - mean.take(group, axis=0))).take(group, axis=0)
+        lost = members @ (x - mean.take(group, axis=0))
+        return (mean * size + lost).take(group, axis=0)
     if x.ndim > 1:
         return np.transpose([_totals(column, group) for column in x.T])
     # `bincount` adds one by one, so a second pass recovers what that loses.
     size = np.bincount(group)
     mean = np.bincount(group, x) / size
-    return (mean * size + np.bincount(group, x - mean[group]))[group]
+    lost = np.bincount(group, x - mean[group])
+    return (mean * size + lost)[group]

@@ -9,15 +9,18 @@ from fracpipe.linalg.nullspace import NullSpace, ground, times_to_leak
 from fracpipe.linalg.shifted import DirectSolver, ShiftedSolver, solution
 
 # An iteration is asked to lower its residual by this factor, and is then refined up to so many times.
-_TOLERANCE_OF_A_SOLVE, _MOST_REFINEMENTS = 1e-5, 6
+_TOLERANCE_OF_A_SOLVE = 1e-5
+_MOST_REFINEMENTS = 6
 
 
 class Pseudoinverse:
     """The group inverse of M, which is 0 on the null space. On the range, its norm is at most `gain`."""
 
     def __init__(self, null: NullSpace, solver: ShiftedSolver) -> None:
-        self._null, laplacian = null, null.laplacian
-        leak, everywhere = ground(laplacian, null.stationary), np.ones(laplacian.n)
+        self._null = null
+        laplacian = null.laplacian
+        leak = ground(laplacian, null.stationary)
+        everywhere = np.ones(laplacian.n)
         self._solve = solver.prepare(leak)
         times: Array | None
         if isinstance(solver, DirectSolver):
@@ -38,8 +41,11 @@ class Pseudoinverse:
         The last is whether those make a relative error within `tolerance`, or are only rounding. They are the
         residuals of the exact sum of all corrections. The rounded sum's would be larger by the condition.
         """
-        laplacian, norm = self._null.laplacian, self._null.laplacian.norm
-        x, residual, rounding = np.zeros(b.shape), b, np.zeros(b.shape[1])
+        laplacian = self._null.laplacian
+        norm = self._null.laplacian.norm
+        x = np.zeros(b.shape)
+        residual = b
+        rounding = np.zeros(b.shape[1])
         size = np.full(b.shape[1], math.inf)
         for _ in range(_MOST_REFINEMENTS):
             change = solution(self._solve, residual, _TOLERANCE_OF_A_SOLVE)
@@ -53,12 +59,16 @@ class Pseudoinverse:
             residual = np.where(helps, rest, residual)
             rounding += np.where(helps, EPSILON * norm(image), 0)
             size = norm(residual)
-            if accurate := bool((size <= np.maximum(tolerance * norm(x) / self.gain, rounding)).all()):
+            allowed = np.maximum(tolerance * norm(x) / self.gain, rounding)
+            accurate = bool((size <= allowed).all())
+            if accurate:
                 break
         return x, size + rounding, accurate and self.gain < math.inf
 
 
 def moving_part(null: NullSpace, u: Array) -> tuple[Array, Array]:
     """(I - P) u for each column, with a bound on its error."""
-    limit, norm = null.limit(u), null.laplacian.norm
-    return u - limit, (null.rounding + null.distance() + EPSILON) * norm(u) + null.projection_error(limit)
+    limit = null.limit(u)
+    norm = null.laplacian.norm
+    relative_error = null.rounding + null.distance() + EPSILON
+    return u - limit, relative_error * norm(u) + null.projection_error(limit)

@@ -41,7 +41,8 @@ def solution(solve: Solve, b: Array, tolerance: float = 0.0) -> Array:
     x = np.empty(block.shape)
     for columns in groups(block.shape[1]):
         lanes = in_lanes(block[:, columns])
-        solve(lanes, solved := aligned(*lanes.shape), tolerance)
+        solved = aligned(*lanes.shape)
+        solve(lanes, solved, tolerance)
         x[:, columns] = solved[:, : columns.stop - columns.start]
     return x.reshape(b.shape)
 
@@ -53,10 +54,13 @@ class DirectSolver:
     however small the shift.
     """
 
-    cut_short, team = False, 1
+    cut_short = False
+    team = 1
 
     def __init__(self, laplacian: Laplacian, elimination: Elimination, *, kept: int) -> None:
-        self.elimination, self.kept, self.laplacian = elimination, kept, laplacian
+        self.elimination = elimination
+        self.kept = kept
+        self.laplacian = laplacian
         self._longest_path = max(float(laplacian.tree_levels.max()), elimination.tree_height / _DENSE_PATH)
         longest_sum = float(laplacian.edge_counts.max())
         self._local_rounding = EPSILON * (_ROUNDINGS_PER_NODE + longest_sum / _TERMS_PER_ROUNDING)
@@ -70,7 +74,8 @@ class DirectSolver:
         `transposed` takes L for M if it is true and L^T if it is false, whichever way M runs.
         """
         factors = self.factors_at(leak) if isinstance(leak, float) else self.elimination.factor(leak)
-        transposed = self.laplacian.backward if transposed is None else transposed
+        if transposed is None:
+            transposed = self.laplacian.backward
         return lambda b, x, _tolerance: factors.solve(b, x, transposed=transposed)
 
     def for_one_of(self, runs: int) -> "DirectSolver":
@@ -105,7 +110,8 @@ class DirectSolver:
 
     def factors_at(self, shift: float) -> Factorization:
         # While none has to go, their order of use does not matter.
-        if len(self.factors) < self.kept and (known := self.factors.get(shift)):
+        known = self.factors.get(shift)
+        if known and len(self.factors) < self.kept:
             return known
         with self._lock:
             turn = self._turns.setdefault(shift, threading.Lock())
@@ -129,8 +135,11 @@ class IterativeSolver:
     """
 
     def __init__(self, laplacian: Laplacian, *, most_passes: int = MOST_PASSES, threads: int = 1) -> None:
-        self.laplacian, self._most_passes, self.cut_short = laplacian, most_passes, False
-        self._threads, self.team = threads, team_size(laplacian, threads)
+        self.laplacian = laplacian
+        self._most_passes = most_passes
+        self.cut_short = False
+        self._threads = threads
+        self.team = team_size(laplacian, threads)
         self._may_be_raised = False
         self._shared: list[Iteration] = []
         self._lock = threading.Lock()
@@ -146,7 +155,8 @@ class IterativeSolver:
     def limited_to(self, most_passes: int) -> "IterativeSolver":
         """Another that shares this one's preconditioner and history."""
         other = copy.copy(self)
-        other._most_passes, other._may_be_raised = most_passes, most_passes < MOST_PASSES
+        other._most_passes = most_passes
+        other._may_be_raised = most_passes < MOST_PASSES
         other.cut_short = False
         return other
 
@@ -169,22 +179,29 @@ class IterativeSolver:
 
     def prepare(self, leak: float | Array, *, transposed: bool | None = None) -> Solve:
         """As `DirectSolver.prepare`."""
-        transposed = self.laplacian.backward if transposed is None else transposed
+        if transposed is None:
+            transposed = self.laplacian.backward
         with self._lock:
-            (iteration := self._iteration()).direction(transposed)
+            iteration = self._iteration()
+            iteration.direction(transposed)
         system = iteration.preconditioned(leak, transposed=transposed, threads=self._threads)
         grounded = isinstance(leak, np.ndarray)
-        weight = (
-            _COARSE_PASS if system.has_coarse_graph else 1 if transposed else self.laplacian.iterated_fraction
-        )
+        weight = 1.0
+        if system.has_coarse_graph:
+            weight = _COARSE_PASS
+        elif not transposed:
+            weight = self.laplacian.iterated_fraction
 
         def solve(b: Array, x: Array, tolerance: float) -> Array:
-            most, tolerance = self._most_passes, max(tolerance, _LEAST_RESIDUAL)
+            most = self._most_passes
+            tolerance = max(tolerance, _LEAST_RESIDUAL)
             passes, size, residual = iteration.solve(system, b, x, tolerance=tolerance, most_passes=most)
             # Any finite vector is a valid, if poor, solution: no error bound trusts these solves.
             if not math.isfinite(sum(residual.tolist())):
-                x[:], residual = 0, size
-            left = min(max(*(residual / (size + TINY)).tolist(), tolerance), 1)
+                x[:] = 0
+                residual = size
+            relative = residual / (size + TINY)
+            left = min(max(*relative.tolist(), tolerance), 1)
             counted = math.ceil(passes * weight)
             count(solves=1, iterative_solves=1, iterations=counted * passes_for(b.shape[1]))
             with self._lock:

@@ -39,15 +39,21 @@ class WideStationary:
 
     def balanced(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
         """Products with Z^-1/2 M Z^1/2 and with its pseudoinverse, on a strongly connected graph."""
-        laplacian, z, edges = self.laplacian, self.rounded(), self.laplacian.inflow.tocoo()
+        laplacian = self.laplacian
+        z = self.rounded()
+        edges = self.laplacian.inflow.tocoo()
         exponent, odd = np.divmod(self.exponent, 2)
-        fraction, null = np.sqrt(self.fraction * (1 + odd)), np.sqrt(z)
+        fraction = np.sqrt(self.fraction * (1 + odd))
+        null = np.sqrt(z)
         weights = edges.data * fraction[edges.col] / fraction[edges.row]
-        flows = sp.csr_array((_scaled(weights, exponent[edges.col] - exponent[edges.row]), edges.coords))
+        weights = _scaled(weights, exponent[edges.col] - exponent[edges.row])
+        flows = sp.csr_array((weights, edges.coords))
         # A leak that came earlier would underflow on its way to the last node.
-        leak, order = ground(laplacian, z), self.elimination.order
+        leak = ground(laplacian, z)
+        order = self.elimination.order
         elimination = Elimination(laplacian, order[np.argsort(leak[order], kind="stable")])
-        factors, order = elimination.factor(leak), elimination.order
+        factors = elimination.factor(leak)
+        order = elimination.order
         balance_factors(factors.factors, fraction[order], exponent[order])
 
         def pseudoinverse(b: Array) -> Array:
@@ -59,11 +65,16 @@ class WideStationary:
 
 def wide_stationary(laplacian: Laplacian, elimination: Elimination) -> WideStationary | None:
     """By back substitution from the last node of each closed component. None if underflow cut one apart."""
-    order, n = elimination.order, laplacian.n
-    last = order[::-1][np.unique(laplacian.strong[order[::-1]], return_index=True)[1][laplacian.closed]]
-    fraction, exponent = np.zeros(n), np.zeros(n, dtype=np.int64)
+    order = elimination.order
+    n = laplacian.n
+    backward = order[::-1]
+    _, first_met = np.unique(laplacian.strong[backward], return_index=True)
+    last = backward[first_met[laplacian.closed]]
+    fraction = np.zeros(n)
+    exponent = np.zeros(n, dtype=np.int64)
     fraction[last] = 1
-    factors, ordered = elimination.factor(fraction), (fraction[order], exponent[order])
+    factors = elimination.factor(fraction)
+    ordered = (fraction[order], exponent[order])
     underflows = substitute_widely(factors.factors, *ordered)
     fraction[order], exponent[order] = ordered
     if not (np.isfinite(fraction).all() and fraction[laplacian.closed[laplacian.strong]].all()):

@@ -59,7 +59,8 @@ def interruptibly(work: Callable[[], R]) -> R:
         _for_the_waiting.set(calls)
         return work()
 
-    if (future := _submit(watched)) is None:
+    future = _submit(watched)
+    if future is None:
         return work()
     future.add_done_callback(calls.put)
     try:
@@ -83,7 +84,9 @@ def on_this_thread(report: Callable[..., None]) -> Callable[..., None]:
     def relayed(*arguments: Any) -> None:
         if threading.get_ident() == owner:
             report(*arguments)
-        elif calls := _for_the_waiting.get(None):
+            return
+        calls = _for_the_waiting.get(None)
+        if calls:
             calls.put(partial(report, *arguments))
 
     return relayed

@@ -14,7 +14,8 @@ from fracpipe.series.steps import Steps
 
 # The modes of a directed graph lie on rays at these angles. At the start, each ray has e^-6 times the energy
 # of the one before it. So it matters only once the steps have magnified it, and the plan then damps it again.
-_RAYS, _FALL_FROM_RAY_TO_RAY = np.array([0, 0.8, 1.3, math.pi / 2]), 6
+_RAYS = np.array([0, 0.8, 1.3, math.pi / 2])
+_FALL_FROM_RAY_TO_RAY = 6
 # A node would wipe out a real mode, but not the true eigenvalues beside it. So even the first ray leaves the
 # axis, by this fraction of the gap between two modes.
 _LEAST_ANGLE = 0.2
@@ -23,7 +24,8 @@ _LEAST_ANGLE = 0.2
 _UNEXPLAINED = 3e-3
 # A fraction of the energy is measured no better than this, and one solve changes a weight by this factor at
 # most.
-_LEAST_FRACTION, _LARGEST_SURPRISE = 1e-9, 1000
+_LEAST_FRACTION = 1e-9
+_LARGEST_SURPRISE = 1000
 _LEAST_WEIGHT = -200  # The weights are logarithms, which must not overflow when a mode is magnified.
 
 
@@ -41,7 +43,9 @@ class EnergyModel:
     def over(cls, region: Region, lowest: float, gap: float, before: "EnergyModel | None") -> "EnergyModel":
         """With moduli from `lowest` up, whose logarithms are `gap` apart."""
         logarithms = np.arange(0, math.log(lowest / region.high), -gap)[::-1]
-        angles = np.minimum(_RAYS[: 1 if region.real else None, None], np.arccos(np.exp(logarithms)))
+        rays = _RAYS[:1] if region.real else _RAYS
+        edge_of_disc = np.arccos(np.exp(logarithms))
+        angles = np.minimum(rays[:, None], edge_of_disc)
         modes = region.high * np.exp(logarithms + 1j * np.maximum(angles, _LEAST_ANGLE * gap))
         if before is None:
             return cls(modes, _prior(modes))
@@ -53,22 +57,25 @@ class EnergyModel:
 
         `low_pass_energy` is as in `Observation`, for the last of the steps.
         """
-        first, modes = len(steps) - len(low_pass_energy), self.modes.ravel()
-        shifts, energy = steps.shift[first:, None], self._after(steps.before(first), low).ravel()
+        first = len(steps) - len(low_pass_energy)
+        modes = self.modes.ravel()
+        shifts = steps.shift[first:, None]
+        energy = self._after(steps.before(first), low).ravel()
         below = np.where(shifts < math.inf, abs(modes + shifts), 1)
-        factors, weights = np.square(abs(modes - steps.node[first:, None]) / below), self.weights.ravel()
-        for seen, through, factor in zip(
-            low_pass_energy.tolist(), np.square(shifts / below), factors, strict=True
-        ):
+        factors = np.square(abs(modes - steps.node[first:, None]) / below)
+        weights = self.weights.ravel()
+        transmitted = np.square(shifts / below)
+        for seen, through, factor in zip(low_pass_energy.tolist(), transmitted, factors, strict=True):
             if not math.isnan(seen):
                 expected = float(energy @ through)
-                slow, fast = _surprise(seen, expected), _surprise(1 - seen, 1 - expected)
+                slow = _surprise(seen, expected)
+                fast = _surprise(1 - seen, 1 - expected)
                 change = fast + (slow - fast) * through
-                weights, factor = weights + change, factor * np.exp(change)
+                weights = weights + change
+                factor = factor * np.exp(change)
             energy = energy * factor / (energy @ factor)
-        return EnergyModel(
-            self.modes, np.maximum(weights - weights.max(), _LEAST_WEIGHT).reshape(self.modes.shape)
-        )
+        weights = np.maximum(weights - weights.max(), _LEAST_WEIGHT)
+        return EnergyModel(self.modes, weights.reshape(self.modes.shape))
 
     def energy(self, steps: Steps, low: float) -> Array:
         """The fraction of each mode after these steps. Those below `low` have none."""
@@ -76,9 +83,8 @@ class EnergyModel:
         return (1 - _UNEXPLAINED) * self._after(steps, low) + _UNEXPLAINED * anywhere / anywhere.sum()
 
     def _after(self, steps: Steps, low: float) -> Array:
-        energy = (abs(self.modes[0]) >= low) * (
-            np.square(steps.nodal(self.modes)) * np.exp(self.weights) + TINY
-        )
+        energy = np.square(steps.nodal(self.modes)) * np.exp(self.weights) + TINY
+        energy *= abs(self.modes[0]) >= low
         return energy / energy.sum()
 
 

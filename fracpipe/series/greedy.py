@@ -16,7 +16,8 @@ from fracpipe.series.steps import Steps
 
 # f counts as flat where it is within this fraction of the tolerance of f(0). The floor is at most that
 # fraction of the top.
-_FLAT, _HIGHEST_FLOOR = 0.01, 1 / 30
+_FLAT = 0.01
+_HIGHEST_FLOOR = 1 / 30
 # The modes reach so many times below the slowest that was seen, and the poles as far below the modes.
 _MARGIN = 3
 _ROOM_BELOW = 30  # The quadrature reaches further still, since laying it out anew is slow for many cases.
@@ -26,8 +27,11 @@ _FAR_BELOW = 20
 # For a smaller tolerance, a wrong guess costs digits that cannot be spared, so lambda_2 is found first.
 _NEAR_ROUNDING = 1e-12
 # The plan looks at every third point of the contours, and at modes whose logarithms are this far apart.
-_THINNING, _GAP_BETWEEN_MODES = 3, 0.5
-_FEWEST_AT_ONCE, _MOST_AT_ONCE = 16, 40  # A batch doubles the steps, within these limits.
+_THINNING = 3
+_GAP_BETWEEN_MODES = 0.5
+# A batch doubles the steps, within these limits.
+_FEWEST_AT_ONCE = 16
+_MOST_AT_ONCE = 40
 
 
 class GreedyPlan(Plan):
@@ -38,11 +42,10 @@ class GreedyPlan(Plan):
 
     def __init__(self, family: FractionalFamily, tolerance: Array, region: Region, costs: StepCosts) -> None:
         self.floor = min(family.flat_below(_FLAT * tolerance), _HIGHEST_FLOOR * region.high)
-        self._region, self.low = region, min(max(region.low, self.floor), region.high / 2)
-        self._knows_lambda_2, self._near_rounding = (
-            False,
-            float((tolerance / family.gain()).min()) < _NEAR_ROUNDING,
-        )
+        self._region = region
+        self.low = min(max(region.low, self.floor), region.high / 2)
+        self._knows_lambda_2 = False
+        self._near_rounding = float((tolerance / family.gain()).min()) < _NEAR_ROUNDING
         self._ladder = Ladder(region, costs.spacing, self.low / _MARGIN)
         self.series = NewtonSeries(family, region.radius, float(self._ladder.nodes.min()) / _ROOM_BELOW)
         self._lay_out(None)
@@ -56,7 +59,8 @@ class GreedyPlan(Plan):
     def likely_shift(self, steps: Steps) -> float:
         """The fast modes go first, so the poles work their way down the ladder."""
         shifts = self._ladder.shifts
-        return next(iter(shifts[shifts < steps.shift.min()].tolist()), math.inf)
+        lower = shifts[shifts < steps.shift.min()]
+        return float(lower[0]) if len(lower) else math.inf
 
     def next_steps(self, seen: Observation, costs: StepCosts) -> Steps | None:
         self._learn(seen, costs)
@@ -94,7 +98,8 @@ class GreedyPlan(Plan):
 
     def _learn(self, seen: Observation, costs: StepCosts) -> None:
         self._knows_lambda_2 |= seen.lambda_2 < math.inf
-        if (slowest := min(seen.slowest, seen.lambda_2)) < self.low:
+        slowest = min(seen.slowest, seen.lambda_2)
+        if slowest < self.low:
             self.low = max(slowest / _MARGIN, min(self.floor, self.low))
         if self.low / _MARGIN < self._ladder.shifts[-1] or not self.suits(costs):
             self._ladder = Ladder(self._region, costs.spacing, self.low / _MARGIN)

@@ -8,11 +8,14 @@ from fracpipe.linalg.arrays import Array
 from fracpipe.series.region import Region
 
 # A spectrum that spans more than this is mostly gaps. Its poles then stand at least so far apart.
-WIDE, _LEAST_SPACING_IF_WIDE = 1e9, 6
+WIDE = 1e9
+_LEAST_SPACING_IF_WIDE = 6
 # The nodes of a pole cover at least this ratio about its mirror image, at these powers of it. Three more lie
 # further off: the low ones damp slow modes, and the high one serves a spectrum that begins above the pole.
-_LEAST_REACH, _NEAR_POWERS = 4, np.linspace(-0.5, 0.5, 5)
-_FAR_FACTORS, _FAR_POWERS = np.array([0.03, 0.3, 3]), np.array([-0.5, -0.5, 0.5])
+_LEAST_REACH = 4
+_NEAR_POWERS = np.linspace(-0.5, 0.5, 5)
+_FAR_FACTORS = np.array([0.03, 0.3, 3])
+_FAR_POWERS = np.array([-0.5, -0.5, 0.5])
 # The nodes of a product, as fractions of the top of the spectrum. The last is the centre of the disc.
 _NODES_AT_INFINITY = np.linspace(0.05, 0.98, len(_NEAR_POWERS) + len(_FAR_POWERS) - 1)
 
@@ -25,8 +28,10 @@ class Ladder:
     """
 
     def __init__(self, region: Region, spacing: float, bottom: float) -> None:
-        radius, high = region.radius, region.high
-        self.spacing, self.wide = spacing, high / bottom > WIDE
+        radius = region.radius
+        high = region.high
+        self.spacing = spacing
+        self.wide = high / bottom > WIDE
         stride = math.ceil(math.log(_LEAST_SPACING_IF_WIDE, spacing)) if self.wide else 1
         rungs = max(math.ceil(math.log(high / bottom, spacing) + 0.5), 2)
         self.shifts = high * spacing ** -(np.arange(0, rungs + stride - 1, stride) + 0.5)

@@ -39,10 +39,10 @@ class Terms:
     residual: Array
 
     def before(self, step: int) -> "Terms":
+        if step == len(self.steps):
+            return self
         by_step = self.coefficient, self.quadrature_error, self.remainder, self.residual
-        return (
-            self if step == len(self.steps) else Terms(self.steps.before(step), *(x[:step] for x in by_step))
-        )
+        return Terms(self.steps.before(step), *(values[:step] for values in by_step))
 
     @cached_property
     def rounding(self) -> Array:
@@ -63,7 +63,9 @@ class NewtonSeries:
     def __init__(
         self, family: FractionalFamily, radius: float, lowest: float, steps: Steps = NO_STEPS
     ) -> None:
-        self.family, self._radius, self.steps = family, radius, steps
+        self.family = family
+        self._radius = radius
+        self.steps = steps
         self._groups = sharing_a_rule(family)
         self._rules = [Quadrature(family.select(cases), radius, lowest, steps) for cases in self._groups]
         self._lay_out_contours(lowest)
@@ -112,11 +114,13 @@ class NewtonSeries:
         """With `steps`, the copy has only those, which must be the first of this one's."""
         other = copy.copy(self)
         if steps is not None and len(steps) < len(self.steps):
-            other.steps, other._inverse = steps, steps.inverse_nodal(self._points)
+            other.steps = steps
+            other._inverse = steps.inverse_nodal(self._points)
             other._rules = [rule.after(steps) for rule in self._rules]
         return other
 
     def _lay_out_contours(self, lowest: float) -> None:
-        self.lowest, self.contours = lowest, Contours(self.family, self._radius, lowest / _FLAT_RATIO)
+        self.lowest = lowest
+        self.contours = Contours(self.family, self._radius, lowest / _FLAT_RATIO)
         self._points = np.array([self.contours.points.real, self.contours.points.imag])
         self._inverse = self.steps.inverse_nodal(self._points)

@@ -10,12 +10,14 @@ from fracpipe.series.steps import Steps
 
 # The rule is refined up to so many times, or until its arrays hold this many doubles (160 MB). These only
 # limit the cost: whatever error is left goes into the bound.
-_MOST_REFINEMENTS, _MOST_WEIGHTS = 8, 2e7
+_MOST_REFINEMENTS = 8
+_MOST_WEIGHTS = 2e7
 # The rule is not refined for a relative error below this, which rounding would leave at any level. A margin.
 ROUNDING_FLOOR = 30 * EPSILON
 # Two more levels must lower the error by the first factor, or else it is taken for rounding. Where the rule's
 # cancellation is weighed, v is taken to grow by no more than the second. Both affect only the level.
-_LEAST_PROGRESS, _LIKELY_GROWTH = 4, 10
+_LEAST_PROGRESS = 4
+_LIKELY_GROWTH = 10
 _GROUPS = 3  # Each group of cases has its own points, at which nu must be followed.
 # A sector below this is hardly more than the half plane, as near alpha = 1. The rule then starts at level 2.
 _NARROW_SECTOR = 1.6
@@ -26,10 +28,12 @@ _FAR_END = 8
 # width (Trefethen and Weideman, 2014). Seven steps to the width give 1e-19. That is relative to the integrand
 # at the strip's edge, which can be far larger than on the arc. So a rule that had to be refined gets ten, as
 # does an f that grows at infinity.
-_STEPS_AT_FIRST, _STEPS_OTHERWISE = 7, 10
+_STEPS_AT_FIRST = 7
+_STEPS_OTHERWISE = 10
 # The doubly exponential ends allow a strip of at most pi / 2, less a margin. The rule follows them as far as
 # exp(-exp(3.7)), which is 3e-18.
-_WIDEST_STRIP, _TAIL = 1.2, 3.7
+_WIDEST_STRIP = 1.2
+_TAIL = 3.7
 # At a long time f has decayed far below the lowest node. The rule follows it down by up to this factor.
 _DEEPEST = 1e-14
 
@@ -40,12 +44,13 @@ class Quadrature:
     def __init__(
         self, family: FractionalFamily, radius: float, lowest: float, steps: Steps, refinements: int = 0
     ) -> None:
-        self._family, self._radius, self._lowest, self._refinements = family, radius, lowest, refinements
+        self._family = family
+        self._radius = radius
+        self._lowest = lowest
+        self._refinements = refinements
         nodes, self._weights = _trapezoid_rule(family, radius, lowest, refinements)
-        self._points, self._even_sizes = (
-            np.array([nodes.real, nodes.imag]),
-            abs(self._weights[:, : len(nodes)]),
-        )
+        self._points = np.array([nodes.real, nodes.imag])
+        self._even_sizes = abs(self._weights[:, : len(nodes)])
         self._inverse = steps.inverse_nodal(self._points)
 
     def reaching(self, lowest: float, steps: Steps) -> "Quadrature":
@@ -62,35 +67,37 @@ class Quadrature:
 
         v may have grown by `growth` at each step. The rest is as in `Terms` and `NewtonSeries.extend`.
         """
-        rule, error_ratios, term_size = self, [math.inf] * 2, steps.term_size
+        rule = self
+        error_ratios = [math.inf] * 2
+        term_size = steps.term_size
         while True:
             inverse, coefficient, truncation, rounding = rule._integrate(steps)
             # A sum that cancels has more rounding than the step itself causes. Another arc can lower that.
             cancellation = np.maximum(rounding * term_size[:, None] - ROUNDING_FLOOR * residual, 0)
             avoidable = growth * term_size @ truncation + np.minimum(growth, _LIKELY_GROWTH) @ cancellation
-            error_ratio, error = float((avoidable / allowed).max()), truncation + rounding
+            error_ratio = float((avoidable / allowed).max())
+            error = truncation + rounding
             # What two finer rules did not lower is rounding, unless the rule is still far too coarse.
             stalled = error_ratio > error_ratios[-2] / _LEAST_PROGRESS and (term_size @ error < allowed).all()
             # The rule has a row for each case, and integrating works on about four such rows for each step.
             weights = rule._points.size * max(len(allowed), 4 * len(steps))
-            if (
-                error_ratio <= 1
-                or stalled
-                or rule._refinements == _MOST_REFINEMENTS
-                or weights > _MOST_WEIGHTS
-            ):
+            is_finest = rule._refinements == _MOST_REFINEMENTS or weights > _MOST_WEIGHTS
+            if error_ratio <= 1 or stalled or is_finest:
                 return rule._with(inverse), coefficient, error
             error_ratios.append(error_ratio)
             rule = Quadrature(self._family, self._radius, self._lowest, before, rule._refinements + 1)
 
     def _integrate(self, steps: Steps) -> tuple[Array, Array, Array, Array]:
         """1 / nu after the steps; their coefficients; and the errors from truncation and from rounding."""
-        half, weights = self._points.shape[1], self._weights
+        half = self._points.shape[1]
+        weights = self._weights
         integrands = np.empty((len(steps), 2 * half))
         inverse = self._inverse.copy()
         steps.table.find_integrands(self._points, inverse, integrands)
-        even, odd = integrands[:, :half] @ weights[:, :half].T, integrands[:, half:] @ weights[:, half:].T
-        size, difference = 2 * (abs(integrands[:, :half]) @ self._even_sizes.T), abs(even - odd)
+        even = integrands[:, :half] @ weights[:, :half].T
+        odd = integrands[:, half:] @ weights[:, half:].T
+        size = 2 * (abs(integrands[:, :half]) @ self._even_sizes.T)
+        difference = abs(even - odd)
         # The difference is the error of a rule with twice the step. Halving the step squares the relative
         # error, but only its power 3/2 is counted on.
         truncation = difference * np.sqrt(np.minimum(difference / (size + TINY), 1))
@@ -117,23 +124,29 @@ def _trapezoid_rule(
     that function times f. Each level takes the arc halfway to where f begins to grow, and so clear of more
     spectra.
     """
-    edge, far = float(family.sector().min()), _FAR_END * radius
+    edge = float(family.sector().min())
+    far = _FAR_END * radius
     clearance = edge / 2 ** (refinements + (2 if edge < _NARROW_SECTOR else 1))
     # The x at which the first of the cases has fallen well below f(0).
-    decayed = float((family.rate ** (-1 / family.alpha)).min()) if family.monotone else math.inf
-    low, high = math.log(min(lowest, max(decayed, _DEEPEST * lowest))) - 1, math.log(far) + 1
+    decayed = math.inf
+    if family.monotone:
+        decayed = float((family.rate ** (-1 / family.alpha)).min())
+    low = math.log(min(lowest, max(decayed, _DEEPEST * lowest))) - 1
+    high = math.log(far) + 1
     steps_to_width = _STEPS_OTHERWISE if refinements or not family.monotone else _STEPS_AT_FIRST
     # Multiples of a step of 24 bits are exact. Their rounding would be noise in the sum.
     step = float(np.float32(min(clearance, _WIDEST_STRIP) / steps_to_width))
     even = np.arange(math.floor((low - _TAIL) / step), (high + _TAIL) / step, 2)
     w = step * np.append(even, even + 1)
     # Towards both ends the points thin out doubly exponentially.
-    down, up = np.exp(low - w), np.exp(w - high)
+    down = np.exp(low - w)
+    up = np.exp(w - high)
     # Where f is near f(0), the arc keeps to the cut, on whose two sides that constant cancels exactly.
     # It is halfway off the cut at a quarter of `decayed`, or of the radius if that is less.
     moduli = np.exp(w) * np.exp(up - down)
     gap = (math.pi - edge + clearance) / (1 + min(decayed, radius) / 4 / moduli)
-    ray, bend = -moduli * np.exp(-1j * gap), 1 - 1j * gap * (1 - gap / (math.pi - edge + clearance))
+    ray = -moduli * np.exp(-1j * gap)
+    bend = 1 - 1j * gap * (1 - gap / (math.pi - edge + clearance))
     # A Moebius map bends the ray back to the real axis, which it meets at `far`.
     points = ray / (1 + ray / far)
     weights = family(points)

@@ -42,5 +42,6 @@ def guess_region(laplacian: Laplacian) -> Region:
     low = max(min(smooth, _FRACTION_OF_THE_LEAST_DEGREE * float(degrees.min())), TINY)
     # Gershgorin's theorem, with the nodes scaled by their degrees: a hub's neighbours are seldom hubs.
     x = laplacian.degree[:, None] + _OFFSET_FOR_SINKS * typical
-    widest = float((2 * laplacian.degree[:, None] - Products(laplacian).shifted(x, 0.0) / x).max())
+    image = Products(laplacian).shifted(x, 0.0)
+    widest = float((2 * laplacian.degree[:, None] - image / x).max())
     return Region(low, min(widest, 2 * laplacian.radius), laplacian.radius, laplacian.reversible)

@@ -15,7 +15,8 @@ ROUNDING_PER_PRODUCT = 3 * EPSILON
 # The tail counts where it is missing, where it went instead, and once more for safety.
 _TIMES_THE_TAIL_COUNTS = 3
 _FRACTION_OF_THE_TAIL = 1 / 8  # of the error that rounding leaves room for
-_LARGEST_TAIL, _LEAST_TAIL = 0.1, EPSILON**1.25
+_LARGEST_TAIL = 0.1
+_LEAST_TAIL = EPSILON**1.25
 _SPARE_TERMS = 4
 
 
@@ -45,7 +46,8 @@ def weights(family: FractionalFamily, degree: float, tolerance: Array) -> Weight
     found[:-1] *= (1 / np.maximum(ratios[::-1], 1)).cumprod(axis=0)[::-1]
     found[-1] /= 1 - ratios[-1]
     tails = found[::-1].cumsum(axis=0)[::-1]
-    kept = min(max(int(np.count_nonzero((tails > allowed * tails[0]).any(axis=1))), 1), len(ratios))
+    is_needed = (tails > allowed * tails[0]).any(axis=1)
+    kept = min(max(int(np.count_nonzero(is_needed)), 1), len(ratios))
     found = found[:kept] * (family.at_zero() / (tails[0] - tails[kept]))
     rounding = ROUNDING_PER_PRODUCT * np.arange(kept) @ found
     return Weights(found, _TIMES_THE_TAIL_COUNTS * tails[kept] / tails[0] + rounding)
