@@ -18,6 +18,8 @@ ROUNDING_FLOOR = 30 * EPSILON
 # cancellation is weighed, v is taken to grow by no more than the second. Both affect only the level.
 _LEAST_PROGRESS = 4
 _LIKELY_GROWTH = 10
+# Times the sum of the terms' moduli. Against exact divided differences, test_newton.py finds up to 2.
+_ROUNDINGS_IN_THE_SUM = 2.5
 _GROUPS = 3  # Each group of cases has its own points, at which nu must be followed.
 # A sector below this is hardly more than the half plane, as near alpha = 1. The rule then starts at level 2.
 _NARROW_SECTOR = 1.6
@@ -101,7 +103,7 @@ class Quadrature:
         # The difference is the error of a rule with twice the step. Halving the step squares the relative
         # error, but only its power 3/2 is counted on.
         truncation = difference * np.sqrt(np.minimum(difference / (size + TINY), 1))
-        return inverse, even + odd, truncation, 2 * EPSILON * size
+        return inverse, even + odd, truncation, _ROUNDINGS_IN_THE_SUM * EPSILON * size
 
     def _with(self, inverse: Array) -> "Quadrature":
         other = object.__new__(Quadrature)
