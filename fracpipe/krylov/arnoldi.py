@@ -56,8 +56,8 @@ class Arnoldi:
             rows = h[:, done:].T
             if not self.problem.symmetric:
                 rows = inner_products(self.vectors[done:], self.images)
-            below_diagonal = np.tri(k - done, k, done - 1, dtype=bool)
-            h[done:] = np.where(below_diagonal, rows, h[done:])
+            for i, row in enumerate(rows, done):
+                h[i, :i] = row[:i]
             self._completed_rows = k
         return h
 

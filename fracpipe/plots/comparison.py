@@ -51,8 +51,9 @@ _LOWER = {False: 9.5, True: 7.5}
 _BELOW = 3.8
 _LINE = 1.25
 _BETWEEN_ENTRIES = 0.5
-_LETTERS_PER_EM = 1.65
+_LETTERS_PER_EM = 1.6
 _LETTERS_IN_A_LEGEND = 20
+_FEWEST_STEPS_TO_DRIFT = 10
 _POINTS_PER_INCH = 72
 
 
@@ -68,7 +69,7 @@ def convergence_figure(
 
     The upper row compares the methods with one desingularization, by steps and by seconds. If there are
     several desingularizations, a panel for each method compares them below. The last panel then has the
-    drift of the total mass, for the method that takes the fewest steps.
+    drift of the total mass, for one of the methods that take the fewest steps.
 
     Parameters
     ----------
@@ -205,6 +206,7 @@ def _compare_methods(
         ax.tick_params(labelleft=False)
     page.used += height + _BELOW
     if page.narrow:
+        page.used += _BETWEEN_ENTRIES
         page.used += page.add_legend(entries, _GAP, columns=max(2, int(page.width // _LEGEND)))
 
 
@@ -224,7 +226,7 @@ def _compare_desingularizations(
     columns = math.ceil(len(by_method) / rows)
     width = room / columns
 
-    quickest = min(by_method, key=lambda method: _length_of_comparison(by_method[method]))
+    quickest = min(by_method, key=lambda method: _rank_for_the_drift(by_method[method]))
     drift_title = _panel_title(quickest, _DRIFT - _LEFT)
     methods = list(by_method)
     panels = []
@@ -263,12 +265,10 @@ def _compare_desingularizations(
     drift.yaxis.set_major_locator(LogLocator(numticks=7))  # There is room for whole decades alone.
 
 
-def _length_of_comparison(runs: list[Curve]) -> float:
-    """The steps of the first run. A single run compares nothing, and a single step draws no line."""
+def _rank_for_the_drift(runs: list[Curve]) -> tuple[bool, int]:
+    """The fewest steps come first, unless there are too few runs or steps to show anything."""
     steps = len(runs[0].error)
-    if len(runs) == 1 or steps == 1:
-        return math.inf
-    return steps
+    return len(runs) == 1 or steps < _FEWEST_STEPS_TO_DRIFT, steps
 
 
 def _panel_title(method: str, width: float) -> str:

@@ -1,6 +1,7 @@
 """What all plots share: colours, logarithmic axes, legends, and the check of array shapes."""
 
 import itertools
+import re
 import textwrap
 import zlib
 from collections import Counter
@@ -53,11 +54,13 @@ def _styles(built_in: tuple[str, ...], names: frozenset[str]) -> dict[str, tuple
 
 
 def wrapped(name: str, width: int) -> str:
-    """A method's whole name, in lines of so many characters. Its options begin a line of their own."""
-    if len(name) <= width:
-        return name
-    head, bracket, options = name.partition("[")
-    return "\n".join([*textwrap.wrap(head, width), *textwrap.wrap(bracket + options, width)])
+    """A method's whole name, in lines of so many characters. They end between its parts where they can."""
+    lines = [""]
+    for part in re.split(r"(?<=[-= ])|(?=\[)", name):
+        if lines[-1] and len(lines[-1] + part.rstrip()) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(piece for line in lines for piece in textwrap.wrap(line, width))
 
 
 def alpha_style(alpha: float, alphas: NDArray[np.float64]) -> dict[str, Any]:

@@ -139,6 +139,7 @@ def test_the_solver_the_set_up_the_spread_and_the_machine_are_recorded(finished)
 def test_options_stay_text_and_a_table_tells_failed_from_not_converged(finished):
     page = Page(finished / "results/report.html")
     assert EXACT in [row[0] for row in page.rows if row]
+    assert ODD not in (finished / "results/report.html").read_text(encoding="utf-8")
     assert "could not be drawn" not in page.text
     assert len(list(finished.glob("results/iterates/a/*dense*.h5"))) == 2
     table = (finished / "results/tables/steps-by-case.tex").read_text(encoding="utf-8")

@@ -39,7 +39,7 @@ from fracpipe.study.storage.results import Results
 # Beyond these a browser slows down. summary.csv always has every row.
 _MOST_CASES_LISTED = 2000
 _MOST_FAILURES_LISTED = 200
-_MOST_METHODS_IN_A_TABLE = 12  # at 1,280 pixels
+_MOST_METHODS_IN_A_TABLE = 11  # at 1,280 pixels
 _OF_A_SOURCE = ("kind", "source", "credit")
 
 
