@@ -18,7 +18,8 @@ methods:
   # This one needs SciPy 1.17.
   - {name: scipy, run: "config/rivals/restarted.py:scipy_krylov", options: {length: [50, 150]}}
   - {name: diffuse, run: "config/rivals/default.py:diffuse"}
-# The study takes the steady state out of the start, for the rivals too. Add `none` to see them without that.
+# The study takes the steady state out of the start, for the rivals too, and charges them for finding it.
+# Add `none` to see them without: diffuse, which finds its own, then pays only once.
 desingularizations: [implicit]
 tolerance: 1.0e-10
 max_steps: 120

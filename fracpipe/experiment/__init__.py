@@ -1,6 +1,6 @@
 """The comparison of methods: iterates, references and timings."""
 
-from fracpipe.experiment.eigenvalues import spectrum
+from fracpipe.experiment.eigenvalues import spectrum, spectrum_for_a_study
 from fracpipe.experiment.inner_solver import choose_solver, elimination_order
 from fracpipe.experiment.iterating import iterates
 from fracpipe.experiment.krylov_runs import Bases, build_bases, depends_on_case, trace_run
@@ -33,6 +33,7 @@ __all__ = [
     "reference_solutions",
     "run_rival",
     "spectrum",
+    "spectrum_for_a_study",
     "time_set_up",
     "trace_run",
 ]

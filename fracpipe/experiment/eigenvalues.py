@@ -6,8 +6,8 @@ import numpy as np
 
 from fracpipe.errors import FracpipeError, warn
 from fracpipe.experiment.inner_solver import NO_ORDER, workspace_of
-from fracpipe.graph.graph import as_graph
-from fracpipe.linalg.arrays import Array
+from fracpipe.graph.graph import Graph, as_graph
+from fracpipe.linalg.arrays import Array, Nodes
 from fracpipe.linalg.eigenvalues import (
     MOST_NODES_FOR_DENSE,
     ends_by_products,
@@ -114,6 +114,12 @@ def _without_factors(workspace: Workspace) -> Spectrum | None:
     if not lambda_2 > _UNEVEN * lambda_n:
         return None
     return _in_users_units(laplacian, stationary, lambda_2, lambda_n)
+
+
+def spectrum_for_a_study(graph: Graph, order: Nodes) -> Spectrum:
+    """By factors wherever there is an order. A study measures errors near rounding, which rest on z."""
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        return spectrum_of(workspace_of(graph, order))
 
 
 def spectrum_of(workspace: Workspace) -> Spectrum:

@@ -64,6 +64,8 @@ def create_study_folder(folder: Path) -> None:
     sources = [
         path for part in ("config", "workflow/profiles") for path in sorted(root.glob(f"{part}/**/*.*"))
     ]
+    # Installing compiles the rivals' files too.
+    sources = [path for path in sources if "__pycache__" not in path.parts]
     copies = {folder / source.relative_to(root): source for source in sources}
     # Snakemake takes this profile without a flag only from beside the Snakefile.
     copies[folder / DEFAULT_PROFILE] = copies.pop(folder / "workflow" / DEFAULT_PROFILE)

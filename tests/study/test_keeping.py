@@ -49,7 +49,10 @@ def clean(*words, answer=None):
 def test_what_has_left_the_study_comes_back_with_no_numerics(finished, folder, monkeypatch, change):
     run_here(folder, **change)
     for module, name in [
-        *((experiment, name) for name in ("spectrum", "reference_solutions", "time_set_up", "build_bases")),
+        *(
+            (experiment, name)
+            for name in ("spectrum_for_a_study", "reference_solutions", "time_set_up", "build_bases")
+        ),
         (tasks, "diffuse_from_one_node"),
         (compute_tasks, "evaluate"),
     ]:

@@ -9,7 +9,8 @@ from fracpipe.study.storage.stored_task import StoredTask
 
 def find_spectrum(task: StoredTask) -> Receipt:
     graph = graph_store.read_graph(task.folder.component)
+    order = experiment.elimination_order(graph)
     with collected_notices() as notices:
-        spectrum = experiment.spectrum(graph)
-    comparison_store.write_spectrum(task.path, spectrum, experiment.elimination_order(graph))
+        spectrum = experiment.spectrum_for_a_study(graph, order)
+    comparison_store.write_spectrum(task.path, spectrum, order)
     return task.finish(lambda_2=float(spectrum.lambda_2), lambda_n=float(spectrum.lambda_n), notices=notices)
