@@ -32,19 +32,18 @@ def best_runs(summary: pd.DataFrame, rivals: Collection[str] = ()) -> pd.DataFra
     best["counts_steps"] = ~best.method.isin(rivals)
 
     least = _least_of_each_case(best)
-    margin = (best.spread + least.spread).fillna(TIE_SHARE * least.seconds + TIE_SECONDS)
+    # A method wins by time unless another is quicker by more than their two spreads.
+    to_beat = best.assign(slowest=best.seconds + best.spread).groupby(CASE).slowest.transform("min")
+    allowed = (to_beat + best.spread).fillna((1 + TIE_SHARE) * least.seconds + TIE_SECONDS)
     return best.assign(
-        fewest=best.counts_steps & (best.steps == least.steps),
-        fastest=best.seconds <= least.seconds + margin,
+        fewest=best.counts_steps & (best.steps == least.steps), fastest=best.seconds <= allowed
     )
 
 
 def _least_of_each_case(best: pd.DataFrame) -> pd.DataFrame:
-    """For each row, its case's fewest `steps` and least `seconds`, with the `spread` of those seconds."""
-    quickest = best.sort_values("seconds").drop_duplicates(CASE)
-    least = best[CASE].merge(quickest[[*CASE, "seconds", "spread"]], how="left")
+    """For each row, its case's fewest `steps` and least `seconds`."""
     counted = best.assign(steps=best.steps.where(best.counts_steps))
-    return least.assign(steps=counted.groupby(CASE).steps.transform("min"))
+    return counted.groupby(CASE)[["steps", "seconds"]].transform("min")
 
 
 def performance_ratios(best: pd.DataFrame) -> pd.DataFrame:

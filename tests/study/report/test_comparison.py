@@ -52,6 +52,11 @@ def test_repeated_timings_tie_within_their_two_spreads(summary, spreads, tie):
     assert best.set_index("method").fastest.to_dict() == {"quick": True, "slow": tie}
 
 
+def test_a_winner_whose_timings_scatter_does_not_lift_a_method_that_a_third_beats(summary):
+    runs = summary.iloc[[1, 1, 1]].assign(method=list("abc"), seconds=[1, 2, 5], seconds_spread=[9, 0.1, 0.1])
+    assert comparison.best_runs(runs).fastest.tolist() == [True, True, False]
+
+
 def test_a_methods_spread_and_set_up_are_those_of_its_quickest_converged_run(summary):
     best = comparison.best_runs(summary.assign(seconds_spread=summary.index, setup_seconds=0.5))
     assert best[best.t == 1][["spread", "setup_share"]].to_numpy().tolist() == [[1, 0.5 / 3], [2, 0.5]]
