@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -11,10 +13,16 @@ _BAD_INPUT = 2
 # What a shell reports for a program that SIGINT or SIGPIPE ended.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+# Python's default is 700 or 2,000. Collecting that often makes the imports, which are most of a short
+# command, take a tenth longer.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 
 def main() -> None:
     """Run a command. Exit status: 0 done, 1 not converged or not verified, 2 bad input."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    # Nor need the collector go through all modules at exit.
+    atexit.register(gc.freeze)
     try:
         _run()
     except KeyboardInterrupt:

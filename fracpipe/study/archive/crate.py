@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
-from rocrate.rocrate import ROCrate
-
 from fracpipe.study.archive.bag import Checksum
 from fracpipe.study.archive.contents import RESULTS, WORKFLOW, Contents, GraphInput
 
@@ -64,6 +62,9 @@ def describe(contents: Contents, checksums: Mapping[str, Checksum]) -> bytes:
 
 def crate_problems(folder: Path) -> list[str]:
     """What the rocrate library, or a look at the files, finds wrong with an unpacked crate."""
+    # Writing an archive does without this library, whose import takes a fifth of a second.
+    from rocrate.rocrate import ROCrate
+
     try:
         crate = ROCrate(folder)
         described = {unquote(entity.id) for entity in crate.data_entities}

@@ -39,7 +39,11 @@ def dependencies() -> dict[str, str]:
         with suppress(PackageNotFoundError):
             metadata = distribution(name).metadata
             versions[metadata["Name"]] = metadata["Version"]
-            for needed in map(Requirement, metadata.get_all("Requires-Dist", [])):
+            # Most lines belong to extras that nobody asked for, and parsing them all takes long.
+            lines = (
+                line for line in metadata.get_all("Requires-Dist", []) if extra or "extra ==" not in line
+            )
+            for needed in map(Requirement, lines):
                 if not needed.marker or needed.marker.evaluate({"extra": extra}):
                     pending += [(needed.name, wanted) for wanted in needed.extras or [""]]
     return dict(sorted(versions.items()))
