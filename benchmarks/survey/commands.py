@@ -1,6 +1,6 @@
 """Each command that reads a graph, against a script that reads with pandas, calls fracpipe and writes.
 
-Both run in this process, so the imports are left out. One row has those.
+Both run in this process, so the start of a command is left out. One row has that.
 """
 
 import io
@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+import typer
 from matplotlib.animation import PillowWriter
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -23,6 +24,7 @@ from benchmarks.survey.inputs import TIMES
 from benchmarks.survey.row import Row
 from fracpipe.cli.app import app
 
+_COMMANDS = typer.main.get_command(app)
 _TIMES = ",".join(map(str, TIMES))
 _SCRIPT = """
 import sys, numpy as np, pandas as pd, scipy.sparse as sp, scipy.sparse.linalg as spla
@@ -35,7 +37,7 @@ pd.Series(u).to_csv(sys.argv[2])
 
 def call_command(*words):
     with redirect_stdout(io.TextIOWrapper(io.BytesIO())), redirect_stderr(io.StringIO()) as messages:
-        if app(list(map(str, words)), standalone_mode=False):
+        if _COMMANDS(list(map(str, words)), standalone_mode=False):
             raise RuntimeError(messages.getvalue())
 
 
