@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import zipfile
 from pathlib import Path
+from unittest.mock import Mock
 
 import h5py
 import networkx as nx
@@ -96,3 +98,15 @@ def test_a_damaged_table_is_named(copy, name, content):
     (copy / name).write_bytes(content)
     with pytest.raises(FracpipeError, match=f"{name} in .* is damaged"):
         fracpipe.load_results(copy)
+
+
+def test_an_archive_is_listed_once_and_again_when_it_is_replaced(tmp_path, monkeypatch):
+    path = shutil.copyfile(STORED / "study.zip", tmp_path / "study.zip")
+    listings = Mock(wraps=zipfile.ZipFile)
+    monkeypatch.setattr(zipfile, "ZipFile", listings)
+    results = fracpipe.load_results(path)
+    assert len(results.component(WHEEL)) == len(results.start(WHEEL)) == 12
+    assert listings.call_count == 1
+    path.write_bytes(b"no zip")
+    with pytest.raises(FracpipeError, match="cannot read"):
+        results.component(WHEEL)

@@ -2,10 +2,12 @@
 
 import io
 import math
+import os
 import warnings
 import zipfile
 import zlib
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
@@ -17,6 +19,39 @@ from fracpipe.study.storage.layout import Layout
 
 RESULTS_IN_ARCHIVE = "data/results"
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+class _UnheldFile(io.RawIOBase):
+    """Open only during a read, so that the file can be replaced on Windows and no fork shares its offset."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._position = 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        with self._path.open("rb", buffering=0) as file:
+            file.seek(self._position)
+            self._position = file.seek(offset, whence)
+        return self._position
+
+    def read(self, size: int = -1) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(self._position)
+            content = file.read(size)
+        self._position += len(content)
+        return content
+
+
+@lru_cache(maxsize=4)
+def _listed_zip(path: Path, _version: tuple[int, ...]) -> zipfile.ZipFile:
+    """Listing the members again for each one that is read would be quadratic in a cohort's size."""
+    return zipfile.ZipFile(_UnheldFile(path))
 
 
 class StudyFiles:
@@ -40,8 +75,11 @@ class StudyFiles:
         try:
             if self.path.is_dir():
                 return self._in_folder(name).read_bytes()
-            with zipfile.ZipFile(self.path) as archive:
-                return archive.read(f"{RESULTS_IN_ARCHIVE}/{inner_path(name)}")
+            status = self.path.stat()
+            archive = _listed_zip(
+                self.path, (status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns)
+            )
+            return archive.read(f"{RESULTS_IN_ARCHIVE}/{inner_path(name)}")
         except (FileNotFoundError, KeyError):
             raise FracpipeError(f"{self._given} does not hold a finished study: it has no {name}") from None
         except (OSError, *ZIP_ERRORS) as error:
