@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fracpipe.errors import FracpipeError
-from fracpipe.experiment.eigenvalues import spectrum_of
+from fracpipe.experiment.eigenvalues import spectrum
 from fracpipe.experiment.growth import Growth
-from fracpipe.experiment.inner_solver import workspace_of
+from fracpipe.experiment.inner_solver import choose_solver, elimination_order, workspace_of
 from fracpipe.experiment.own_poles import Rule, as_rule
 from fracpipe.graph.graph import as_graph
 from fracpipe.krylov.desingularization import DESINGULARIZATIONS
@@ -89,8 +89,9 @@ def iterates(
     if u0.ndim != 1:
         raise FracpipeError("iterates takes one start, but u0 is a block")
     with single_threaded_blas(), np.errstate(all="ignore"):
-        workspace = workspace_of(graph, None)
-        growth = Growth(workspace, spectrum_of(workspace), u0, [name], method=method, case=(alpha, t))
+        ends = spectrum(graph)
+        order = choose_solver(graph, ends, elimination_order(graph))
+        growth = Growth(workspace_of(graph, order), ends, u0, [name], method=method, case=(alpha, t))
         for _ in range(steps - 1):
             growth.step([name])
         basis = growth.basis(name)

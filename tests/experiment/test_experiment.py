@@ -12,7 +12,7 @@ from fracpipe import experiment
 from fracpipe.experiment import DESINGULARIZATIONS
 from fracpipe.linalg.work import Meter
 from fracpipe.solver.arguments import METHODS
-from tests import exact
+from tests import exact, workloads
 from tests.study.check_paper import TABLES
 
 ADJACENCY = exact.random_graph(80, seed=2)
@@ -187,3 +187,11 @@ def test_the_spectrum_of_an_expander_takes_no_factors(directed, laplacian):
         found = fracpipe.spectrum(sp.kronsum(*map(sp.csr_array, factors)), laplacian=laplacian)
     assert (found.lambda_2, found.lambda_n) == pytest.approx((moduli[1], moduli[-1]), rel=1e-7)
     assert not meter.work.factorizations
+
+
+def test_iterates_do_not_factor_an_expander_for_each_pole():
+    graph = fracpipe.Graph(workloads.random_digraph(np.random.default_rng(0), 1200)).largest_component()
+    with Meter().running() as meter:
+        rows = fracpipe.iterates(graph, {graph.labels[0]: 1}, **CASE, steps=25)
+    assert meter.work.factorizations < 5
+    assert abs(rows[-1] - fracpipe.diffuse(graph, {graph.labels[0]: 1}, **CASE).u).sum() < 1e-9
