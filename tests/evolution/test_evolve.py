@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import fracpipe
 from fracpipe import FracpipeError, FracpipeWarning
+from fracpipe.evolution.diffusion import DiffusionOperator
 from fracpipe.linalg.work import Meter
 from tests import exact
 from tests.forcing import only
@@ -337,3 +338,18 @@ def test_the_steady_state_of_an_expander_with_two_fixed_nodes_needs_no_factors()
         found = fracpipe.evolve(adjacency, {}, alpha=0.5, t=[np.inf], fixed={0: 3, 9: 3})
     assert_within_estimate(found, np.full((1, 60_000), 3.0), noise=0)
     assert meter.work.factorizations == 0
+
+
+def test_a_steady_state_takes_no_product_twice(monkeypatch):
+    states = []
+    multiply = DiffusionOperator.__call__
+
+    def recorded(self, state):
+        states.append((state / abs(state).max()).round(12).tobytes())
+        return multiply(self, state)
+
+    monkeypatch.setattr(DiffusionOperator, "__call__", recorded)
+    decay = np.random.default_rng(0).uniform(0.01, 1, 100)
+    found = fracpipe.evolve(exact.grid(10, 10), {}, alpha=0.5, t=np.inf, decay=decay, source={0: 1})
+    assert found.u @ decay == pytest.approx(1, abs=1e-5)
+    assert len(states) == len(set(states)) > 2
