@@ -11,4 +11,5 @@ if __name__ == "__main__":
     parser.add_argument("--size", choices=SIZES, help="only this size")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--limit", type=int, default=TIME_LIMIT, help="seconds for one row at one size")
+    parser.add_argument("--folder", help="keeps the files and studies that the rows read, for a later run")
     survey.main(**vars(parser.parse_args()))

@@ -87,6 +87,11 @@ def _fit_each(g):
     return [solver.fit({source: 1}, g.observed) for source in range(5)]
 
 
+def _fit_each_subject(g):
+    solver = fracpipe.Solver(g.a)
+    return [solver.fit(g.u0, scan) for scan in g.scans.to_numpy().T]
+
+
 def _largest_component(g):
     component = connected_components(g.a[1:, 1:], connection="strong")[1]
     kept = component == np.bincount(component).argmax()
@@ -217,6 +222,13 @@ ROWS = [
         "fit_sources",
         lambda g: fracpipe.fit_sources(g.a, g.observed, range(5)),
         _fit_each,
+        ("roads",),
+        nodes=200,
+    ),
+    Row(
+        "fit_cohort",
+        lambda g: fracpipe.fit_cohort(g.a, g.u0, g.scans),
+        _fit_each_subject,
         ("roads",),
         nodes=200,
     ),

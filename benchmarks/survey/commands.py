@@ -53,6 +53,13 @@ def _observed_file(g):
     return g.file("observed.csv", pd.Series(g.observed, name="value").rename_axis("node").to_csv)
 
 
+_STAND_INS = {
+    "SOURCE": lambda g: g.source,
+    "OBSERVED": _observed_file,
+    "SCANS": lambda g: g.file("scans.csv", g.scans.to_csv),
+}
+
+
 def _read(g):
     edges = pd.read_csv(_graph_file(g))
     return sp.csr_array((edges.weight, (edges.source, edges.target)))
@@ -75,11 +82,10 @@ def _write(result, path):
 
 
 def _command(name, flags, call, suffix=".csv", **where):
-    """In `flags`, SOURCE and OBSERVED stand for those of the graph. `call` takes the matrix and the rest."""
+    """In `flags`, a word in capitals stands for an input. `call` takes the matrix and the rest."""
 
     def own(g):
-        words = [str(g.source) if word == "SOURCE" else word for word in flags.split()]
-        words = [_observed_file(g) if word == "OBSERVED" else word for word in words]
+        words = [_STAND_INS[word](g) if word in _STAND_INS else word for word in flags.split()]
         command = name.partition(":")[0]
         call_command(command, _graph_file(g), "--undirected", *words, "-o", g.folder / f"own{suffix}")
 
@@ -202,6 +208,12 @@ ROWS = [
         "--observed OBSERVED --source SOURCE",
         lambda a, g: fracpipe.fit(a, g.u0, g.observed),
         nodes=200,
+    ),
+    _command(
+        "fit-cohort",
+        "--observed SCANS --source SOURCE",
+        lambda a, g: fracpipe.fit_cohort(a, g.u0, g.scans).fits,
+        nodes=100,
     ),
     _command(
         "fit-sources",

@@ -4,6 +4,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from scipy.spatial import ConvexHull
 
@@ -13,6 +14,7 @@ from tests import problems, workloads
 ALPHAS = [0.5, 1]
 TIMES = np.geomspace(0.1, 100, 16)
 COLUMNS = 50
+SUBJECTS = 8
 
 
 def roads(rng, n):
@@ -57,14 +59,17 @@ class Given:
         self.source = int(self.rng.integers(self.n))
         self.u0 = np.zeros(self.n)
         self.u0[self.source] = 1
-        self.folder = scratch / f"{kind}-{nodes}"
-        self.folder.mkdir(exist_ok=True)
+        self.folder = scratch / f"{kind}-{nodes}-{seed}"
+        self.folder.mkdir(parents=True, exist_ok=True)
 
     def file(self, name, write):
         """The path of a file that the rows share. The first one calls `write` with that path."""
         path = self.folder / name
-        if not path.exists():
+        # A row that ran out of time may have left a part of the file.
+        is_whole = self.folder / f"{path.name}.whole"
+        if not is_whole.exists():
             write(path)
+            is_whole.touch()
         return path
 
     @cached_property
@@ -84,3 +89,10 @@ class Given:
     def observed(self):
         clean = fracpipe.diffuse(self.a, self.u0, alpha=0.7, t=1).u
         return clean * self.rng.normal(1, 0.05, self.n)
+
+    @cached_property
+    def scans(self):
+        """Observations with a column for each subject."""
+        clean = fracpipe.diffuse(self.a, self.u0, alpha=self.rng.uniform(0.6, 0.9, SUBJECTS), t=1).u.T
+        noisy = clean * self.rng.normal(1, 0.05, clean.shape)
+        return pd.DataFrame(noisy).add_prefix("subject ").rename_axis("node")

@@ -71,6 +71,18 @@ def _fitted(g):
     return fracpipe.fit(g.a, g.u0, g.observed)
 
 
+@cache
+def _cohort(g):
+    return fracpipe.fit_cohort(g.a, g.u0, g.scans)
+
+
+def _error_bars(g):
+    ax = _axes()
+    fits = _cohort(g).fits
+    ax.errorbar(range(len(fits)), fits.alpha, 2 * fits.alpha_error, fmt="o")
+    return ax
+
+
 def _plot(name, own, peer, kinds=("roads",), **where):
     return Row(f"plots.{name}", lambda g: _save(own(g)), lambda g: _save(peer(g)), kinds, **where)
 
@@ -134,5 +146,6 @@ ROWS = [
     _plot("plot_convergence", lambda g: plots.plot_convergence(_CURVES, ax=_axes()), _errors()),
     _plot("plot_mass_drift", lambda g: plots.plot_mass_drift(_CURVES, ax=_axes()), _errors()),
     _plot("convergence_figure", lambda g: plots.convergence_figure(_CURVES), _errors(3)),
+    _plot("plot_cohort", lambda g: plots.plot_cohort(_cohort(g), ax=_axes()), _error_bars, nodes=100),
     _plot("plot_fit", _plot_fit, _scan_and_data, nodes=500),
 ]

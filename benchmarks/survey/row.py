@@ -10,8 +10,8 @@ class Row(NamedTuple):
     """`name` begins with the public name or the command that it times. A variant follows a colon.
 
     Without a `peer`, the cost is counted in calls of `diffuse`. The small graph has about `nodes` nodes,
-    and the large one ten times as many. The job itself then grows by the factor `needs`. A row that
-    `warms_up` has a first call that does not count, since it also makes the inputs and the imports.
+    and the large one ten times as many. The job itself then grows by the factor `needs`. One that
+    `runs_a_study` is timed once and by the clock, since nobody collects its workers' processor time.
     """
 
     name: str
@@ -20,4 +20,4 @@ class Row(NamedTuple):
     kinds: tuple[str, ...] = SPARSE
     nodes: int = 2000
     needs: int = 10
-    warms_up: bool = True
+    runs_a_study: bool = False

@@ -15,6 +15,21 @@ from benchmarks.survey.commands import run_python
 from benchmarks.survey.row import Row
 
 _CASES = {"alphas": [0.5], "times": [1, 10]}
+_SCRIPT = """
+import glob, fracpipe, numpy as np, pandas as pd, scipy.sparse as sp, matplotlib.pyplot as plt
+for path in glob.glob("subjects/*.csv") or ["graph.npz"]:
+    a = sp.load_npz(path) if path == "graph.npz" else np.loadtxt(path, delimiter=",")
+    u0 = np.random.default_rng(0).random(a.shape[0])
+    u = fracpipe.diffuse(a, u0, alpha=0.5, t=[1, 10]).u
+    pd.DataFrame(u.T).to_csv("peer.csv")
+    if path == "graph.npz":
+        for method in ("si-time", "eds-cauchy"):
+            for t, exact in zip((1, 10), u):
+                plt.semilogy(abs(fracpipe.iterates(a, u0, alpha=0.5, t=t, method=method) - exact).sum(axis=1))
+    else:
+        plt.plot(fracpipe.mean_return_probability(a, alpha=0.5, t=[1, 10]).value)
+plt.savefig("peer.png")
+"""
 _PACK = """
 import hashlib, pathlib, shutil
 files = [path for path in pathlib.Path("results").rglob("*") if path.is_file()]
@@ -47,6 +62,7 @@ def _write_cohort(g, folder):
 
 
 def _run(g, write, folder):
+    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     (folder / "study.yaml").write_text(yaml.safe_dump(_CASES | write(g, folder)))
     _fracpipe(folder, "run", "study.yaml", "--cores", 1)
@@ -80,17 +96,23 @@ def _rows(name, write, **where):
         return g.file("study", lambda folder: _run(g, write, folder))
 
     def archived(g):
-        return g.file("study/study.zip", lambda _: _fracpipe(study(g), "archive", "results")).parent
+        return g.file("study.zip", lambda path: _fracpipe(study(g), "archive", "results", "-o", path)).parent
 
     def run(g):
-        shutil.rmtree(g.folder / "study", ignore_errors=True)
+        (g.folder / "study.whole").unlink(missing_ok=True)
         study(g)
 
     def nothing_to_do(g):
         _fracpipe(study(g), "run", "study.yaml", "--cores", 1)
 
     return [
-        Row(f"fracpipe run: {name}", run, warms_up=False, **where),
+        Row(
+            f"fracpipe run: {name}",
+            run,
+            lambda g: run_python("-c", _SCRIPT, folder=study(g)),
+            runs_a_study=True,
+            **where,
+        ),
         Row(
             f"fracpipe clean: {name}",
             lambda g: _fracpipe(study(g), "clean", "study.yaml", "--yes"),

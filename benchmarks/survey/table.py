@@ -6,9 +6,11 @@ import os
 import resource
 import signal
 import tempfile
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,19 +44,19 @@ def _processor_seconds() -> float:
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def _once(work, given: Given) -> Cost:
+def _once(work, given: Given, clock=_processor_seconds) -> Cost:
     # Memory that an earlier call freed would otherwise be taken again unseen.
     ctypes.CDLL(None).malloc_trim(0)
     forget_peak()
     before = memory("VmRSS")
-    began = _processor_seconds()
+    began = clock()
     work(given)
-    return Cost(_processor_seconds() - began, memory("VmHWM") - before)
+    return Cost(clock() - began, memory("VmHWM") - before)
 
 
-def _cost(work, given: Given, *, warms_up: bool = True) -> Cost:
-    if warms_up:
-        work(given)
+def _best(work, given: Given) -> Cost:
+    # This call also makes the inputs and the imports.
+    work(given)
     first = _once(work, given)
     seconds = [first.seconds]
     while len(seconds) < _MOST_REPEATS and sum(seconds) < _LONG_ENOUGH:
@@ -77,10 +79,11 @@ def _compare(name: str, limit: int, *inputs) -> tuple[Cost, Cost]:
     warnings.simplefilter("ignore", FracpipeWarning)
     given = Given(*inputs)
     row = ROWS[name]
-    return _cost(row.own, given, warms_up=row.warms_up), _cost(row.peer or calls.diffuse, given)
+    cost = partial(_once, clock=time.perf_counter) if row.runs_a_study else _best
+    return cost(row.own, given), cost(row.peer or calls.diffuse, given)
 
 
-def _line(row: Row, costs: dict[str, tuple[Cost, Cost]]) -> str:
+def line_of(row: Row, costs: dict[str, tuple[Cost, Cost]]) -> str:
     line = f"{'peer' if row.peer else 'diffuse':<8}"
     gaps = []
     for size in SIZES:
@@ -103,7 +106,7 @@ def _line(row: Row, costs: dict[str, tuple[Cost, Cost]]) -> str:
     return f"{line}  {', '.join(gaps)}".rstrip()
 
 
-def main(patterns=(), kind=None, size=None, seed=0, limit=TIME_LIMIT) -> None:
+def main(patterns=(), kind=None, size=None, seed=0, limit=TIME_LIMIT, folder=None) -> None:
     names = [name for name in ROWS if any(fnmatchcase(name, pattern) for pattern in patterns or ["*"])]
     if not names:
         raise SystemExit("No row has such a name. The rows are:\n" + "\n".join(ROWS))
@@ -123,9 +126,9 @@ def main(patterns=(), kind=None, size=None, seed=0, limit=TIME_LIMIT) -> None:
                 costs = {}
                 note = ""
                 for one_size in [size] if size else SIZES:
-                    inputs = (one_kind, row.nodes * SIZES[one_size], seed, Path(scratch))
+                    inputs = (one_kind, row.nodes * SIZES[one_size], seed, Path(folder or scratch).absolute())
                     try:
                         costs[one_size] = pool.submit(_compare, row.name, limit, *inputs).result()
                     except TimeoutError:
                         note = f"  over {limit} s when {one_size}"
-                print(f"{row.name:<41}{one_kind:<11}{_line(row, costs)}{note}", flush=True)
+                print(f"{row.name:<41}{one_kind:<11}{line_of(row, costs)}{note}", flush=True)
