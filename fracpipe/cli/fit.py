@@ -208,7 +208,8 @@ def _candidates(texts: list[str], graph: "Graph", whole: "Graph") -> list[list[H
 def _cohort(path: Path, t: list[float] | None, graph: "Graph", whole: "Graph") -> tuple[Any, Any]:
     """By subject, the snapshots and their times. Nodes of `whole` outside `graph` are left out."""
     from fracpipe.graph.graph import label_index, rows_of
-    from fracpipe.readers.cohort_table import CohortTable, cohort_on_nodes
+    from fracpipe.readers.cohort_table import CohortTable
+    from fracpipe.readers.cohort_values import cohort_on_nodes
 
     snapshots, times, notices = cohort_on_nodes(CohortTable(path).on_one_graph(label_index(whole)), whole, t)
     for notice in notices:

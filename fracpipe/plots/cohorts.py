@@ -82,6 +82,8 @@ def draw_cohort(ax: Axes, fits: pd.DataFrame, groups: pd.DataFrame, colors: Mapp
         ax.set(xticks=[], xlabel="subjects")
     else:
         ax.set_xticks(range(len(subjects)), [shortened(str(subject)) for subject in subjects], rotation=90)
+        if len(subjects) > _MOST_LABELLED / 2:
+            ax.tick_params(axis="x", labelsize="x-small")
     ax.set(ylabel="α" if column == "alpha" else "rate", yscale="linear" if column == "alpha" else "log")
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)

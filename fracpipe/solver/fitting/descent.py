@@ -25,6 +25,7 @@ def descend(
     *,
     hold_alpha: bool = False,
     least_fall: float = _LEAST_FALL,
+    most_steps: int = _MOST_STEPS,
 ) -> tuple[Array, Array]:
     """The bottom of each point's valley, and the problem's `linearized` there."""
     points = np.clip(points, *bounds)
@@ -32,7 +33,7 @@ def descend(
     size = products.shape[1] - 1
     damping = np.full(len(points), _FIRST_DAMPING)
     active = np.arange(len(points))
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         here = points[active]
         squares, gradient = products[active, 0, 0], products[active, 0, 1:]
         # A parameter stays at its bound while the slope leads outward.
@@ -54,6 +55,8 @@ def descend(
         products[active[fell]] = found[fell]
         damping[active] *= np.where(fell, 1 / _DAMPING_FACTOR, _DAMPING_FACTOR**2)
         damping = np.maximum(damping, _LEAST_DAMPING)
+        # On a plateau the linear model keeps promising what no step delivers.
+        active = active[~(abs(found[:, 0, 0] - squares) <= least_fall * squares)]
     return points, products
 
 

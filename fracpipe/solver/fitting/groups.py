@@ -129,7 +129,8 @@ class _Group:
         self.log_rate = self._estimate_log_rate()
 
     def row(self) -> tuple[float, ...]:
-        spread = self.spread if len(self._own) > 1 else math.nan
+        # The least spread that is tried stands for none.
+        spread = round(self.spread, _DECADES_OF_SPREADS - 2) if len(self._own) > 1 else math.nan
         rates = np.exp(self.log_rate.with_interval())
         return len(self._own), *self.alpha.with_interval(), spread, self.p_ordinary, *rates
 

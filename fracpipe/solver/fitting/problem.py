@@ -14,6 +14,7 @@ from fracpipe.solver.fitting.scan import Compressed
 # Of the finite differences. Alpha's goes down, since it may be 1.
 STEPS = np.array([-1e-5, 1e-5, 1e-5])
 _NEIGHBOURS = np.vstack([np.zeros(3), np.diag(STEPS)[:2]])
+_UNITS = np.r_[1, STEPS]
 FLAT = 1e-10
 """Values that vary by less than this fraction of their squares count as constant."""
 
@@ -102,7 +103,7 @@ class Problem:
         """
         residuals = self.project(self.nearby(points, fits), fits)[0]
         residuals[1:] -= residuals[0]
-        units = np.r_[1, STEPS[: len(residuals) - 1]]
+        units = _UNITS[: len(residuals)]
         products = residuals.transpose(1, 0, 2) @ residuals.transpose(1, 2, 0) / np.outer(units, units)
         lost = ~np.isfinite(products).all(axis=(1, 2))
         products[lost] = 0

@@ -11,6 +11,7 @@ from fracpipe.solver.fitting.problem import Problem
 
 # A descent ends where it expects to gain less than so many variances of the noise.
 _LEAST_GAIN = 0.01
+_MOST_STEPS = 10  # From the scan's point it takes about three. More are spent only on a hopeless fit.
 # So many valleys are descended, if their residuals are within this factor of the lowest one's.
 _VALLEYS_TRIED, _HIGHEST_VALLEY = 3, 3
 
@@ -28,7 +29,13 @@ class Profile:
         fits = np.arange(len(guesses)).repeat(guesses.shape[1])
         least_fall = _LEAST_GAIN / problem.data.values.shape[1]
         points, products = descend(
-            problem, guesses.reshape(-1, 3), fits, bounds, hold_alpha=True, least_fall=least_fall
+            problem,
+            guesses.reshape(-1, 3),
+            fits,
+            bounds,
+            hold_alpha=True,
+            least_fall=least_fall,
+            most_steps=_MOST_STEPS,
         )
         return cls(points.reshape(guesses.shape), products.reshape(*guesses.shape[:2], *products.shape[1:]))
 

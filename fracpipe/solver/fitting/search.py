@@ -27,8 +27,8 @@ _SCAN_TOLERANCE = 1e-7
 # A source on its own takes as long as a decomposition with n^3 of about this size. With the eigenvectors it
 # takes some hundred products with them, which is less up to about so many nodes. Both are rough estimates.
 _CUBE_PER_SOURCE, _MOST_NODES_DECOMPOSED = 2e8, 2500
-# Over all fits, snapshots and nodes. A profile holds some fifty times as many, which should stay in a cache.
-_VALUES_AT_ONCE = 2**14
+# Over all fits, snapshots and nodes. A profile holds some fifty times as many.
+_VALUES_AT_ONCE = 2**15
 # A second solve has cases so far apart in the log of the time, and reaches so far beyond the snapshots.
 _NEAR_SPACING, _NEAR_MARGIN = 2, 0.1
 

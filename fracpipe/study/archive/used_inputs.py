@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph, counted_loops, match_nodes
 from fracpipe.output import spreadsheet_safe
-from fracpipe.readers.cohort_table import Observed
+from fracpipe.readers.cohort_values import Observed
 from fracpipe.readers.start import read_start, read_values
 from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.methods import OwnMethod

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fracpipe.solver.fitting.ranking import source_as_text
 from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.model import Start, Study
 from fracpipe.study.config.plan import calls_of
@@ -95,6 +96,8 @@ def _quantity(study: Study, results: Results, name: str, groups: dict[str, str])
         numbers = pd.DataFrame(_largest_entries(Layout(results.path), done[done.status != "failed"]))
     arguments = study.compute[name].model_dump(exclude_none=True)
     arguments |= {argument: Path(path).name for argument, path in study.compute[name].files().items()}
+    if isinstance(arguments.get("sources"), list):
+        arguments["sources"] = list(map(source_as_text, arguments["sources"]))
     section = {
         "name": name,
         "arguments": arguments,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fracpipe.graph.graph import Graph
 from fracpipe.options import LaplacianKind
-from fracpipe.readers.cohort_table import Observed
+from fracpipe.readers.cohort_values import Observed
 from fracpipe.readers.start import read_values
 from fracpipe.solver.solver import Solver
 from fracpipe.study import keys

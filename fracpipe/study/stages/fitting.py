@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph
-from fracpipe.readers.cohort_table import Observed, cohort_on_nodes
+from fracpipe.readers.cohort_values import Observed, cohort_on_nodes
 from fracpipe.solver.fitting.ranking import source_as_text
 from fracpipe.solver.solver import Solver
 from fracpipe.study.config.plan import Call

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from fracpipe.graph.labels import LabelIndex
-from fracpipe.readers.cohort_table import CohortTable, Observed
+from fracpipe.readers.cohort_table import CohortTable
+from fracpipe.readers.cohort_values import Observed
 from fracpipe.study.config.cohort import graph_names, shares_a_graph
 from fracpipe.study.config.model import Study
 from fracpipe.study.storage import graph_store
