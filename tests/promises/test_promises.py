@@ -11,7 +11,11 @@ import pytest
 from scipy.linalg import expm
 
 import fracpipe
+from fracpipe.study.archive.agreement import compare
+from fracpipe.study.archive.used_inputs import write_used_inputs
+from fracpipe.study.config.loading import dump_study, load_study
 from tests.promises import names
+from tests.study.harness import run_here
 
 HERE = Path(__file__).parent
 
@@ -48,3 +52,15 @@ def test_a_study_with_compute_that_the_second_release_stored_opens_whole():
     assert list(numbers.value) == pytest.approx([*kernel.diagonal(), kernel.trace() / 4])
     times = results.vectors("town", "passage_times").u
     assert times == pytest.approx([*np.linalg.solve(laplacian[:3, :3], np.ones(3)), 0])
+
+
+def test_fits_that_the_third_release_stored_open_whole_and_run_again_as_they_were_meant(tmp_path):
+    """Its data have a baseline and a decay that it did not fit, and its ids match the stack only in part."""
+    old = fracpipe.load_results(HERE / "stored-fits/results")
+    assert (len(old.fits), list(old.fits.subject)) == (4 * 41, list(old.fits.graph))
+    assert old.fits.p_ordinary.isna().all() and old.fit_groups.empty
+    study = write_used_inputs(old, load_study(old.path / "config.yaml"), tmp_path)
+    (tmp_path / "study.yaml").write_text(dump_study(study))
+    new = fracpipe.load_results(run_here(tmp_path) / "results")
+    assert not new.fits.growth.any()
+    assert compare(old, new, tolerance=study.tolerance).differences == []
