@@ -6,6 +6,7 @@ PARTS = (
     "models",
     "estimates",
     "fits",
+    "fit_errors",
     "workloads",
     "costs",
     "heuristics",

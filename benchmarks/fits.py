@@ -10,9 +10,9 @@ from tests import exact, problems
 
 CASES = [
     ("connectome of 219", problems.connectome(219), None, [1], {}),
-    ("connectome of 219", problems.connectome(219), None, [1], {"offset": True}),
-    ("connectome of 219", problems.connectome(219), None, [1], {"offset": True, "noise": "relative"}),
-    ("connectome of 219", problems.connectome(219), None, [1, 2, 4], {"offset": True, "growth": True}),
+    ("connectome of 219", problems.connectome(219), None, [1], {"offset": False}),
+    ("connectome of 219", problems.connectome(219), None, [1], {"noise": "relative"}),
+    ("connectome of 219", problems.connectome(219), None, [1, 2, 4], {}),
     ("directed, 219", exact.random_graph(219, seed=0, decades=1), None, [1], {}),
     ("grid of 1,024", exact.grid(32, 32), None, [1], {}),
     ("grid of 10,000", exact.grid(100, 100), range(38, 43), [1], {}),
@@ -29,7 +29,7 @@ def main() -> None:
     for name, graph, sources, t, options in CASES:
         rate = 1.5 / (graph.sum() / graph.shape[0]) ** 0.8
         clean = fracpipe.diffuse(graph, {SOURCE: 1}, alpha=0.8, t=rate * np.array(t)).u
-        observed = (clean + 0.003 * ("offset" in options)) * np.random.default_rng(0).normal(
+        observed = (clean + 0.003 * options.get("offset", True)) * np.random.default_rng(0).normal(
             1, 0.05, clean.shape
         )
         began = time.process_time()

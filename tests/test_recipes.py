@@ -48,3 +48,20 @@ def test_masses_give_the_generalized_eigenproblem(page):
 def test_the_derivative_is_the_limit_of_differences_in_alpha(page):
     difference = (heat(CLUB, 2, 0.5 + 1e-5) - heat(CLUB, 2, 0.5 - 1e-5))[0] / 2e-5
     np.testing.assert_allclose(page["derivative"], difference, atol=1e-8)
+
+
+def test_rewiring_keeps_the_degrees_and_the_weights_and_little_else(page):
+    other = page["rewired"](page["club"], np.random.default_rng(0)).adjacency.toarray()
+    assert list((other > 0).sum(axis=1)) == list((CLUB > 0).sum(axis=1))
+    assert sorted(other.flat) == sorted(CLUB.flat)
+    assert np.count_nonzero(other * CLUB) < 0.5 * np.count_nonzero(CLUB)
+
+
+def test_the_true_graph_beats_all_rewired_ones_and_an_unrelated_graph_does_not(page):
+    assert page["p_value"] == 1 / 20
+    rng = np.random.default_rng(1)
+    unrelated = [page["rewired"](page["club"], rng) for _ in range(8)]
+    found = [
+        page["p_rewired"](one, {0: 1}, page["scan"], count=3, seed=k + 2) for k, one in enumerate(unrelated)
+    ]
+    assert 0.4 < np.mean(found) < 0.85  # Of 1/4, 1/2, 3/4 and 1, each is as likely.
