@@ -1,5 +1,7 @@
 """Quantities that reduce f(L^T) b to a few numbers, so that no whole block of results is ever held."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fracpipe.errors import FracpipeError
@@ -7,7 +9,9 @@ from fracpipe.families.models import Diffusion
 from fracpipe.linalg.arrays import Array
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Answer, Task
+from fracpipe.solver.diagonal import diagonal
 from fracpipe.solver.limit import limit
+from fracpipe.solver.local import local_columns
 from fracpipe.solver.misses import Misses
 from fracpipe.solver.vectors import in_parts, point_sources
 
@@ -36,12 +40,30 @@ _WIDEST_SPAN = 1e100
 
 
 def return_probability(engine: Engine, family: Diffusion, rows: Array, tol: float) -> Array:
-    """The diagonal entries of f(L^T) at the rows, by case and row."""
+    """The diagonal entries of f(L^T) at the rows, by case and row.
+
+    Each of three methods takes the entries that it can find cheaply and within the tolerance.
+    """
     n = engine.laplacian.n
     found = np.empty((len(family), len(rows)))
+    is_waiting = np.ones(len(rows), dtype=bool)
     task = Task(family, np.full(len(family), tol), len(rows))
-    for part, answer in in_parts(engine, task, lambda part: point_sources(n, rows[part])):
-        found[:, part] = answer.values[:, rows[part], np.arange(part.stop - part.start)]
+    for columns in local_columns(engine, task, rows):
+        found[:, columns.which] = columns.values[..., 0]
+        is_waiting[columns.which] = False
+
+    waiting = np.flatnonzero(is_waiting)
+    whole = diagonal(engine, replace(task, count=len(waiting)))
+    if whole:
+        values, error = whole
+        found[:, waiting] = values[:, rows[waiting]]
+        waiting = waiting[~(error[:, rows[waiting]] <= tol).all(axis=0)]
+
+    rest = rows[waiting]
+    for part, answer in in_parts(
+        engine, replace(task, count=len(rest)), lambda part: point_sources(n, rest[part])
+    ):
+        found[:, waiting[part]] = answer.values[:, rest[part], np.arange(part.stop - part.start)]
     return np.clip(found, 0, 1)
 
 

@@ -98,68 +98,6 @@ def in_parts(
     misses.warn()
 
 
-def kernel(
-    engine: Engine,
-    task: Task,
-    rows: Array,
-    axes: Axes,
-    keep: int | None,
-    progress: Callable[[int, int], None] | None,
-) -> Solution:
-    """The columns of f(L^T) at the `rows`: whole, or only the `keep` largest entries of each."""
-    n = engine.laplacian.n
-    cases = len(task.family)
-    if keep:
-        largest = _LargestEntries(n, len(rows), keep)
-    else:
-        refuse_unless_it_fits(cases * n * len(rows))
-        if progress is None:
-            return solve(engine, task, point_sources(n, rows), axes)
-        values = np.empty((cases, n, len(rows)))
-    error = np.empty((cases, len(rows)))
-    steps = 0
-    descriptions = []
-    for part, answer in in_parts(engine, task, lambda part: point_sources(n, rows[part])):
-        if keep:
-            largest.take(part, answer.values[0])
-        else:
-            values[..., part] = answer.values
-        error[:, part] = answer.error
-        steps = max(steps, answer.steps)
-        descriptions.append(answer.description)
-        if progress:
-            progress(part.stop, len(rows))
-    u = largest.matrix() if keep else values.reshape(axes.shape(nodes=True))
-    error = error.reshape(axes.shape(nodes=False))
-    description = "auto, " + "; ".join(dict.fromkeys(descriptions))
-    return Solution(u, error, error <= task.tolerance[0], steps, description, False, axes)
-
-
-class _LargestEntries:
-    """Collects the `keep` largest entries of each column of a matrix that is too large to hold."""
-
-    def __init__(self, n: int, width: int, keep: int) -> None:
-        self._shape = n, width
-        self._keep = min(keep, n)
-        refuse_unless_it_fits(2 * self._keep * width)
-        self._values = np.empty((width, self._keep))
-        index_type = np.int32 if self._values.size < 2**31 else np.int64
-        self._rows = np.empty(self._values.shape, dtype=index_type)
-
-    def take(self, part: slice, block: Array) -> None:
-        """From the block of the columns in `part`."""
-        for index, column in enumerate(block.T, part.start):
-            rows = np.sort(np.argpartition(column, -self._keep)[-self._keep :])
-            self._rows[index] = rows
-            self._values[index] = column[rows]
-
-    def matrix(self) -> sp.csc_array:
-        pointers = np.arange(len(self._rows) + 1, dtype=self._rows.dtype) * self._keep
-        matrix = sp.csc_array((self._values.ravel(), self._rows.ravel(), pointers), shape=self._shape)
-        matrix.eliminate_zeros()
-        return matrix
-
-
 def jump_probabilities(engine: Engine, row: int, axes: Axes, tol: float) -> Solution:
     """Where a jump from the node `row` lands: that row of -L^alpha off the diagonal, over its sum."""
     laplacian = engine.laplacian

@@ -11,12 +11,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.linalg import splu
 
 from fracpipe.linalg.arrays import LANES, in_lanes, inverse_permutation, rows
 from fracpipe.linalg.direct import Elimination, fill_reducing_order
 from fracpipe.linalg.kernels.adjacency import breadth_first, is_symmetric, multiply_accurately, sum_rows
 from fracpipe.linalg.kernels.batch import Batch
 from fracpipe.linalg.kernels.greedy import GreedyChoice
+from fracpipe.linalg.kernels.inversion import invert_selectively
+from fracpipe.linalg.kernels.local import LocalWalk
 from fracpipe.linalg.kernels.ordering import minimum_degree
 from fracpipe.linalg.kernels.preconditioner import IncompletePivots
 from fracpipe.linalg.kernels.sweeps import assign_slices, count_earlier, split_rows
@@ -365,3 +368,33 @@ def test_a_kernel_that_was_interrupted_returns_no_result(kernel):
     with pytest.raises(KeyboardInterrupt):
         call()
     current_interrupt.reset(token)
+
+
+def test_selected_inversion_gives_the_diagonal_of_the_inverse():
+    adjacency = exact.random_graph(N, seed=1, directed=False)
+    matrix = sp.csc_array(sp.diags_array(adjacency.sum(axis=1) + 0.1j) - adjacency)
+    factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    lower = sp.tril(factors.L, -1, format="csc")
+    diagonal = factors.U.diagonal()
+    invert_selectively(lower.indptr.astype(np.int64), lower.indices.astype(np.int32), lower.data, diagonal)
+    assert diagonal[factors.perm_c] == pytest.approx(np.linalg.inv(matrix.toarray()).diagonal(), rel=1e-12)
+
+
+@pytest.mark.parametrize(("room", "least"), [(N, 0), (N, 0.01), (2, 0)])
+def test_a_local_walk_sums_the_powers_but_for_the_mass_that_it_reports_as_dropped(room, least):
+    adjacency = exact.random_graph(N, seed=2)
+    jumps = sp.csr_array(adjacency / adjacency.sum(axis=1).max())
+    staying = 1 - jumps.sum(axis=1)
+    weights = np.random.default_rng(0).random((5, 2))
+    nodes, sums, dropped = np.zeros((N, room), np.int32), np.zeros((N, 2 * room)), np.zeros((N, 5))
+    walk = LocalWalk(rows(jumps), staying, weights, np.full(5, float(least)), room)
+    walk.spread(np.arange(N, dtype=np.int32), nodes, sums, dropped)
+    powers = [np.linalg.matrix_power(jumps.toarray() + np.diag(staying), k) for k in range(5)]
+    fitted = dropped[:, 0] == 0
+    assert fitted.all() == (room == N)
+    assert dropped[fitted].any() == bool(least)
+    for case, by_power in enumerate(weights.T):
+        missing = np.tensordot(by_power, powers, 1)
+        np.subtract.at(missing, (np.arange(N)[:, None], nodes), sums[:, case * room :][:, :room])
+        lost = dropped.cumsum(axis=1) @ by_power
+        assert abs(missing[fitted]).sum(axis=1) == pytest.approx(lost[fitted], abs=1e-13)

@@ -36,6 +36,7 @@ ctypedef double[::1] Vector
 ctypedef const double[::1] ConstVector
 ctypedef double[:, ::1] Matrix
 ctypedef const double[:, ::1] ConstMatrix
+ctypedef double complex[::1] ComplexVector
 ctypedef int32_t[::1] Nodes
 ctypedef const int32_t[::1] ConstNodes
 ctypedef int32_t[:, ::1] NodeTable

@@ -24,6 +24,7 @@ Vector = NDArray[np.float64]
 ConstVector = Vector
 Matrix = NDArray[np.float64]
 ConstMatrix = Matrix
+ComplexVector = NDArray[np.complex128]
 Nodes = NDArray[np.int32]
 ConstNodes = Nodes
 NodeTable = NDArray[np.int32]

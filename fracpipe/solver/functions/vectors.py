@@ -183,7 +183,8 @@ def kernel(
         The default is the first, or that of a `Solver`.
     keep : int, optional
         Keep only so many of each column's largest entries, for one alpha and t. Memory is then that of the
-        result, and some 300 MB.
+        result, and some 300 MB. At alpha = 1 and a short time, a column costs only as much as the nodes that
+        it reaches.
     sources : iterable of labels, optional
         Give only the columns of these nodes.
     tol : float, optional
@@ -210,7 +211,10 @@ def kernel(
     if keep and len(cases.family) > 1:
         raise FracpipeError("keep= gives one sparse array, so it takes one alpha, one t and one beta")
     rows, axes = prepared.point_sources(sources, {} if keep else cases.parameters)
-    return solver.vectors.kernel(prepared.engine(), cases.task(tol, len(rows)), rows, axes, keep, progress)
+    task = cases.task(tol, len(rows))
+    if keep:
+        return solver.kernel.largest(prepared.engine(), task, rows, axes, keep, progress)
+    return solver.kernel.whole(prepared.engine(), task, rows, axes, progress)
 
 
 @quantity
