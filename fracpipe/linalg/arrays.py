@@ -61,10 +61,15 @@ def groups(count: int) -> Iterator[slice]:
             yield slice(first, min(first + LANES, count))
 
 
+def lanes_for(count: int) -> int:
+    """How many columns a kernel takes for a group of this many."""
+    return 1 if count == 1 else LANES
+
+
 def in_lanes(block: Array) -> Array:
     """A copy of a group of columns, as wide as a kernel takes."""
     n, count = block.shape
-    lanes = aligned(n, 1 if count == 1 else LANES)
+    lanes = aligned(n, lanes_for(count))
     copy_columns(block, lanes[:, :count])
     lanes[:, count:] = 0
     return lanes

@@ -81,6 +81,12 @@ class DirectSolver:
     def for_one_of(self, runs: int) -> "DirectSolver":
         return self
 
+    def running_as(self, laplacian: Laplacian) -> "DirectSolver":
+        """Another for the same Laplacian in either direction. The two share their factors."""
+        other = copy.copy(self)
+        other.laplacian = laplacian
+        return other
+
     def factor(self, shifts: Array, threads: int, likely: float = math.inf) -> None:
         """Make side by side the factors for these shifts. An idle thread takes the `likely` one."""
         new = [s for s in dict.fromkeys(shifts.tolist()) if s < math.inf and s not in self.factors]

@@ -3,10 +3,12 @@
 They face the same choice between iteration and factorization, so they go through the same schedule.
 """
 
+import math
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from fracpipe.linalg.nullspace import NullSpace
+from fracpipe.linalg.pseudoinverse import Pseudoinverse
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.work import Work
 from fracpipe.routes.costs import Forecast
@@ -19,6 +21,8 @@ T = TypeVar("T")
 
 # The forecast for a few solves with a grounded node and no shift, as for the null space or for lambda_2.
 _GROUNDED_SOLVES = Forecast(Work(), null_space=True)
+# A residual must fall below 1/2 at every node, and a grounded solve is about twice as hard as another.
+_ROUGH_GROUNDED_SOLVE = Forecast(Work(), solves=2, bits=20)
 
 
 class _SolveJob(Generic[T]):
@@ -99,3 +103,15 @@ def lambda_2(workspace: Workspace, accuracy: float) -> float:
         return workspace.estimate_lambda_2(null, context.solver), True
 
     return with_cheapest_solver(workspace, _GROUNDED_SOLVES, estimate)
+
+
+def longest_time(workspace: Workspace, accuracy: float) -> float:
+    """A bound on the norm of M's group inverse, and so on 1 / lambda_2. It is infinite if none was found."""
+
+    def find(context: SolveContext) -> tuple[float, bool]:
+        gain = Pseudoinverse(workspace.null_space(accuracy, context.solver), context.solver).gain
+        return gain, gain < math.inf
+
+    if workspace.longest_time is None:
+        workspace.longest_time = with_cheapest_solver(workspace, _ROUGH_GROUNDED_SOLVE, find)
+    return workspace.longest_time

@@ -38,6 +38,10 @@ class BestAnswers:
         converged = bool(within.all())
         with self._lock:
             better = (answer.error < self.answer.error[:, which]) | self.unanswered[which]
+            if answer.series:
+                # Its terms serve all starts together, so it is taken or left as a whole.
+                within = np.full(len(which), converged)
+                better[:] = converged or self.unanswered.any() or answer.error.max() < self.answer.error.max()
             if better.all() and len(which) == len(self.sizes):
                 self.answer = answer
             elif better.any():

@@ -219,9 +219,9 @@ class Engine:
 
     def _with_locality(self, selectors: _Selectors, starts: Starts, sizes: Array) -> Answer:
         """Steps 6 and 7. Finding a better numbering takes less time than any route but a shortcut."""
-        if selectors[self].shortcut or not self._renumbered:
+        if selectors[self].shortcut or not self.renumbered:
             return selectors[self].answer(starts, sizes)
-        order, engine = self._renumbered
+        order, engine = self.renumbered
         answer = selectors[engine].answer(starts[order], sizes)
         position = inverse_permutation(order)
         inner = answer.expansion
@@ -230,7 +230,8 @@ class Engine:
         return replace(answer, values=answer.values.take(position, axis=1))
 
     @cached_property
-    def _renumbered(self) -> _DerivedGraph | None:
+    def renumbered(self) -> _DerivedGraph | None:
+        """The graph in a better order, or None if its own is good."""
         order = local_order(self.laplacian)
         if order is None:
             return None

@@ -24,6 +24,7 @@ from fracpipe.linalg.stopping import Stop
 from fracpipe.routes.costs import Forecast
 from fracpipe.routes.resources import single_threaded_blas
 from fracpipe.routes.workspace import Workspace
+from fracpipe.series.kept import KeptSeries
 from fracpipe.series.plan import StepCosts
 
 T = TypeVar("T")
@@ -54,6 +55,9 @@ class Task:
     """It is told the steps so far, and the ratio of the error to the tolerance."""
     expand: bool = False
     """Whether the answer, which must be for a single start, comes with its `Expansion`."""
+    kept_terms: int = 0
+    """Unless it is 0, each answer comes with its `KeptSeries`, which ends at about this many terms. Each
+    block of starts must then be one of `groups`."""
 
     def allowed(self, sizes: Array) -> Array:
         """The errors that are allowed, by case and start, for starts with these norms."""
@@ -106,6 +110,7 @@ class Answer:
     expansion: Expansion | None = None
     sizes: Array | float = 1.0
     """The norms of the starts, which the tolerance is relative to. The engine fills them in."""
+    series: KeptSeries | None = None
 
     @property
     def stop_reason(self) -> str:

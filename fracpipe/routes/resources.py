@@ -33,6 +33,9 @@ _MOST_FACTORS = 500
 _BYTES_PER_BASIS_ENTRY = 24
 # A shorter basis would seldom converge, so this many vectors are allowed even if memory looks short.
 _FEWEST_BASIS_VECTORS = 56
+# A series that keeps its terms may take this fraction of the free memory, since it copies them once, and
+# another is kept beside it.
+_MEMORY_FOR_TERMS = 1 / 4
 # Where Linux lists the control groups of this process, and where it shows their limits.
 OWN_CONTROL_GROUPS = Path("/proc/self/cgroup")
 CONTROL_GROUP_ROOT = Path("/sys/fs/cgroup")
@@ -160,6 +163,14 @@ def basis_vectors_that_fit(length: int, wanted: int) -> int:
         return wanted
     room = int(_MEMORY_FOR_A_BASIS * usable_memory() / size)
     return max(room, _FEWEST_BASIS_VECTORS)
+
+
+def terms_that_fit(entries: int, wanted: int) -> int:
+    """How many of the `wanted` terms of a series, each with so many entries, may be kept."""
+    size = _BYTES_PER_DOUBLE * entries
+    if fits(wanted * size, _MEMORY_FOR_TERMS):
+        return wanted
+    return max(int(_MEMORY_FOR_TERMS * usable_memory() / size), 1)
 
 
 def _left_in_control_groups() -> Iterator[int]:

@@ -66,6 +66,8 @@ class MethodSelector:
         self._workspace = workspace
         # A named method is a rule for the poles of a Krylov basis.
         self._routes: list[type[Route]] = list(ROUTES.values()) if task.method == "auto" else [KrylovRoute]
+        if task.kept_terms:
+            self._routes = [PolynomialRoute, RationalRoute]
         self._unit_costs = workspace.unit_costs(len(task.family))
         self._quick_miss: tuple[type[Route], Answer] | None = None
 

@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fracpipe.families.family import FractionalFamily
-from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.arrays import Array, lanes_for
 from fracpipe.linalg.nullspace import NullSpace, with_frozen_modes
 from fracpipe.linalg.shifted import DirectSolver
 from fracpipe.linalg.stopping import Stop
@@ -50,6 +50,8 @@ _PRODUCTS_PER_BATCH = 100
 # With fewer entries in a factor, solves side by side gain less than the returns to Python cost. This was
 # measured on the paper's graphs.
 _ENTRIES_OF_A_SHORT_SOLVE = 3e5
+# A polynomial whose kept terms would take over 1 GiB gives way to the far shorter rational series.
+_MOST_ENTRIES_KEPT = 2**27
 
 
 class RecordedSteps(NamedTuple):
@@ -100,7 +102,8 @@ class SeriesRoute(Route):
                 terms = to_repeat.pop(0)
             else:
                 seen = self._with_lambda_2(summation.observation(error_ratio), null)
-                if seen.lambda_2 < _FROZEN_BELOW * self._plan.floor and not (null.frozen or recorded):
+                may_freeze = not (null.frozen or recorded or self.task.kept_terms)
+                if may_freeze and seen.lambda_2 < _FROZEN_BELOW * self._plan.floor:
                     null, summation = self._begin_without_slow_modes(null)
                     self._plan = self._new_plan(tolerance)
                     batches = []
@@ -134,9 +137,8 @@ class SeriesRoute(Route):
 
     def _begin_with(self, null: NullSpace) -> tuple[NullSpace, Summation]:
         starts = columns(self.starts)
-        summation = Summation(
-            null, self._family, starts, self.allowed, self.context.threads, self.task.expand
-        )
+        keep = self.task.expand or self.task.kept_terms > 0
+        summation = Summation(null, self._family, starts, self.allowed, self.context.threads, keep)
         return null, summation
 
     def _begin_without_slow_modes(self, null: NullSpace) -> tuple[NullSpace, Summation]:
@@ -154,9 +156,12 @@ class SeriesRoute(Route):
             return Stop.ROUNDING
         if not np.isfinite(error_ratio).all():
             return Stop.STALLED
-        if len(summation.taken) >= self.most_steps:
+        if len(summation.taken) >= self._step_limit():
             return Stop.STEP_LIMIT
         return None
+
+    def _step_limit(self) -> int:
+        return min(self.most_steps, self.task.kept_terms or self.most_steps)
 
     def _with_lambda_2(self, seen: Observation, null: NullSpace) -> Observation:
         """Add lambda_2 if the plan needs it. By iteration it would take longer than the steps it saves."""
@@ -218,6 +223,8 @@ class SeriesRoute(Route):
         if self.task.expand:
             limit, vectors = summation.kept_vectors()
             answer.expansion = Expansion(limit, vectors, partial(summation.weigh, self._plan.series.lowest))
+        if self.task.kept_terms:
+            answer.series = summation.kept_series()
         return answer
 
 
@@ -238,6 +245,12 @@ class PolynomialRoute(SeriesRoute):
         # Only the first group plans, so each group is charged its part of that.
         part = starts / task.count
         work = Work(products=steps * passes_for(starts), terms=part * steps, plans=part * batches)
+        if task.kept_terms:
+            entries = workspace.laplacian.n * lanes_for(starts)
+            if steps > min(task.kept_terms, _MOST_ENTRIES_KEPT / entries):
+                return None
+            # Each kept term is later paired with each term of another series.
+            work = work._replace(dense_operations=steps**2 * entries)
         return Forecast(work, null_space=not workspace.has_null_space(task.accuracy_of_null_space))
 
     def fraction_left(self) -> float:
@@ -253,6 +266,12 @@ class PolynomialRoute(SeriesRoute):
             # Another route has found a slower mode, which the forecast knows of and the plan does not.
             planned = max(planned, forecast)
         return max(planned - self.steps, 0) / forecast
+
+    def _step_limit(self) -> int:
+        if not self.task.kept_terms:
+            return self.most_steps
+        entries = self.workspace.laplacian.n * lanes_for(self.starts.shape[1])
+        return min(self.task.kept_terms, _MOST_ENTRIES_KEPT // entries)
 
     def _new_plan(self, tolerance: Array) -> Plan:
         return LejaPlan(self._family, self.workspace.region)

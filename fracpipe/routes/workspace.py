@@ -79,6 +79,8 @@ class Workspace:
         """Whether a coarse graph may yet be added to the iteration's preconditioner."""
         self.slowest_mode = math.inf
         """The least modulus of a nonzero eigenvalue that any run has come across."""
+        self.longest_time: float | None = None
+        """A bound on the norm of M's group inverse, once it has been found."""
         self._lambda_2 = math.inf
         self._null: NullSpace | None = None
         self._null_accuracy = math.inf
@@ -170,6 +172,17 @@ class Workspace:
             self.direct = DirectSolver(self.laplacian, elimination, kept=kept)
         else:
             self.least_operations = math.inf
+
+    def learn_from(self, other: "Workspace") -> None:
+        """Take over the factors and the slowest mode from the same Laplacian in the other direction."""
+        with self._lock:
+            self.slowest_mode = min(self.slowest_mode, other.slowest_mode)
+            self._lambda_2 = min(self._lambda_2, other._lambda_2)
+            if other.direct and not self.direct:
+                self.direct = other.direct.running_as(self.laplacian)
+                # These two fix the poles, and so which factors are asked for.
+                self.spacing = other.spacing
+                self._guessed_region = other._guessed_region
 
     def has_null_space(self, accuracy: float) -> bool:
         """Whether a null space of this accuracy can be had without a solve."""

@@ -1,6 +1,7 @@
 """The coefficients of a Newton series, by Cauchy's formula. docs/methods/series.md has the derivation."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,7 +53,6 @@ class Quadrature:
         self._refinements = refinements
         nodes, self._weights = _trapezoid_rule(family, radius, lowest, refinements)
         self._points = np.array([nodes.real, nodes.imag])
-        self._even_sizes = abs(self._weights[:, : len(nodes)])
         self._inverse = steps.inverse_nodal(self._points)
 
     def reaching(self, lowest: float, steps: Steps) -> "Quadrature":
@@ -91,24 +91,31 @@ class Quadrature:
 
     def _integrate(self, steps: Steps) -> tuple[Array, Array, Array, Array]:
         """1 / nu after the steps; their coefficients; and the errors from truncation and from rounding."""
-        half = self._points.shape[1]
-        weights = self._weights
-        integrands = np.empty((len(steps), 2 * half))
+        integrands = np.empty((len(steps), self._points.size))
         inverse = self._inverse.copy()
         steps.table.find_integrands(self._points, inverse, integrands)
-        even = integrands[:, :half] @ weights[:, :half].T
-        odd = integrands[:, half:] @ weights[:, half:].T
-        size = 2 * (abs(integrands[:, :half]) @ self._even_sizes.T)
-        difference = abs(even - odd)
-        # The difference is the error of a rule with twice the step. Halving the step squares the relative
-        # error, but only its power 3/2 is counted on.
-        truncation = difference * np.sqrt(np.minimum(difference / (size + TINY), 1))
-        return inverse, even + odd, truncation, _ROUNDINGS_IN_THE_SUM * EPSILON * size
+        return inverse, *integrals(integrands, self._weights)
 
     def _with(self, inverse: Array) -> "Quadrature":
         other = object.__new__(Quadrature)
         vars(other).update(vars(self), _inverse=inverse)
         return other
+
+
+def integrals(integrands: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """By row of the two: the sum of their products, and its errors from truncation and from rounding.
+
+    The first half of each row belongs to the even points of an `Arc`.
+    """
+    half = weights.shape[1] // 2
+    even = integrands[:, :half] @ weights[:, :half].T
+    odd = integrands[:, half:] @ weights[:, half:].T
+    size = 2 * (abs(integrands[:, :half]) @ abs(weights[:, :half]).T)
+    # The difference is the error of a rule with twice the step. Halving the step squares the relative
+    # error, but only its power 3/2 is counted on.
+    difference = abs(even - odd)
+    truncation = difference * np.sqrt(np.minimum(difference / (size + TINY), 1))
+    return even + odd, truncation, _ROUNDINGS_IN_THE_SUM * EPSILON * size
 
 
 def sharing_a_rule(family: FractionalFamily) -> list[Array]:
@@ -117,14 +124,22 @@ def sharing_a_rule(family: FractionalFamily) -> list[Array]:
     return [(width == own).nonzero()[0] for own in set(width.tolist())]
 
 
-def _trapezoid_rule(
-    family: FractionalFamily, radius: float, lowest: float, refinements: int
-) -> tuple[Array, Array]:
-    """The trapezoid rule on an arc from 0 over the nodes: its even points and then its odd ones, and weights.
+class Arc(NamedTuple):
+    """The trapezoid rule on an arc from 0 over the nodes. Its even points come first, and then its odd ones.
 
-    A case's row of weights, times a function's imaginary and real part at each point, is Cauchy's integral of
-    that function times f. Each level takes the arc halfway to where f begins to grow, and so clear of more
-    spectra.
+    Cauchy's integral of g(s) / s is the sum of the imaginary parts of g at the `points` times the `weights`.
+    """
+
+    points: Array
+    weights: Array
+    log_moduli: Array
+    """Of the points. Near 0 they are right even where the points underflow."""
+
+
+def arc(family: FractionalFamily, radius: float, lowest: float, refinements: int, order: float = 1) -> Arc:
+    """The rule for integrands g(s) / s in which g vanishes at 0 as s^`order` does.
+
+    Each level takes the arc halfway to where f begins to grow, and so clear of more spectra.
     """
     edge = float(family.sector().min())
     far = _FAR_END * radius
@@ -138,19 +153,33 @@ def _trapezoid_rule(
     steps_to_width = _STEPS_OTHERWISE if refinements or not family.monotone else _STEPS_AT_FIRST
     # Multiples of a step of 24 bits are exact. Their rounding would be noise in the sum.
     step = float(np.float32(min(clearance, _WIDEST_STRIP) / steps_to_width))
-    even = np.arange(math.floor((low - _TAIL) / step), (high + _TAIL) / step, 2)
+    even = np.arange(math.floor((low - _TAIL + math.log(order)) / step), (high + _TAIL) / step, 2)
     w = step * np.append(even, even + 1)
     # Towards both ends the points thin out doubly exponentially.
     down = np.exp(low - w)
     up = np.exp(w - high)
+    moduli = np.exp(w) * np.exp(up - down)
     # Where f is near f(0), the arc keeps to the cut, on whose two sides that constant cancels exactly.
     # It is halfway off the cut at a quarter of `decayed`, or of the radius if that is less.
-    moduli = np.exp(w) * np.exp(up - down)
-    gap = (math.pi - edge + clearance) / (1 + min(decayed, radius) / 4 / moduli)
+    widest_gap = math.pi - edge + clearance
+    gap = widest_gap * moduli / (moduli + min(decayed, radius) / 4 + TINY)
     ray = -moduli * np.exp(-1j * gap)
-    bend = 1 - 1j * gap * (1 - gap / (math.pi - edge + clearance))
+    bend = 1 - 1j * gap * (1 - gap / widest_gap)
     # A Moebius map bends the ray back to the real axis, which it meets at `far`.
-    points = ray / (1 + ray / far)
-    weights = family(points)
-    weights *= points / (1 + ray / far) * bend * (1 + down + up) * (-step / math.pi)
-    return points, weights.view(np.float64)
+    shrinking = 1 + ray / far
+    weights = bend / shrinking * (1 + down + up) * (-step / math.pi)
+    return Arc(ray / shrinking, weights, w + up - down - np.log(abs(shrinking)))
+
+
+def _trapezoid_rule(
+    family: FractionalFamily, radius: float, lowest: float, refinements: int
+) -> tuple[Array, Array]:
+    """The points of the arc, and a row of weights for each case.
+
+    That row, times a function's imaginary and real part at each point, is Cauchy's integral of that function
+    times f.
+    """
+    rule = arc(family, radius, lowest, refinements)
+    weights = family(rule.points)
+    weights *= rule.points * rule.weights
+    return rule.points, weights.view(np.float64)

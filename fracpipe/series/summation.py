@@ -17,6 +17,7 @@ from fracpipe.linalg.recurrence import Products, Recurrence
 from fracpipe.linalg.shifted import DirectSolver, IterativeSolver, ShiftedSolver
 from fracpipe.linalg.stopping import Stop
 from fracpipe.linalg.threads import side_by_side
+from fracpipe.series.kept import KeptSeries
 from fracpipe.series.newton import NewtonSeries, Terms
 from fracpipe.series.plan import Observation
 from fracpipe.series.quadrature import ROUNDING_FLOOR
@@ -180,6 +181,22 @@ class Summation:
         """For a single start: its limit, and the terms' vectors as rows. It must follow `result`."""
         vectors = np.vstack([np.empty((0, len(self._limit))), *self._recurrence.terms]).T
         return self._limit[:, 0], (vectors - self._null.conserved(vectors, self._carrier)).T
+
+    def kept_series(self) -> KeptSeries:
+        """It must follow `result`, and takes the terms over."""
+        limit = in_lanes(self._limit)
+        vectors = np.vstack([limit.reshape(1, -1), *self._recurrence.terms]).reshape(-1, *limit.shape)
+        self._recurrence.terms.clear()
+        nothing = np.empty((0, self._count))
+        return KeptSeries(
+            self.taken,
+            vectors,
+            remainder=self._size,
+            residual=np.vstack([nothing, *(errors.residual for errors in self._settled)]),
+            rounding=np.vstack([nothing, *(errors.rounding for errors in self._settled)]),
+            error_of_limit=(self._null.rounding + FEW_ROUNDINGS) * self.start_size + self._projection_error,
+            imbalance=self._null.imbalance * self.start_size,
+        )
 
     def weigh(self, lowest: float, family: Family) -> tuple[Array, Array]:
         """The coefficients of those vectors for another family, and its errors."""

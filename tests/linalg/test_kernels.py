@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from fracpipe.linalg.arrays import LANES, in_lanes, inverse_permutation, rows
 from fracpipe.linalg.direct import Elimination, fill_reducing_order
+from fracpipe.linalg.edges import Edges
 from fracpipe.linalg.kernels.adjacency import breadth_first, is_symmetric, multiply_accurately, sum_rows
 from fracpipe.linalg.kernels.batch import Batch
 from fracpipe.linalg.kernels.greedy import GreedyChoice
@@ -155,6 +156,19 @@ def test_inner_products_with_smooth_vectors_keep_their_digits():
     x = np.full((1, 4500), 0.7)
     expected = [[math.fsum(row * x[0]) for row in basis]]
     np.testing.assert_allclose(inner_products(x, basis), expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize("starts", [1, 3, LANES])
+def test_the_products_on_the_edges_are_numpys(starts):
+    pattern = graph()
+    sources, targets = pattern.tocoo().coords
+    x, y = random(2, 3, N, 1 if starts == 1 else LANES)
+    weights = np.arange(1.0, starts + 1)
+    sums = np.ones(pattern.nnz)
+    steepest = Edges(pattern).add_products(x, y, weights, sums)
+    drops = (y[:, sources] - y[:, targets])[..., :starts]
+    np.testing.assert_allclose(sums, 1 + (x[:, sources, :starts] * drops).sum(axis=0) @ weights, atol=1e-12)
+    np.testing.assert_array_equal(steepest, abs(drops).max(axis=1))
 
 
 def test_minimum_degree_orders_a_tree_without_fill():
