@@ -7,9 +7,10 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 KERNELS := fracpipe/linalg/kernels
 PYARROW := $(VENV)/pyarrow
+TORCH := $(VENV)/torch
 VALIDATOR := $(VENV)-validator
 
-.PHONY: run test test-lowest test-slurm test-grid-engine test-parquet fuzz test-checked test-arm docs dist bench lint generated install
+.PHONY: run test test-lowest test-slurm test-grid-engine test-parquet test-torch fuzz test-checked test-arm docs dist bench lint generated install
 
 run: install
 	$(BIN)/fracpipe run $(CONFIG) --cores $(CORES)
@@ -52,6 +53,14 @@ $(PYARROW): $(INSTALLED)
 
 test-parquet: $(PYARROW)
 	PYTHONPATH=$(PYARROW) $(BIN)/python -m pytest tests/readers -k parquet
+
+# PyTorch stands apart too. It takes only its own pin, since its SymPy needs an older mpmath than the other tests.
+$(TORCH): constraints.txt | $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --upgrade --target $@ $(shell grep ^torch== constraints.txt)
+	touch $@
+
+test-torch: $(TORCH)
+	PYTHONPATH=$(TORCH) $(BIN)/python -m pytest tests/pytorch
 
 # The readers' round trips and damaged files, for longer and with fresh seeds.
 fuzz: $(PYARROW)

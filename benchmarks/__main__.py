@@ -7,6 +7,8 @@ PARTS = (
     "estimates",
     "fits",
     "fit_errors",
+    "gradients",
+    "layers",
     "workloads",
     "costs",
     "heuristics",

@@ -13,6 +13,7 @@ from .solver.functions.curves import mean_return_probability as mean_return_prob
 from .solver.functions.curves import mixing_time as mixing_time
 from .solver.functions.curves import return_probability as return_probability
 from .solver.functions.curves import specific_heat as specific_heat
+from .solver.functions.derivatives import gradient as gradient
 from .solver.functions.fitting import fit as fit
 from .solver.functions.fitting import fit_cohort as fit_cohort
 from .solver.functions.fitting import fit_sources as fit_sources
@@ -30,6 +31,7 @@ from .solver.functions.walks import passage_times as passage_times
 from .solver.results import CohortFit as CohortFit
 from .solver.results import Estimate as Estimate
 from .solver.results import Fit as Fit
+from .solver.results import Gradient as Gradient
 from .solver.results import Solution as Solution
 from .solver.results import Spectrum as Spectrum
 from .solver.solver import Solver as Solver

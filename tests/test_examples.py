@@ -6,6 +6,8 @@ import pytest
 from matplotlib import image, pyplot
 from threadpoolctl import threadpool_limits
 
+from tests import problems
+
 
 def test_the_minnesota_example_agrees_with_an_eigendecomposition_and_draws(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -44,3 +46,28 @@ def test_a_ladder_of_poles_keeps_up_with_the_equidistributed_ones(tmp_path, monk
     errors = {line.split(":")[0]: float(line.split()[4]) for line in capsys.readouterr().out.splitlines()}
     assert max(errors["ladder"], errors["eds-cauchy"]) < 1e-9 < min(errors["ends"], errors["si-spectral"])
     assert image.imread("poles.png").std() > 0.05
+
+
+def test_the_road_that_matters_most_has_that_effect_when_it_is_widened(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "roads.py"))
+    pyplot.close("all")
+    roads, effect = example["roads"], example["effects"][1]
+    ends = np.array(effect.coords)[:, effect.data.argmax()]
+    u0 = np.eye(1, len(roads), roads.index(example["source"]))[0]
+    masses = []
+    for factor in (1.001, 1 / 1.001):
+        adjacency = roads.adjacency.copy()
+        adjacency[ends, ends[::-1]] *= factor
+        masses.append(problems.by_taylor_series(adjacency, u0, 100)[roads.index(example["town"])])
+    assert np.log(masses[0] / masses[1]) / np.log(1.001**2) == pytest.approx(effect.max(), rel=1e-4)
+    assert image.imread("roads.png").std() > 0.05
+
+
+def test_gradient_descent_recovers_alpha_and_the_weights(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "learning.py"))
+    pyplot.close("all")
+    assert example["alpha"] == pytest.approx(0.6, abs=0.01)
+    assert example["weights"] == pytest.approx([0.1, 0.3, 1, 2], rel=0.1)
+    assert image.imread("learning.png").std() > 0.05

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.stats
 
 from tests.test_docs import ROOT, examples
 
@@ -46,8 +47,8 @@ def test_masses_give_the_generalized_eigenproblem(page):
 
 
 def test_the_derivative_is_the_limit_of_differences_in_alpha(page):
-    difference = (heat(CLUB, 2, 0.5 + 1e-5) - heat(CLUB, 2, 0.5 - 1e-5))[0] / 2e-5
-    np.testing.assert_allclose(page["derivative"], difference, atol=1e-8)
+    above, below = (scipy.stats.entropy(heat(CLUB, 2, 0.5 + step)[0]) for step in (1e-5, -1e-5))
+    assert page["slopes"].alpha == pytest.approx((above - below) / 2e-5, rel=1e-7)
 
 
 def test_rewiring_keeps_the_degrees_and_the_weights_and_little_else(page):

@@ -198,6 +198,7 @@ ROWS = [
     Row("specific_heat", lambda g: fracpipe.specific_heat(g.a, alpha=0.5, t=TIMES), kinds=UNDIRECTED),
     Row("distance_from_limit", lambda g: fracpipe.distance_from_limit(g.a, g.u0, alpha=0.5, t=TIMES)),
     Row("mixing_time", lambda g: fracpipe.mixing_time(g.a, g.u0, alpha=0.5, threshold=0.25)),
+    Row("gradient", lambda g: fracpipe.gradient(g.a, g.u0, g.decay, alpha=0.5, t=1)),
     Row("evolve: one decay", lambda g: fracpipe.evolve(g.a, g.u0, alpha=0.5, t=1, decay=0.1)),
     Row("evolve: decay by node", lambda g: fracpipe.evolve(g.a, g.u0, alpha=0.5, t=1, decay=g.decay)),
     Row(

@@ -1,6 +1,7 @@
 from . import arguments as arguments
 from . import cases as cases
 from . import evolving as evolving
+from . import gradient as gradient
 from . import kernel as kernel
 from . import limit as limit
 from . import operators as operators

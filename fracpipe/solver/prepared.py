@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from fracpipe.errors import FracpipeError
 from fracpipe.families.family import Family
@@ -33,10 +34,15 @@ class PreparedGraph:
         self._threads = threads
         self._adjacency = self.graph.adjacency.copy() if lasting else self.graph.adjacency
         self._engines: dict[tuple[str, bool], Engine] = {}
+        self.given: sp.sparray | sp.spmatrix | None = None
+        """The user's sparse matrix, if it stores loops or zeros. A gradient has entries for those too."""
+        if isinstance(graph, sp.sparray | sp.spmatrix) and graph.nnz != self._adjacency.nnz:
+            self.given = graph.copy() if lasting else graph
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Factors and eigenvectors are not pickled."""
-        return partial(PreparedGraph, threads=self._threads, lasting=True), (self.graph, self.kind)
+        make = partial(PreparedGraph, threads=self._threads, lasting=True)
+        return make, (self.graph, self.kind), {"given": self.given}
 
     def with_laplacian(self, kind: str | None) -> "PreparedGraph":
         """The same graph and engines. None keeps the Laplacian too."""
@@ -45,6 +51,7 @@ class PreparedGraph:
         other = PreparedGraph(self.graph, kind, threads=self._threads)
         other._adjacency = self._adjacency
         other._engines = self._engines
+        other.given = self.given
         return other
 
     def engine(self, backward: bool = False) -> Engine:

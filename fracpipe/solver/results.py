@@ -212,6 +212,47 @@ class CohortFit:
 
 
 @dataclass(frozen=True)
+class Gradient:
+    """What `gradient` finds: the derivatives of ``w @ diffuse(graph, u0, ...).u``.
+
+    Attributes
+    ----------
+    value : float
+        That product itself. For blocks it is the sum over their columns.
+    weights : scipy.sparse.csr_array
+        The derivative by each stored entry of the adjacency matrix, while all others stay. For an undirected
+        edge, whose two entries move together, take ``weights + weights.T``.
+    alpha, t : float
+        The derivatives by those two. At alpha = 1 and at t = 0 they are one-sided.
+    u0 : ndarray
+        The derivative by each entry of the start, in the order of the graph's nodes.
+    errors : dict
+        Estimates, under the names "weights", "alpha", "t" and "u0". The first is for the worst entry. Under a
+        normalized Laplacian, divide it by the degree of an entry's source. The last is for the worst column,
+        in the maximum norm, or in the 1-norm if the call ran backward.
+    converged : bool
+        Whether all four are within the tolerance.
+    strategy : str
+        What ran, in words for people.
+
+    Examples
+    --------
+    >>> found = fracpipe.gradient([[0, 1], [0, 0]], [1, 0], [1, 0], alpha=1, t=2)  # of exp(-t A[0, 1])
+    >>> round(found.value, 4), round(found.t, 4), found.weights.data.round(4), found.converged
+    (0.1353, -0.1353, array([-0.2707]), True)
+    """
+
+    value: float
+    weights: sp.csr_array
+    alpha: float
+    t: float
+    u0: Array
+    errors: dict[str, float]
+    converged: bool
+    strategy: str
+
+
+@dataclass(frozen=True)
 class Spectrum:
     """What `spectrum` finds of a strongly connected graph's Laplacian L.
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from fracpipe import solver
 from fracpipe.options import DEFAULT_LAPLACIAN, LAPLACIANS, LaplacianKind
-from fracpipe.solver.functions import curves, fitting, models, vectors, walks
+from fracpipe.solver.functions import curves, derivatives, fitting, models, vectors, walks
 from fracpipe.solver.functions.calling import KeepsGraph
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class Solver(KeepsGraph):
     power = vectors.power
     apply = vectors.apply
     limit = vectors.limit
+    gradient = derivatives.gradient
 
     evolve = models.evolve
     operator = models.operator
