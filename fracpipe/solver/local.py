@@ -30,9 +30,9 @@ _FIRST_ROOM = 64
 _COST_OF_AN_EDGE = 3
 # A neighbourhood with more than this fraction of all nodes is no cheaper than a route's passes in lanes.
 _LARGEST_FRACTION = 1 / 8
-# So many columns try each room for all the others, which wait unless a quarter of those fit.
+# So many columns try each room for all the others, which wait unless most of those fit.
 _SCOUTS = 16
-_FRACTION_THAT_MUST_FIT = 1 / 4
+_FRACTION_THAT_MUST_FIT = 3 / 4
 # The tables of a thread hold so many values at once, which is some 5 ms of work.
 _VALUES_AT_ONCE = 2**17
 
@@ -97,7 +97,6 @@ class _Spreading:
         start = outflow.indptr.astype(np.int64)
         self._jumps = Rows(start, outflow.indices.astype(np.int32), outflow.data / laplacian.radius)
         self._staying = 1 - laplacian.degree / laplacian.radius
-        self._edges_per_node = laplacian.entries / laplacian.n
 
     def with_room(self, room: int, waiting: Array) -> Iterator[LocalColumns]:
         """Those of the waiting columns that fit, unless the scouts show that few would."""
@@ -115,9 +114,9 @@ class _Spreading:
     def _columns(self, room: int, which: Array) -> LocalColumns:
         powers, cases = self._weights.shape
         sources = self._rows[which]
-        # If every edge of a full room dropped the most at every power, half the tolerance would be lost.
-        most_drops = 2 * powers * room * self._edges_per_node
-        least = (self._aim / self._tails).min(axis=1) / most_drops
+        # About one flow is dropped for each node, and most are far below the limit. A column that loses too
+        # much all the same is tried again with more room, and so with a lower limit.
+        least = (self._aim / self._tails).min(axis=1) / room
         nodes = np.zeros((len(which), room), dtype=np.int32)
         sums = np.zeros((len(which), cases * room))
         dropped = np.zeros((len(which), powers))
@@ -129,4 +128,6 @@ class _Spreading:
             values *= self._root[sources, None] / self._root[nodes]
             error *= self._root[sources] / self._root.min()
         fits = (error <= self._tolerance[:, None]).all(axis=0) & (dropped[:, 0] == 0)
+        if fits.all():
+            return LocalColumns(which, nodes, values, error, powers)
         return LocalColumns(which[fits], nodes[fits], values[:, fits], error[:, fits], powers)
