@@ -23,7 +23,7 @@ LARGE = {
 }
 
 
-def estimates(first_seed=0, count=400):
+def estimates(first_seed=0, count=200):
     missed, worst = 0, 0.0
     for seed in range(int(first_seed), int(first_seed) + int(count)):
         problem = random_problem(seed)

@@ -21,6 +21,9 @@ _ALPHA_WITH_A_JUMP = 0.9
 _FLAT_RATIO = 10
 # The derivatives by alpha and t have the factor z = rate s^alpha. Beyond this z, exp(-z) outweighs it.
 _DECAYED = 30
+# Before the rate 1, an error is taken as that at the rate 1, times the rate and this margin. Without it, the
+# random problems of `python -m benchmarks.gradients` show errors of up to 1.2 times their estimate.
+_MARGIN_IF_EARLY = 4
 
 
 class TermSizes(NamedTuple):
@@ -55,8 +58,7 @@ class Estimator:
         self._scale = scale
         self._radius = radius
         self._slowest = slowest
-        # Before the rate 1, every error is in proportion to the rate.
-        self._movement = min(rate, 1)
+        self._movement = min(_MARGIN_IF_EARLY * rate, 1)
         self._rate = max(rate, 1)
         self._jumping = min(alpha, _ALPHA_WITH_A_JUMP)
         rates = self._rate ** np.array([1, self._jumping / alpha])
