@@ -17,8 +17,9 @@ from benchmarks import large_graphs, paper_graphs, workloads
 from benchmarks.measure import data_folder
 from fracpipe import read_graph
 
-# A call is repeated until it has taken so many seconds, within these limits.
-_LONG_ENOUGH, _FEWEST_TURNS, _MOST_TURNS = 0.25, 2, 9
+# A call is repeated until both have spent so many seconds on it, or it has had so many turns.
+_LONG_ENOUGH = 1.5
+_MOST_TURNS = 4
 
 # It uses public names alone, so that any release can run it.
 # On one thread, the processor's time is the steadier.
@@ -35,7 +36,9 @@ with threadpool_limits(threads):
             function, adjacency, start, options = message
         began = clock()
         solution = getattr(fracpipe, function)(adjacency, start, **options)
-        print(clock() - began, solution.converged.all(), flush=True)
+        seconds = clock() - began
+        time.sleep(0.05 * (threads > 1))  # The BLAS's threads spin for a while, which would slow the other.
+        print(seconds, solution.converged.all(), flush=True)
 """
 
 
@@ -85,7 +88,7 @@ def main(other, kind="workloads", threads="1", pattern=""):
     ratios = {}
     for name, call in calls:
         turns = [[_ask(worker, call) for worker in workers]]
-        while len(turns) < _FEWEST_TURNS or (len(turns) < _MOST_TURNS and np.sum(turns) < 2 * _LONG_ENOUGH):
+        while len(turns) < _MOST_TURNS and np.sum(turns) < _LONG_ENOUGH:
             turns.append([_ask(worker, "again") for worker in workers])
         here, there = np.min(turns, axis=0)
         ratios[name] = here / there

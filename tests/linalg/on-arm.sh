@@ -28,7 +28,7 @@ install=("$python" -m pip install --quiet --disable-pip-version-check --no-compi
     --target "$scratch/site" --constraint constraints.txt --only-binary :all: --python-version "$version"
     --platform manylinux2014_aarch64 --platform manylinux_2_17_aarch64 --platform manylinux_2_28_aarch64)
 "${install[@]}" --no-deps "$wheel"
-"${install[@]}" numpy scipy psutil threadpoolctl pytest hypothesis mpmath networkx
+"${install[@]}" numpy scipy psutil threadpoolctl lazy-loader cython pytest hypothesis mpmath networkx
 
 cp -r tests benchmarks pyproject.toml "$scratch/work"
 cd "$scratch/work"
