@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from threadpoolctl import threadpool_info
 
 from fracpipe.linalg import kernels
 from fracpipe.linalg.arrays import rows
@@ -32,6 +33,24 @@ for candidate in ("polynomial", "rational factoring", "krylov iterating"):
     assert abs(u - exact.grid_solution(u0.reshape(3, 4), 0.5, 1).ravel()).sum() < 1e-4, candidate
 """
 
+# NumPy's wheels carry an OpenBLAS with 64-bit integers, which stands in for such a SciPy's.
+WITH_A_WIDE_BLAS = """
+import ctypes, sys
+import numpy as np, scipy.sparse.csgraph
+from scipy.linalg import cython_blas
+
+capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(("PyCapsule_New", ctypes.pythonapi))
+own = cython_blas.__pyx_capi__["dgemm"]
+cython_blas.__pyx_capi__["dgemm"] = capsule(ctypes.CDLL(sys.argv[1]).scipy_dgemm_64_, None, None)
+import fracpipe.linalg.kernels
+cython_blas.__pyx_capi__["dgemm"] = own
+
+weights = np.random.default_rng(0).random((300, 300))
+np.fill_diagonal(weights, 0)
+stationary = fracpipe.spectrum(weights).stationary
+np.testing.assert_allclose(stationary @ weights, stationary * weights.sum(axis=1), rtol=1e-12)
+"""
+
 
 def run(variant, *arguments):
     environment = os.environ | {"FRACPIPE_KERNELS": variant}
@@ -52,6 +71,14 @@ def test_another_build_passes_the_kernels_tests_and_solves_a_grid(variant, file)
 def test_the_default_build_is_compiled_and_needs_no_cython():
     code = "import sys; sys.modules['cython'] = None; from fracpipe.linalg.kernels import rows; print(rows)"
     assert "kernels.compiled" in run("", "-c", code).stdout
+
+
+def test_a_dense_graph_is_factored_with_a_blas_that_takes_64_bit_integers():
+    paths = [found["filepath"] for found in threadpool_info() if "scipy_openblas64_" in found["filepath"]]
+    if not paths:
+        pytest.skip("this NumPy carries no OpenBLAS with 64-bit integers")
+    done = run("", "-c", WITH_A_WIDE_BLAS, paths[0])
+    assert done.returncode == 0, done.stderr
 
 
 def test_an_unknown_build_is_refused():
