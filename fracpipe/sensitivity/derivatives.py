@@ -3,7 +3,10 @@
 The routes sum a series for x with L^T, and another for y with L, so each vector gets steps of its own.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from operator import call
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +16,7 @@ from fracpipe.families.models import Diffusion
 from fracpipe.linalg.arrays import Array, groups, in_lanes, inverse_permutation, lanes_for
 from fracpipe.linalg.nullspace import VANISHING_SHIFT
 from fracpipe.linalg.stopping import Stop
+from fracpipe.linalg.threads import side_by_side
 from fracpipe.routes import auxiliary_solves
 from fracpipe.routes.engine import Engine
 from fracpipe.routes.interface import Task, parts
@@ -32,6 +36,9 @@ _ALPHA_FOR_ALL_MODES = 0.05
 _RATE_OF_A_SHORT_TIME = 100
 # On more nodes the starts go one by one, since fifty terms for eight of them would take over 1 GiB.
 _MOST_NODES_FOR_GROUPS = 300_000
+# Up to here, one group is paired while the series of the next are summed, which takes twice the memory.
+# On a larger graph the threads share each pass over the matrix instead.
+_MOST_NODES_TO_OVERLAP = 30_000
 
 
 class Request(NamedTuple):
@@ -105,21 +112,31 @@ def _in_groups(forward: Engine, backward: Engine, request: Request, tolerance: f
     task = Task(family, np.full(len(family), tolerance), starts, kept_terms=terms)
     routes = _Routes(task)
 
-    pairing = None
+    # The first group goes alone, since it plans the steps and finds the factors for all.
+    mass = routes.side(forward, request.mass[:, chunks[0]])
+    backward.workspace.learn_from(forward.workspace)
+    sides = [mass, routes.side(backward, request.observable[:, chunks[0]])]
+    del mass
+    slowest = _slowest_mode(backward, task) if needs_all_modes else 0.0
+    estimator = Estimator(request.alpha, rule.rate, laplacian.scale, radius, slowest)
+    pairing = Pairing(laplacian, request.pattern, rule, estimator)
     found = []
-    for group in chunks:
-        mass = routes.side(forward, request.mass[:, group])
-        backward.workspace.learn_from(forward.workspace)
-        observable = routes.side(backward, request.observable[:, group])
-        if pairing is None:
-            # This comes after the first series, so that it can use their ordering.
-            slowest = _slowest_mode(backward, task) if needs_all_modes else 0.0
-            estimator = Estimator(request.alpha, rule.rate, laplacian.scale, radius, slowest)
-            pairing = Pairing(laplacian, request.pattern, rule, estimator)
+
+    def pair() -> None:
+        # Taking the terms off the list frees them for those of the next group.
         with single_threaded_blas():
-            found.append(pairing.add(mass, observable, tolerance))
-        del mass, observable  # Their terms make room for those of the next group.
-    assert pairing
+            found.append(pairing.add(sides.pop(0), sides.pop(0), tolerance))
+
+    threads = forward.workspace.threads if nodes <= _MOST_NODES_TO_OVERLAP else 1
+    for group in chunks[1:]:
+        backward.workspace.learn_from(forward.workspace)
+        jobs: list[Callable[[], Any]] = [
+            pair,
+            partial(routes.side, forward, request.mass[:, group]),
+            partial(routes.side, backward, request.observable[:, group]),
+        ]
+        sides += side_by_side(call, jobs, threads)[1:]
+    pair()
     return Derivatives(
         pairing.rates,
         pairing.between_limits,
