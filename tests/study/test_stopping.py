@@ -12,13 +12,15 @@ from fracpipe.study.launch import workflow_root
 from fracpipe.study.progress import STOPPED_EARLY
 from tests.study.harness import SMALL, command, running, wait_until, write_study
 
-# Each command leads a process group of its own.
+# Each command leads a process group of its own, which its Snakefile notes. A rule runs in another.
 BLOWS = """
 import atexit, os, pathlib, signal, time
 
-def kill(): os.kill(os.getpgrp(), signal.SIGTERM)
-def hang_up(): os.killpg(0, signal.SIGHUP)
-def ctrl_c(): os.killpg(0, signal.SIGINT)
+def note_group(): pathlib.Path("group").write_text(str(os.getpgrp()))
+def group(): return int(pathlib.Path("group").read_text())
+def kill(): os.kill(group(), signal.SIGTERM)
+def hang_up(): os.killpg(group(), signal.SIGHUP)
+def ctrl_c(): os.killpg(group(), signal.SIGINT)
 def take_lock():
     for claim in pathlib.Path("results/.locks").iterdir(): claim.unlink()
 """
@@ -54,7 +56,7 @@ def struck(folder, first="pass", on_start="pass", in_a_task="pass"):
     (folder / "mine.py").write_text(f"{BLOWS}\ndef rule(context):\n    {in_a_task}\n    time.sleep(100)\n")
     workflow = str(workflow_root() / "workflow/Snakefile")
     (folder / "Snakefile").write_text(
-        f"from blows import *\n{first}\ninclude: {workflow!r}\nonstart:\n    {on_start}\n"
+        f"from blows import *\nnote_group()\n{first}\ninclude: {workflow!r}\nonstart:\n    {on_start}\n"
     )
     return ["tables", "--snakefile", "Snakefile"]
 
