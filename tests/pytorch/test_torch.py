@@ -140,16 +140,18 @@ def test_a_change_in_place_never_meets_a_stale_set_up():
 def test_the_set_up_is_kept_while_only_x_alpha_and_t_change():
     edges, weight = grid(40)
     torch.manual_seed(0)
-    orderings = []
-    for step in range(3):
+    work = []
+    for step in range(6):
         alpha = torch.tensor(0.5 + 0.01 * step, requires_grad=True)
         x = torch.randn(1600, 8, dtype=torch.float64)
         with Meter().running() as meter:
             diffuse(edges.clone(), weight.clone(), x, alpha=alpha, t=1 + step / 10).square().sum().backward()
-        orderings.append(meter.work.set_up())
-    assert orderings[0].orderings == 1
-    assert orderings[0].factorizations > 3
-    assert not any(orderings[2])
+        work.append(meter.work)
+    first, *later = work
+    assert first.orderings == 1
+    assert not any(step.orderings for step in later)
+    # Another alpha may ask for a further pole, which is then kept too.
+    assert sum(step.factorizations for step in later) < first.factorizations / 2
 
 
 def test_a_training_loop_holds_no_more_memory_as_it_goes_on():
