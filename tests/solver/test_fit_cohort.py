@@ -135,3 +135,19 @@ def test_equal_subjects_without_noise_give_their_alpha(alpha):
 def test_what_could_be_matched_wrongly_is_refused(observed, groups, message):
     with pytest.raises(fracpipe.FracpipeError, match=message):
         fracpipe.fit_cohort(GRID, START, observed, groups)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plain_difference_is_found_though_the_likelihood_levels_out_at_a_small_alpha(seed):
+    """With one snapshot and a baseline, the score at the least alpha says nothing, and may have any sign."""
+    rng = np.random.default_rng(seed)
+    grid = exact.grid(9, 9)
+    start = {10: 0.5, 70: 0.5}
+    alphas = np.repeat([0.9, 0.6], 5) + rng.normal(0, 0.02, 10)
+    observed = 1 + 40 * fracpipe.diffuse(grid, start, alpha=alphas, t=2).u + rng.normal(0, 0.02, (10, 81))
+    cohort = fracpipe.fit_cohort(grid, start, observed, ["control"] * 5 + ["patient"] * 5)
+    found = cohort.differences.iloc[0]
+    welch = scipy.stats.ttest_ind(cohort.fits.alpha[5:], cohort.fits.alpha[:5], equal_var=False)
+    assert welch.pvalue < 1e-3
+    assert found.p_equal < 0.01
+    assert -0.45 < found.difference_low < found.difference_high < -0.15

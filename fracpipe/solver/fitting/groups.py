@@ -149,6 +149,7 @@ class _Group:
         self.p_ordinary = float(stdtr(freedom, math.inf if mean == 1 else deviations[-1]))
         # Where the data ask for a mean beyond the range, the interval must not shrink to its end.
         deviations -= np.interp(mean, means, deviations)
+        deviations = _without_false_returns(means, scores, deviations, mean)
         # The deviations fall as the mean rises. Where they waver, the interval takes in all that it might.
         from_below = -np.minimum.accumulate(deviations)
         from_above = -np.maximum.accumulate(deviations[::-1])[::-1]
@@ -238,10 +239,30 @@ def _likeliest_spread(departures: Array, precisions: Array) -> float:
     return likeliest
 
 
+def _log_likelihood(means: Array, scores: Array) -> Array:
+    """The integral of the scores, which is the logarithm of the likelihood but for a constant."""
+    return np.r_[0, np.cumsum(np.diff(means) * (scores[1:] + scores[:-1]) / 2)]
+
+
+def _without_false_returns(means: Array, scores: Array, deviations: Array, best: float) -> Array:
+    """Far from the `best` mean, the likelihood can level out at a height that the data rule out.
+
+    The score then returns to 0, as if such a mean fitted again. So a deviation that has once been reached,
+    on the way out from the best, may fall back only as far as the likelihood ratio allows.
+    """
+    heights = _log_likelihood(means, scores)
+    by_ratio = np.sqrt(2 * (heights.max() - heights))
+    result = deviations.copy()
+    for sign, outwards in ((1, np.flatnonzero(means < best)[::-1]), (-1, np.flatnonzero(means > best))):
+        own = sign * deviations[outwards]
+        reached = np.maximum.accumulate(own)
+        result[outwards] = sign * np.maximum(own, np.minimum(reached, by_ratio[outwards]))
+    return result
+
+
 def _summit(means: Array, scores: Array) -> float:
     """The mean at which the integral of the scores is greatest: an end, or where they fall through 0."""
-    heights = np.r_[0, np.cumsum(np.diff(means) * (scores[1:] + scores[:-1]))]
-    best = int(heights.argmax())
+    best = int(_log_likelihood(means, scores).argmax())
     first = best if scores[best] > 0 else best - 1
     if not 0 <= first < len(means) - 1:
         return float(means[best])
