@@ -46,7 +46,7 @@ SWITCHES = {
     "the least degree": patch.object(region, "_FRACTION_OF_THE_LEAST_DEGREE", math.inf),
     "the greatest depth": patch.object(laplacian, "_DEPTH_OVER_STD", math.inf),
     "nearly a forest": patch.object(workspace, "guess_fill", _hubs_count),
-    "better odds on deep digraphs": patch.object(candidates, "_DEPTH_STD_OF_AN_EXPANDER", math.inf),
+    "an earlier search on deep digraphs": patch.object(candidates, "_DEPTH_STD_OF_AN_EXPANDER", math.inf),
     "a coarse graph": patch.object(costs, "_SAVED_BY_COARSENING", 0),
     "leaving out nodes": patch.object(engine, "_LARGEST_REACHED_FRACTION", 0),
 }
