@@ -3,11 +3,8 @@
 docs/methods/dense.md derives its bound.
 """
 
-import math
 from contextlib import AbstractContextManager
 from typing import Any
-
-import numpy as np
 
 from fracpipe.families.family import Family
 from fracpipe.families.response import Response
@@ -49,8 +46,7 @@ class DenseRoute(Route):
         starts = self.starts
         modes = self.workspace.decompose()
         if not modes:
-            zeros = np.zeros((len(family), *starts.shape))
-            yield Answer(zeros, self.allowed + math.inf, 0, "dense", Stop.ILL_CONDITIONED)
+            yield self.no_answer("dense", Stop.ILL_CONDITIONED)
             return
         response = self.workspace.response(modes, family)
         weights = modes.left @ starts

@@ -207,6 +207,11 @@ class Route(ABC):
         digits_in_all = math.log(2 + 1 / self.task.tolerance.min())
         return min(digits_left / digits_in_all, 1)
 
+    def no_answer(self, description: str, stop: Stop) -> Answer:
+        """What a run yields when it gives up without a result: zeros, with an infinite error."""
+        zeros = np.zeros((len(self.task.family), *self.starts.shape))
+        return Answer(zeros, self.allowed + math.inf, 0, description, stop)
+
     def with_null_space(self, prepare: Callable[[NullSpace], T]) -> Generator[Stop, None, T]:
         """Find the null space, and return what `prepare` makes of it. A run calls this with `yield from`.
 

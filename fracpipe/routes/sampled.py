@@ -119,7 +119,7 @@ class SampledRationalRoute(Route):
     def run(self) -> Run:
         null, lambda_2 = yield from self.with_null_space(self._with_lambda_2)
         if not lambda_2 > TINY:
-            yield self._no_answer()
+            yield self.no_answer("rational series", Stop.STALLED)
             return
         self.slowest_mode = lambda_2
         answer = None
@@ -151,7 +151,7 @@ class SampledRationalRoute(Route):
         starts = columns(self.starts)
         width = starts.shape[1]
         if (_estimate(laplacian, series, starts, np.zeros((1, width))) > self.allowed).all():
-            return self._no_answer()
+            return self.no_answer("rational series", Stop.STALLED)
         limit = null.limit(starts)
         v = in_lanes(starts - limit)
         term = aligned(*v.shape)
@@ -206,10 +206,6 @@ class SampledRationalRoute(Route):
             else:
                 yield None
                 return 2 * residual[:width]
-
-    def _no_answer(self) -> Answer:
-        nothing = np.zeros((len(self.task.family), *self.starts.shape))
-        return Answer(nothing, self.allowed + math.inf, 0, "rational series", Stop.STALLED)
 
 
 def _is_sampled(task: Task) -> bool:

@@ -225,9 +225,8 @@ class Workspace:
         with self._lock:
             if not self._interval:
                 if not isinstance(solver, DirectSolver):
-                    solver = (
-                        self.iterative
-                    )  # It has no limit from the schedule, which could spoil the result.
+                    # This one has no limit from the schedule, which could spoil the result.
+                    solver = self.iterative
                 self._interval = extreme_eigenvalues(null, solver, tolerance=_ACCURACY_FOR_POLES)
             return self._interval
 

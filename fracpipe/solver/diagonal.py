@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.families.family import FractionalFamily
-from fracpipe.linalg.arrays import EPSILON, Array, Nodes
+from fracpipe.linalg.arrays import EPSILON, Array, Nodes, inverse_permutation
 from fracpipe.linalg.kernels.inversion import invert_selectively
 from fracpipe.linalg.laplacian import Laplacian
 from fracpipe.linalg.nullspace import ground
@@ -101,7 +101,7 @@ def _within_budget(
         # inverse. For a symmetric M, that square is |Im entry| / height.
         sensitivity = abs(inverses.imag) / height[:, None]
         error += _ROUNDINGS_IN_THE_MATRIX * EPSILON * abs(fitted.residue[:, poles]) @ sensitivity
-    position = np.argsort(elimination.order)
+    position = inverse_permutation(elimination.order)
     return values[:, position], error[:, position]
 
 
