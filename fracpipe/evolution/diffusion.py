@@ -1,4 +1,4 @@
-"""The diffusion's term of a model, and an approximate inverse of that term plus losses at the nodes."""
+"""Products with the diffusion's term of a model, and an approximate inverse of that term plus losses."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,7 @@ import numpy as np
 
 from fracpipe.evolution.model import Model
 from fracpipe.families.family import Family
+from fracpipe.families.limit import FEW_ROUNDINGS
 from fracpipe.families.models import Power, Restart
 from fracpipe.linalg.arrays import EPSILON, TINY, Array
 from fracpipe.linalg.shifted import Solve, solution
@@ -24,8 +25,13 @@ FINEST_ACCURACY = 1e-14
 # The next four serve the preconditioner, and so affect only the speed. The first is its relative error.
 _ROUGH = 0.1
 _RATE_SPACING = 4  # Uniform rates are rounded to powers of this, so that their plans are used again.
-_SOLVES_WITH_ONE_LEAK = Forecast(Work(), solves=5, bits=-math.log2(_ROUGH))
+_ROUGH_SOLVES_WITH_ONE_LEAK = 5
 _PRODUCTS_IN_A_RUN = 128  # Roughly. Time steps take them in blocks.
+# For `RelaxedProducts`, from `python -m benchmarks.survey`. A new accuracy takes a new plan, which pays if
+# it is this many times looser than the last. Each is for so many products, and none is rougher than this.
+_ACCURACY_SPACING = 30
+_RELAXED_PRODUCTS = 8
+_ROUGHEST = 0.03
 # At alpha = 1 a held node is one whose leak is so many times the fastest rate.
 _HOLDING = 1 / EPSILON
 
@@ -97,12 +103,12 @@ class DiffusionOperator:
             self.error = max(self.error, float(relative_errors.max()))
         return images.reshape(states.shape)
 
-    def inverse(self, losses: Array, shift: float) -> Linear:
+    def inverse(self, losses: Array, shift: float, accuracy: float = _ROUGH) -> Linear:
         """A preconditioner: roughly the inverse of shift + losses + diffusion, off the held nodes.
 
         Its local part keeps only the diagonal of the diffusion, and so inverts a small block at each node.
         A solve on the graph for each species then adds what travels further. It is exact without edges, and
-        for losses that the graph's solver can take as a leak.
+        for losses that the graph's solver can take as a leak. At alpha = 1 it aims at the `accuracy`.
         """
         model = self.model
         species = np.arange(len(losses))
@@ -115,7 +121,7 @@ class DiffusionOperator:
         by_node[..., model.held] = 0
         if model.fastest_diffusion <= _ROUGH * own_losses.min():
             return partial(_node_by_node, by_node)
-        with_leaks = [self._with_leak(own, k) for k, own in enumerate(own_losses)]
+        with_leaks = [self._with_leak(own, k, accuracy) for k, own in enumerate(own_losses)]
         diagonal = np.array([leak for leak, _ in with_leaks]) + model.degrees
 
         def apply(states: Array) -> Array:
@@ -126,7 +132,7 @@ class DiffusionOperator:
 
         return apply
 
-    def _with_leak(self, losses: Array, species: int) -> tuple[Array, Linear]:
+    def _with_leak(self, losses: Array, species: int, accuracy: float) -> tuple[Array, Linear]:
         """A leak near the losses of one species, and the inverse of diffusion plus that leak, for rows."""
         model = self.model
         if not model.degrees[species].any():
@@ -136,7 +142,7 @@ class DiffusionOperator:
         unit = model.diffusivity[species] * model.engine.laplacian.scale
         leak = losses / unit
         leak[model.held] = _HOLDING
-        solve = _LeakySolver(model.engine.workspace, leak)
+        solve = _LeakySolver(model.engine.workspace, leak, min(accuracy, _ROUGH))
         return losses, lambda rows: solve(rows * self._root) / (unit * self._root)
 
     def _with_uniform_leak(self, losses: Array, species: int) -> tuple[Array, Linear]:
@@ -159,23 +165,56 @@ class DiffusionOperator:
         return leak, lambda rows: restart(rows).values[0].T / leak
 
 
-class _LeakySolver:
-    """Solves roughly with M + diag(leak), for rows. The schedule chooses for each solve, until it factors."""
+class RelaxedProducts:
+    """Diffusion plus decay, for an iteration whose later products may be less accurate, and so cheaper."""
 
-    def __init__(self, workspace: Workspace, leak: Array) -> None:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._operators: list[DiffusionOperator] = []
+
+    def __call__(self, state: Array, allowed: Array | float) -> tuple[Array, Array]:
+        """The product, and by species a bound on its error. It aims at the error that is `allowed`."""
+        model = self._model
+        sizes = model.norms(state)
+        accuracy = np.min(allowed / (sizes * model.fastest_diffusion), where=sizes > 0, initial=_ROUGHEST)
+        operator = self._operator_for(max(float(accuracy), FINEST_ACCURACY))
+        image = operator(state)
+        lost = model.decay * state
+        image += lost
+        rounding = FEW_ROUNDINGS * model.norms(lost)
+        return image, operator.error * sizes + rounding
+
+    def _operator_for(self, accuracy: float) -> DiffusionOperator:
+        for operator in self._operators:
+            if operator.accuracy <= accuracy < _ACCURACY_SPACING * operator.accuracy:
+                return operator
+        self._operators.append(DiffusionOperator(self._model, accuracy, _RELAXED_PRODUCTS))
+        return self._operators[-1]
+
+
+class _LeakySolver:
+    """Solves with M + diag(leak) to a relative residual, for rows.
+
+    The schedule chooses for each solve, until it factors.
+    """
+
+    def __init__(self, workspace: Workspace, leak: Array, accuracy: float) -> None:
         self._workspace = workspace
         self._leak = leak
+        self._accuracy = accuracy
+        solves = _ROUGH_SOLVES_WITH_ONE_LEAK if accuracy == _ROUGH else 1
+        self._expected = Forecast(Work(), solves=solves, bits=-math.log2(accuracy))
         self._factored: Solve | None = None
 
     def __call__(self, rows: Array) -> Array:
         if self._factored:
             return solution(self._factored, rows.T).T
-        return with_cheapest_solver(self._workspace, _SOLVES_WITH_ONE_LEAK, partial(self._solve, rows))
+        return with_cheapest_solver(self._workspace, self._expected, partial(self._solve, rows))
 
     def _solve(self, rows: Array, context: SolveContext) -> tuple[Array, bool]:
         """An iteration is good enough for a preconditioner unless it has made the residual larger."""
         solve = context.solver.prepare(self._leak)
-        x = solution(solve, rows.T, _ROUGH / 2).T
+        x = solution(solve, rows.T, self._accuracy / 2).T
         if context.factoring:
             self._factored = solve
             return x, True

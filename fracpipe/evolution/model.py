@@ -71,6 +71,33 @@ class Model:
         return 2 * float(self.degrees.max())
 
     @cached_property
+    def free(self) -> Array:
+        """By node: whether it is not held."""
+        free = np.ones(self.decay.shape[1], dtype=bool)
+        free[self.held] = False
+        return free
+
+    @cached_property
+    def least_decay(self) -> Array:
+        """By species, over the free nodes. No error of a linear model dies away more slowly."""
+        return self.decay.min(axis=1, where=self.free, initial=self.decay.max())
+
+    @cached_property
+    def mean_decay(self) -> Array:
+        """By species: about the rate at which a smooth state is lost, at held nodes too.
+
+        No node can lose more of such a state than its edges bring, so larger losses do not count in full.
+        """
+        most = self.least_decay[:, None] + self.degrees
+        return np.where(self.free, np.minimum(self.decay, most), most).mean(axis=1)
+
+    @cached_property
+    def magnification(self) -> float:
+        """By how much diffusion can raise a norm. It is 1, but under the symmetric Laplacian."""
+        root = self.engine.laplacian.root
+        return 1.0 if root is None else float(root.max() / root.min())
+
+    @cached_property
     def _has_linear_terms(self) -> bool:
         return bool(self.decay.any() or self.source.any())
 

@@ -126,7 +126,7 @@ def integrate(
     times: Array,
     given_breaks: Array,
     tol: float,
-    progress: Callable[[float, int], None] | None,
+    progress: Callable[[float, int], None],
 ) -> Answer:
     """The states at rising positive times, with an estimate of their error.
 
@@ -143,7 +143,7 @@ def integrate(
 
     def run_with(setting: Setting, number: int) -> Run:
         run = new_run(setting)
-        run.advance(lambda t: progress(t, number) if progress else None)
+        run.advance(lambda t: progress(t, number))
         return run
 
     first = Setting(

@@ -110,11 +110,17 @@ class CandidateCost(NamedTuple):
 
 
 def candidate_cost(
-    candidate: Candidate, forecast: Forecast, workspace: Workspace, cases: int, earlier_calls_cost: float
+    candidate: Candidate,
+    forecast: Forecast,
+    workspace: Workspace,
+    cases: int,
+    earlier_calls_cost: float,
+    running_to_beat: float,
 ) -> CandidateCost:
     """Put a cost on a candidate's forecast, for a family of `cases`. It solves nothing and changes nothing.
 
-    `earlier_calls_cost` is what earlier calls on the workspace have spent, which counts towards any set-up.
+    `earlier_calls_cost` is what earlier calls on the workspace have spent. It counts towards any set-up, as
+    far as that would have saved it: in the proportion in which the running cost is below `running_to_beat`.
     """
     threads = workspace.threads_for(forecast, workspace.unit_costs(cases))
     unit_costs = workspace.unit_costs(cases, threads)
@@ -125,7 +131,8 @@ def candidate_cost(
         estimate = costs.by_iteration(forecast, unit_costs, workspace.passes_per_bit, ready=ready)
     else:
         estimate = costs.without_solves(forecast, unit_costs)
-    estimated = estimate.total(earlier_calls_cost)
+    saved_fraction = max(1 - estimate.running / running_to_beat, 0)
+    estimated = estimate.total(saved_fraction * earlier_calls_cost)
     overrun = 0.0
     if candidate.tier is not Tier.EXACT:
         # The runs so far are taken as typical of all that are to come.

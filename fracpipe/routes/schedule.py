@@ -82,12 +82,20 @@ class Schedule:
             forecast = job.forecast()
             if not forecast:
                 continue
+            running_to_beat = math.inf
             # For a job that solves no system, the kind of solver makes no difference.
             for candidate in candidates if forecast.needs_solver else candidates[:1]:
                 option = candidate_cost(
-                    candidate, forecast, self._workspace, self._cases, self._earlier_calls_cost
+                    candidate,
+                    forecast,
+                    self._workspace,
+                    self._cases,
+                    self._earlier_calls_cost,
+                    running_to_beat,
                 )
                 options.append(option)
+                # The job's factors, which come next, are worth no more than what they save over iterating.
+                running_to_beat = option.estimate.running or math.inf
         return [option for option in options if option.cost < math.inf]
 
     def choose(self, options: list[CandidateCost]) -> CandidateCost:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracpipe.errors import FracpipeError
+from fracpipe.evolution import linear
 from fracpipe.evolution.model import Model
 from fracpipe.evolution.reaction import Reaction
 from fracpipe.evolution.runs import integrate
@@ -26,6 +27,8 @@ from fracpipe.solver.results import Axes, Solution
 from fracpipe.solver.steady import steady_state, trapped_nodes
 
 _COPIES_OF_THE_RESULT = 4  # two runs, their difference, and the result in the user's order
+# Krylov steps allow for the shrinking of their result themselves, so their first attempt needs little margin.
+_FIRST_FRACTION_OF_KRYLOV_STEPS = 1 / 4
 
 
 def posed(
@@ -168,7 +171,7 @@ def _solved(
     parts = []
     if takes_steps:
         with single_threaded_blas():
-            parts.append((finite, integrate(model, u0, times[finite], breaks, tol, progress)))
+            parts.append((finite, _by_steps(model, u0, times[finite], breaks, tol, progress)))
     elif finite.any():
         parts.append((finite, closed_form(finite)))
     if endless.any() and has_closed_form and model.decay.min() > 0:
@@ -179,6 +182,34 @@ def _solved(
     if progress and (endless.any() or not takes_steps):
         progress(float(times[-1]), 1)
     return parts, estimated
+
+
+def _by_steps(
+    model: Model,
+    u0: Array,
+    times: Array,
+    breaks: Array,
+    tol: float,
+    progress: Callable[[float, int], None] | None,
+) -> Answer:
+    """By Krylov steps where those suit the model and meet the tolerance, and otherwise by comparing runs."""
+    attempts = 0
+
+    def report(t: float, later_runs: int = 0) -> None:
+        if progress:
+            progress(t, attempts + later_runs)
+
+    def attempt(fraction: float, which: Array) -> Answer:
+        nonlocal attempts
+        attempts += 1
+        return linear.propagate(_only(model, which), u0[which], times, fraction * tol, report)
+
+    if linear.suits(model, u0, times[-1], tol):
+        first_fraction = _FIRST_FRACTION_OF_KRYLOV_STEPS / model.magnification
+        answer = relative_to_result(attempt, len(u0), tol, first_fraction)
+        if (answer.error <= tol * answer.sizes).all():
+            return answer
+    return integrate(model, u0, times, breaks, tol, report)
 
 
 def _in_closed_form(

@@ -77,19 +77,21 @@ def has_no_correct_digit(error: Array, magnitudes: Array | float, sizes: Array |
     return ~(error < np.maximum(magnitudes, NEAR_ROUNDING * sizes)) & (magnitudes < np.inf)
 
 
-def relative_to_result(attempt: Callable[[float, Array], Answer], count: int, tol: float) -> Answer:
+def relative_to_result(
+    attempt: Callable[[float, Array], Answer], count: int, tol: float, first_fraction: float = _FIRST_FRACTION
+) -> Answer:
     """For a tolerance that is relative to the answer's `sizes`, which are not known beforehand.
 
     An attempt is told by what to multiply its tolerances, and which of the `count` starts to take. Those
     whose results turn out small are taken once more, and each result keeps the better of its two answers.
     """
-    answer = attempt(_FIRST_FRACTION, np.arange(count))
+    answer = attempt(first_fraction, np.arange(count))
     error_ratio = (answer.error / (tol * answer.sizes + TINY)).max(axis=0)
     # A start that asks for the impossible would spoil the others' run, so each decade has its own.
     decades = np.ceil(np.log10(np.maximum(error_ratio, 1)))
     for decade in np.unique(decades[(decades > 0) & (decades < np.inf)]):
         starts = np.flatnonzero(decades == decade)
-        fraction = _FIRST_FRACTION * _SECOND_FRACTION / error_ratio[starts].max()
+        fraction = first_fraction * _SECOND_FRACTION / error_ratio[starts].max()
         again = attempt(max(fraction, EPSILON), starts)
         answer = _better_of(answer, again, starts)
     return answer

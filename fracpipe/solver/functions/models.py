@@ -86,8 +86,9 @@ def evolve(
     Notes
     -----
     With no reaction, no fixed node and a uniform decay, it takes no time steps and has a bound.
-    Otherwise it chooses its own steps, and runs the model at least twice, with ever smaller tolerances. The
-    estimate is the difference of the last two runs.
+    Otherwise it chooses its own steps. Without a reaction, their residuals give the estimate, unless the
+    model is very stiff or dies away. Any other model is run at least twice, with ever smaller tolerances, and
+    the estimate is the difference of the last two runs.
 
     The reaction must depend on nothing but its arguments, since it is called at times in any order. To learn
     whether it reads `t` at all, a few calls pass a stand-in for the float.
