@@ -39,7 +39,7 @@ _SOLVES = 30
 _BITS = 50
 # Iteration loses as many digits as lambda_2 lies below lambda_n, or the stationary vector's entries apart.
 _UNEVEN = 1e-7
-# Lanczos's method takes about 20 sqrt(lambda_n / lambda_2) products. Beyond this ratio, solves take fewer.
+# Lanczos's method takes about 25 sqrt(lambda_n / lambda_2) products. Beyond this ratio, solves take fewer.
 _WIDEST_FOR_PRODUCTS = 500
 
 
@@ -76,18 +76,13 @@ def spectrum(graph: Any, *, laplacian: LaplacianKind = DEFAULT_LAPLACIAN) -> Spe
     graph = as_graph(graph)
     with single_threaded_blas(), np.errstate(all="ignore"):
         workspace = workspace_of(graph, NO_ORDER, kind)
-        if not _is_cheaper_to_factor(workspace):
-            found = _without_factors(workspace)
-            if found:
-                return found
-        return spectrum_of(workspace if workspace.direct else workspace_of(graph, None, kind))
+        found = _without_factors(workspace) if workspace.laplacian.n > MOST_NODES_FOR_DENSE else None
+        return found or spectrum_of(workspace if workspace.direct else workspace_of(graph, None, kind))
 
 
 def _is_cheaper_to_factor(workspace: Workspace) -> bool:
     """Ask the solver's own schedule. It can judge iteration by one solve, where ARPACK could not pause."""
     laplacian = workspace.laplacian
-    if laplacian.n <= MOST_NODES_FOR_DENSE:
-        return True
 
     def try_one_solve(context: SolveContext) -> tuple[bool, bool]:
         if not context.factoring:
@@ -100,16 +95,17 @@ def _is_cheaper_to_factor(workspace: Workspace) -> bool:
 
 
 def _without_factors(workspace: Workspace) -> Spectrum | None:
-    """None if the graph is so uneven that only factors give all the digits."""
+    """None if factors are the cheaper, or if the graph is so uneven that only they give all the digits."""
     laplacian = workspace.laplacian
+    ends = None
+    if laplacian.reversible and workspace.region.high < _WIDEST_FOR_PRODUCTS * workspace.region.low:
+        ends = ends_by_products(workspace.null_space(0, workspace.iterative), tolerance=_TOLERANCE)
+    if not ends and _is_cheaper_to_factor(workspace):
+        return None
     null = workspace.null_space(STATIONARY_ACCURACY, workspace.iterative)
     stationary = null.stationary
     if null.distance() > _TOLERANCE or stationary.min() < _UNEVEN * stationary.max():
         return None
-    region = workspace.region
-    ends = None
-    if laplacian.reversible and region.high < _WIDEST_FOR_PRODUCTS * region.low:
-        ends = ends_by_products(null, tolerance=_TOLERANCE)
     lambda_2, lambda_n = ends or extreme_eigenvalues(null, workspace.iterative, tolerance=_TOLERANCE)
     if not lambda_2 > _UNEVEN * lambda_n:
         return None

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import eigh_tridiagonal
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from fracpipe.linalg.arrays import HUGE, Array
@@ -27,6 +28,9 @@ _LEAST_ENTRY = 1e-250
 _TRIES = (0.0, 20, 40), (1e-4, 60, 150)
 # If both fail, the power method takes this many steps, and its growth over the second half is the estimate.
 _POWER_STEPS = 2000
+# Beyond so many steps of Lanczos's method, solves are the quicker. A check costs about as much as five steps.
+_MOST_LANCZOS_STEPS = 1000
+_LANCZOS_STEPS_PER_CHECK = 20
 # The steps of inverse iteration for a rough lambda_2, which enters no bound, and their solves' tolerance.
 _ROUGH_STEPS = 3
 _ROUGH_TOLERANCE = 1e-3
@@ -65,27 +69,46 @@ def extreme_moduli(
 
 
 def ends_by_products(null: NullSpace, *, tolerance: float) -> tuple[float, float] | None:
-    """lambda_2 and lambda_n of a connected, reversible M, by Lanczos's method. None if that is slow."""
+    """lambda_2 and lambda_n of a connected, reversible M, by Lanczos's method. None if that is slow.
+
+    The ends of the spectrum need no orthogonal basis (Paige, 1980). So this keeps two vectors and never
+    restarts, which takes half the products of ARPACK and none of its projections.
+    """
     laplacian = null.laplacian
     # Scaled by the root of z, M is symmetric, and that root is its null vector.
     root = np.sqrt(null.stationary)
-    outflow = laplacian.outflow
-    weights = sp.csr_array(outflow.multiply(root[:, None]).multiply(1 / root))
+    weights = laplacian.outflow
+    if not laplacian.symmetric:
+        weights = sp.csr_array(weights.multiply(root[:, None]).multiply(1 / root))
     # The zero eigenvalue is moved to the mean of the others, which lies between the two ends.
     mean = laplacian.degree.sum() / (laplacian.n - 1)
-
-    def multiply(x: Array) -> Array:
+    v = np.random.default_rng(0).standard_normal(laplacian.n)
+    v /= np.linalg.norm(v)
+    previous = np.zeros(laplacian.n)
+    diagonal: list[float] = []
+    couplings = [0.0]
+    while len(diagonal) < _MOST_LANCZOS_STEPS:
+        w = laplacian.degree * v - weights @ v + mean * (root @ v) * root - couplings[-1] * previous
         count(products=1)
-        return laplacian.degree * x - weights @ x + mean * (root @ x) * root
-
-    operator = LinearOperator(outflow.shape, matvec=multiply, dtype=np.float64)
-    start = np.random.default_rng(0).standard_normal(laplacian.n)
-    _, vectors, restarts = _TRIES[0]
-    limits = {"tol": tolerance, "ncv": vectors, "maxiter": restarts}
-    with suppress(ArpackError):
-        ends = eigsh(operator, k=2, which="BE", v0=start, return_eigenvectors=False, **limits)
-        return float(ends.min()), float(ends.max())
+        diagonal.append(v @ w)
+        w -= diagonal[-1] * v
+        couplings.append(float(np.linalg.norm(w)))
+        space_is_closed = couplings[-1] < tolerance * mean
+        if space_is_closed or len(diagonal) % _LANCZOS_STEPS_PER_CHECK == 0:
+            low, high = (_converged(diagonal, couplings, k, tolerance) for k in (0, len(diagonal) - 1))
+            if low and high:
+                return low, high
+        if space_is_closed:
+            break
+        previous = v
+        v = w / couplings[-1]
     return None
+
+
+def _converged(diagonal: list[float], couplings: list[float], k: int, tolerance: float) -> float | None:
+    """The kth Ritz value of Lanczos's method, if its residual is within the tolerance."""
+    (value,), vector = eigh_tridiagonal(diagonal, couplings[1:-1], select="i", select_range=(k, k))
+    return float(value) if couplings[-1] * abs(vector[-1, 0]) <= tolerance * value else None
 
 
 def rough_lambda_2(null: NullSpace, solver: ShiftedSolver) -> float:

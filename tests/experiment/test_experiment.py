@@ -189,6 +189,22 @@ def test_the_spectrum_of_an_expander_takes_no_factors(directed, laplacian):
     assert not meter.work.factorizations
 
 
+@pytest.mark.parametrize("laplacian", ["combinatorial", "symmetric"])
+def test_a_narrow_spectrum_takes_products_alone(laplacian):
+    adjacency = workloads.neighbours(np.random.default_rng(1), 600, 6, adaptive=True)
+    values = np.linalg.eigvalsh(exact.laplacian_matrix(adjacency, laplacian))
+    with Meter().running() as meter:
+        found = fracpipe.spectrum(adjacency, laplacian=laplacian)
+    assert (found.lambda_2, found.lambda_n) == pytest.approx((values[1], values[-1]), rel=1e-9)
+    assert meter.work.products < 200
+    assert not (meter.work.solves or meter.work.scanned)
+
+
+def test_a_complete_graph_has_one_nonzero_eigenvalue():
+    found = fracpipe.spectrum(1 - np.eye(300))
+    assert (found.lambda_2, found.lambda_n) == pytest.approx((300, 300))
+
+
 def test_iterates_do_not_factor_an_expander_for_each_pole():
     graph = fracpipe.Graph(workloads.random_digraph(np.random.default_rng(0), 1200)).largest_component()
     with Meter().running() as meter:
