@@ -1,4 +1,4 @@
-"""`read_graph` of each common format, against the reader that a user would call."""
+"""`read_graph` of each common format, against the lines by which a user would get the matrix."""
 
 import json
 
@@ -25,6 +25,11 @@ def read_edges(path):
     table = pd.read_csv(path)
     ends, labels = pd.factorize(pd.concat([table.source, table.target]))
     return sp.csr_array((table.weight, ends.reshape(2, -1)), shape=(len(labels),) * 2)
+
+
+def _read_numbered_edges(path):
+    table = pd.read_csv(path)
+    return sp.csr_array((table.get("weight", np.ones(len(table))), (table.source, table.target)))
 
 
 def _labelled(g):
@@ -77,7 +82,7 @@ ROWS = [
         "labelled matrix",
         ".csv",
         lambda g, path: _labelled(g).to_csv(path),
-        lambda path: pd.read_csv(path, index_col=0),
+        lambda path: sp.csr_array(pd.read_csv(path, index_col=0).to_numpy()),
     ),
     _matrix(
         "npy", ".npy", lambda g, path: np.save(path, g.a.toarray()), lambda path: sp.csr_array(np.load(path))
@@ -88,8 +93,10 @@ ROWS = [
         lambda g, path: scipy.io.savemat(path, {"A": g.a.toarray()}),
         lambda path: sp.csr_array(scipy.io.loadmat(path)["A"]),
     ),
-    *_edges("pairs", lambda g, path: edge_table(g).iloc[:, :2].to_csv(path, index=False), pd.read_csv),
-    *_edges("weighted pairs", lambda g, path: edge_table(g).to_csv(path, index=False), pd.read_csv),
+    *_edges(
+        "pairs", lambda g, path: edge_table(g).iloc[:, :2].to_csv(path, index=False), _read_numbered_edges
+    ),
+    *_edges("weighted pairs", lambda g, path: edge_table(g).to_csv(path, index=False), _read_numbered_edges),
     *_edges("named pairs", lambda g, path: edge_table(g, named=True).to_csv(path, index=False), read_edges),
     _read("xlsx", ".xlsx", lambda g, path: edge_table(g).to_excel(path, index=False), pd.read_excel),
     _read(

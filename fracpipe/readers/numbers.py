@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import filterfalse
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ def to_numbers(file: InputFile, cells: Cells, lines: Lines, *, what: str = "weig
     """A column's values, with NaN for the missing ones. One decimal mark holds for the whole column."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
         return cells.astype(np.float64, copy=False)
-    if file.options.decimal != "," and not may_group_thousands(file, cells) and "_" not in "".join(cells):
+    if has_a_decimal_point(file, cells) and "_" not in "".join(cells):
         try:
             return np.array(cells, dtype=np.float64)
         except ValueError:
@@ -95,9 +95,16 @@ def to_indices(file: InputFile, cells: Cells, lines: Lines, count: int) -> Indic
     return numbers.astype(np.int32) - 1
 
 
-def may_group_thousands(file: InputFile, cells: Cells) -> bool:
+def has_a_decimal_point(file: InputFile, cells: Iterable[str]) -> bool:
+    """Whether a point in this column is surely the decimal mark."""
+    return file.options.decimal != "," and not _may_group_thousands(file, cells)
+
+
+def _may_group_thousands(file: InputFile, cells: Iterable[str]) -> bool:
     """Whether the first cells of a column suggest that a point, as in 1.250, may not be the decimal mark."""
-    return file.delimiter == ";" or (file.delimiter == "\t" and _look_grouped(cells[:_CELLS_SAMPLED]))
+    if file.delimiter == "\t":
+        return _look_grouped(list(islice(cells, _CELLS_SAMPLED)))
+    return file.delimiter == ";"
 
 
 def _look_grouped(cells: Cells) -> bool:
@@ -114,7 +121,7 @@ def _decimal_mark(file: InputFile, distinct: list[str], cells: Cells, lines: Lin
     # Semicolons separate the cells where the comma is the decimal mark.
     usual, other = (",", ".") if file.delimiter == ";" else (".", ",")
     doubtful = [cell for cell in marked if other in cell]
-    if not doubtful and may_group_thousands(file, cells) and _look_grouped(distinct):
+    if not doubtful and _may_group_thousands(file, cells) and _look_grouped(distinct):
         doubtful = marked
     if doubtful and file.options.weighted:
         cause = f"the mark in {quoted(doubtful[0])} may set off decimals or thousands"

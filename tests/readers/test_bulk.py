@@ -1,5 +1,7 @@
 """The quick readers of long tables must give exactly what the careful one does."""
 
+from functools import partial
+
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -87,6 +89,25 @@ def test_odd_lines_far_into_a_table_are_read_alike(read, odd, delimiter, is_last
 def test_a_third_column_that_shares_the_labels_is_asked_about_in_a_longer_table(asked, spelling):
     rows = ([1000 + row, spelling.format(row % 50), spelling.format((row + 7) % 50)] for row in range(300))
     assert "columns" in asked("".join("{} {} {}\n".format(*row) for row in rows))
+
+
+@settings(max_examples=100)
+@example(odd=["", '"1\n2"'], delimiter=",", weight="0.5", weighted=True)
+@given(
+    st.lists(st.sampled_from([*WEIGHTS, "1.250", "9" * 25, "1_0", "-0.0", "x"]), min_size=1, max_size=3),
+    st.sampled_from([",", " ", "\t", ";"]),
+    st.sampled_from(["800", "0.5"]),
+    st.booleans(),
+)
+def test_odd_cells_at_the_end_of_a_matrix_are_read_alike(read, odd, delimiter, weight, weighted):
+    names = list("abcdef")
+    rows = [[name, *("0" if name == other else weight for other in names)] for name in names]
+    rows[-2][-len(odd) :] = odd
+    content = "".join(delimiter.join(row) + "\n" for row in [["node", *names], *rows])
+    cell_by_cell = outcome(partial(read, weighted=weighted), content)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bulk, "FEWEST_BYTES_FOR_PANDAS", 0)
+        assert outcome(partial(read, weighted=weighted), content) == cell_by_cell
 
 
 def test_a_regular_table_comes_as_arrays_of_numbers():

@@ -15,7 +15,8 @@ from fracpipe.graph.weights import is_no_strength
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.formats import EXACT, SIDES
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.numbers import MISSING, is_number, to_numbers
+from fracpipe.readers.numbers import MISSING, has_a_decimal_point, is_number, to_numbers
+from fracpipe.readers.tables.bulk import read_numbers
 from fracpipe.readers.tables.layout import Cut, matrix_in
 from fracpipe.readers.tables.opening import open_graph_table
 from fracpipe.readers.tables.table import Row, Table
@@ -137,6 +138,18 @@ def _without_empty_triangle(rows: list[Row]) -> list[Row]:
 
 
 def _entries(file: InputFile, rows: list[Row], labels: Sequence[Hashable]) -> Edges:
+    matrix = None
+    written = (cell for row in rows for cell in row.cells if cell not in ("", "0"))
+    if has_a_decimal_point(file, written):
+        matrix = read_numbers([row.cells for row in rows])
+    if matrix is None or matrix.shape[1] < len(rows):
+        return _entries_cell_by_cell(file, rows, labels)
+    sources, targets = matrix.nonzero()
+    lines = np.array([row.line for row in rows])[sources]
+    return Edges(labels, sources, targets.astype(np.int32), matrix[sources, targets], lines, is_matrix=True)
+
+
+def _entries_cell_by_cell(file: InputFile, rows: list[Row], labels: Sequence[Hashable]) -> Edges:
     widths = [len(row.cells) for row in rows]
     flat = np.fromiter(chain.from_iterable(row.cells for row in rows), object, sum(widths))
     is_filled = flat != ""

@@ -1,9 +1,11 @@
 """The quick way through a regular table. Whatever is irregular is left to the careful reader."""
 
+import csv
 import io
 import re
+import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,10 @@ _BLANK_OR_COMMENT = re.compile(rb"\n(?:[#%](?: [^\n]*)?(?=\n|\Z)|(?=\n))")
 _SINGLE_GAPS = re.compile(rb"\S++([ \t])\S++(?:\1\S++)*+\n")
 _TYPES = {"i": np.int64, "f": np.float64, "O": object}
 _BLOCK = 2**17
-# pandas parses fractions three times as fast as NumPy, which from about this size on repays its import.
+# pandas parses fractions several times as fast as NumPy. From about these sizes on, that repays its import,
+# and the overhead of a call. Both are from `python -m benchmarks.survey 'read_graph*'`.
 FEWEST_BYTES_FOR_PANDAS = 2**20
+_FEWEST_BYTES_IF_IMPORTED = 2**15
 
 
 def read_regular(
@@ -34,13 +38,15 @@ def read_regular(
     """
     if _may_hold_more_than_cells(text, start, delimiter):
         return None
-    keeps_text = _has_padded_number(text, start)
-    parse = _parse_by_pandas
-    if len(text) < FEWEST_BYTES_FOR_PANDAS:
-        parse = _parse_by_numpy
+    keeps_text = len(decimals) < len(sample) and _has_padded_number(text, start)
+    is_large = len(text) >= FEWEST_BYTES_FOR_PANDAS
+    if not is_large:
         # Numbers such as 007 or 7.00 may turn out to be labels, and here their text costs little.
         decimals = [column for column in decimals if any(to_number(cell) % 1 > 0 for cell in sample[column])]
     kinds = [_kind(cells, column in decimals, keeps_text) for column, cells in enumerate(sample)]
+    parse = _parse_by_numpy
+    if is_large or ("fi" in kinds and _is_worth_pandas(len(text))):
+        parse = _parse_by_pandas
     columns = parse(text, start, delimiter, kinds)
     if columns and any(column.dtype.kind not in kind for column, kind in zip(columns, kinds, strict=True)):
         columns = parse(text, start, delimiter, ["O"] * len(kinds))
@@ -50,6 +56,21 @@ def read_regular(
         columns = [_stripped(column) if column.dtype == object else column for column in columns]
     may_have_empty_rows = columns[0].dtype == object and not columns[0].all()
     return None if may_have_empty_rows else list(columns)
+
+
+def read_numbers(rows: Sequence[Sequence[str]]) -> NDArray[np.float64] | None:
+    """The matrix of these cells, if it is large and holds nothing but numbers with a decimal point."""
+    sample = rows[0]
+    if len(set(map(len, rows))) > 1 or not _is_worth_pandas(len(rows) * len("\n".join(sample))):
+        return None
+    if not all(map(_PLAIN_NUMBER.fullmatch, sample)):
+        return None
+    # As one long column, since each of pandas' columns has an overhead.
+    text = "\n".join(map("\n".join, rows)).encode() + b"\n"
+    columns = _read_csv(text, 0, ["fi"], quoting=csv.QUOTE_NONE, skip_blank_lines=False)
+    if not columns or columns[0].dtype.kind not in "fi" or len(columns[0]) != len(rows) * len(sample):
+        return None
+    return columns[0].astype(np.float64, copy=False).reshape(len(rows), -1)
 
 
 def without_blank_lines(text: bytes, start: int) -> tuple[bytes, list[int]]:
@@ -63,6 +84,10 @@ def without_blank_lines(text: bytes, start: int) -> tuple[bytes, list[int]]:
         skipped.append(line)
         start = blank.end()
     return b"".join([*pieces, text[start:]]), skipped
+
+
+def _is_worth_pandas(size: int) -> bool:
+    return size >= FEWEST_BYTES_FOR_PANDAS or (size >= _FEWEST_BYTES_IF_IMPORTED and "pandas" in sys.modules)
 
 
 def _may_hold_more_than_cells(text: bytes, start: int, delimiter: str) -> bool:

@@ -166,7 +166,7 @@ def matrix_in(table: Table, *, is_known: bool) -> Cut | None:
     # Only a table that is about as wide as its first rows are many can be square.
     is_large = max(len(row.cells) for row in rows) >= len(rows) - _MOST_ROWS_OF_LABELS
     if len(table.head) == HEAD_ROWS and (is_known or (is_large and not _names_an_edge_list(rows[0].cells))):
-        rows = list(table.rows(rows[0].line))
+        rows = rows[:-1] + list(table.rows(rows[-1].line))
     rows = _with_labels_first(_with_one_header(file, without_margin(rows)))
     cuts = [Cut(rows, above, beside) for above in (False, True) for beside in (False, True)]
     best = max(cuts, key=Cut.fit)
@@ -268,8 +268,10 @@ def _with_one_header(file: InputFile, rows: list[Row]) -> list[Row]:
     if header is None or any(end_columns(row.cells) for row in heads):
         return rows
     outer = len(header.cells) - len(body) - 1
+    if count == 1 and not outer:
+        return rows
     inner = [Row(line, cells[outer:] or [""]) for line, cells in (header, *body)]
-    if not _are_numbers(inner[1:]) or (count == 1 and not outer):
+    if not _are_numbers(inner[1:]):
         return rows
     if Cut(inner, True, True).has_labels_twice:
         if header is not rows[0] or (outer and _are_mostly_words([row.cells[0] for row in body])):
