@@ -8,16 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from fracpipe.linalg.arrays import Array
+from fracpipe.linalg.kernels.largest import select_largest
 from fracpipe.routes.engine import Engine
-from fracpipe.routes.interface import Task, parts
+from fracpipe.routes.interface import Task
 from fracpipe.routes.resources import refuse_unless_it_fits
 from fracpipe.solver import local
 from fracpipe.solver.results import Axes, Solution
 from fracpipe.solver.vectors import in_parts, point_sources, solve
 
 Progress = Callable[[int, int], None]
-
-_ENTRIES_PER_PARTITION = 2**15
 
 
 class _Columns(NamedTuple):
@@ -56,10 +55,8 @@ def largest(
     nodes = np.zeros(values.shape, dtype=np.int32 if values.size < 2**31 else np.int64)
     account = _Account(task, progress)
     for columns in _locally_or_by_routes(engine, task, rows):
-        places = _places_of_largest(columns.values[0], keep)
-        kept = places.shape[1]
-        values[columns.which, :kept] = np.take_along_axis(columns.values[0], places, axis=1)
-        nodes[columns.which, :kept] = np.take_along_axis(columns.nodes, places, axis=1)
+        kept = min(keep, columns.values.shape[-1])
+        nodes[columns.which, :kept], values[columns.which, :kept] = _largest_entries(columns, kept)
         account.note(columns)
     pointers = np.arange(len(rows) + 1, dtype=nodes.dtype) * keep
     matrix = sp.csc_array((values.ravel(), nodes.ravel(), pointers), shape=(n, len(rows)))
@@ -68,13 +65,13 @@ def largest(
     return account.solution(matrix, axes)
 
 
-def _places_of_largest(table: Array, keep: int) -> Array:
-    """In each row. A partition takes twice the memory of its rows, so it gets a few at a time."""
-    keep = min(keep, table.shape[1])
-    places = np.empty((len(table), keep), dtype=int)
-    for part in parts(len(table), _ENTRIES_PER_PARTITION // table.shape[1] + 1):
-        places[part] = np.argpartition(table[part], -keep)[:, -keep:]
-    return places
+def _largest_entries(columns: _Columns, keep: int) -> tuple[Array, Array]:
+    """The nodes and the values of each column's largest entries."""
+    table = np.ascontiguousarray(columns.values[0])
+    places = np.empty((len(table), keep), dtype=np.int32)
+    values = np.empty(places.shape)
+    select_largest(table, places, values)
+    return np.take_along_axis(columns.nodes, places, axis=1), values
 
 
 def _locally_or_by_routes(engine: Engine, task: Task, rows: Array) -> Iterator[_Columns]:

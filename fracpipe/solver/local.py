@@ -33,8 +33,8 @@ _LARGEST_FRACTION = 1 / 8
 # So many columns try each room for all the others, which wait unless most of those fit.
 _SCOUTS = 16
 _FRACTION_THAT_MUST_FIT = 3 / 4
-# The tables of a thread hold so many values at once, which is some 5 ms of work.
-_VALUES_AT_ONCE = 2**17
+# The tables of a thread hold so many values at once, which is some 2 ms of work.
+_VALUES_AT_ONCE = 2**16
 
 
 class LocalColumns(NamedTuple):
@@ -96,6 +96,8 @@ class _Spreading:
         outflow = laplacian.outflow
         start = outflow.indptr.astype(np.int64)
         self._jumps = Rows(start, outflow.indices.astype(np.int32), outflow.data / laplacian.radius)
+        self._longest_row = int(np.diff(start).max())
+        self._entries = laplacian.entries
         self._staying = 1 - laplacian.degree / laplacian.radius
 
     def with_room(self, room: int, waiting: Array) -> Iterator[LocalColumns]:
@@ -120,7 +122,8 @@ class _Spreading:
         nodes = np.zeros((len(which), room), dtype=np.int32)
         sums = np.zeros((len(which), cases * room))
         dropped = np.zeros((len(which), powers))
-        walk = LocalWalk(self._jumps, self._staying, self._weights, least, room)
+        most_edges = min(room * self._longest_row, self._entries)
+        walk = LocalWalk(self._jumps, self._staying, self._weights, least, room, most_edges)
         count(scanned=walk.spread(sources, nodes, sums, dropped))
         values = sums.reshape(len(which), cases, room).swapaxes(0, 1)
         error = (self._error + dropped @ self._tails).T

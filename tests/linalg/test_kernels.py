@@ -20,6 +20,7 @@ from fracpipe.linalg.kernels.adjacency import breadth_first, is_symmetric, multi
 from fracpipe.linalg.kernels.batch import Batch
 from fracpipe.linalg.kernels.greedy import GreedyChoice
 from fracpipe.linalg.kernels.inversion import invert_selectively
+from fracpipe.linalg.kernels.largest import select_largest
 from fracpipe.linalg.kernels.local import LocalWalk
 from fracpipe.linalg.kernels.ordering import minimum_degree
 from fracpipe.linalg.kernels.preconditioner import IncompletePivots
@@ -401,7 +402,7 @@ def test_a_local_walk_sums_the_powers_but_for_the_mass_that_it_reports_as_droppe
     staying = 1 - jumps.sum(axis=1)
     weights = np.random.default_rng(0).random((5, 2))
     nodes, sums, dropped = np.zeros((N, room), np.int32), np.zeros((N, 2 * room)), np.zeros((N, 5))
-    walk = LocalWalk(rows(jumps), staying, weights, np.full(5, float(least)), room)
+    walk = LocalWalk(rows(jumps), staying, weights, np.full(5, float(least)), room, jumps.nnz)
     walk.spread(np.arange(N, dtype=np.int32), nodes, sums, dropped)
     powers = [np.linalg.matrix_power(jumps.toarray() + np.diag(staying), k) for k in range(5)]
     fitted = dropped[:, 0] == 0
@@ -412,3 +413,14 @@ def test_a_local_walk_sums_the_powers_but_for_the_mass_that_it_reports_as_droppe
         np.subtract.at(missing, (np.arange(N)[:, None], nodes), sums[:, case * room :][:, :room])
         lost = dropped.cumsum(axis=1) @ by_power
         assert abs(missing[fitted]).sum(axis=1) == pytest.approx(lost[fitted], abs=1e-13)
+
+
+@pytest.mark.parametrize("keep", [1, 2, 7, 20])
+def test_the_largest_entries_of_a_row_are_the_last_of_the_sorted_ones(keep):
+    table = np.random.default_rng(keep).integers(-3, 9, (30, 20)).astype(float)
+    places = np.empty((30, keep), np.int32)
+    values = np.empty((30, keep))
+    select_largest(table, places, values)
+    assert (np.sort(values) == np.sort(table)[:, -keep:]).all()
+    assert (np.take_along_axis(table, places, axis=1) == values).all()
+    assert (np.diff(np.sort(places)) > 0).all()

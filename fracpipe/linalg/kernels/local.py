@@ -25,7 +25,10 @@ class LocalWalk:
 
     In a step, the fraction `staying` of a node's mass stays there, and the rest follows the `jumps`. A source
     may reach `room` nodes. So that it reaches few, a jump to a new node is dropped if it carries less mass
-    than `least` has for that power.
+    than `least` has for that power. No `room` nodes have more than `most_edges` jumps.
+
+    The edges out of the reached nodes are copied into one list, whose *inner* ones come first: those that end
+    at a reached node. A pass over these has no branch to mispredict, unlike one that goes node by node.
     """
 
     jumps: Rows
@@ -39,9 +42,21 @@ class LocalWalk:
     reached: Index
     mass: Vector
     next_mass: Vector
+    edges: Index
+    inner_edges: Index
+    # An edge begins at a place among the reached nodes. It ends at one too if it is inner, or else at a node.
+    edge_start: Nodes
+    edge_end: Nodes
+    edge_weight: Vector
 
     def __init__(
-        self, jumps: Rows, staying: ConstVector, weights: ConstMatrix, least: ConstVector, room: Index
+        self,
+        jumps: Rows,
+        staying: ConstVector,
+        weights: ConstMatrix,
+        least: ConstVector,
+        room: Index,
+        most_edges: Index,
     ) -> None:
         self.jumps = jumps
         self.staying = staying
@@ -52,6 +67,9 @@ class LocalWalk:
         self.number = np.zeros(jumps.n, np.int32)
         self.mass = np.empty(room)
         self.next_mass = np.empty(room)
+        self.edge_start = np.empty(most_edges, np.int32)
+        self.edge_end = np.empty(most_edges, np.int32)
+        self.edge_weight = np.empty(most_edges)
 
     def spread(self, sources: ConstNodes, nodes: NodeTable, sums: Matrix, dropped: Matrix) -> int:
         """Fill a row of the three tables for each source. Returns how many edges it has followed.
@@ -72,6 +90,8 @@ class LocalWalk:
     @cython.nogil
     def _from_source(self, source: Index, nodes: Nodes, sums: Vector, dropped: Vector) -> Flag:
         self.reached = 0
+        self.edges = 0
+        self.inner_edges = 0
         self._reach(source, nodes)
         self.next_mass[0] = 1
         for power in range(self.weights.shape[0]):
@@ -87,31 +107,50 @@ class LocalWalk:
     @cython.nogil
     def _jump(self, power: Index, nodes: Nodes, dropped: Vector) -> Flag:
         """Take the mass on to this power. Returns whether there was room."""
-        before = self.reached
-        for place in range(before):
+        for place in range(self.reached):
             self.mass[place] = self.next_mass[place]
             self.next_mass[place] *= self.staying[nodes[place]]
-        for place in range(before):
-            i = nodes[place]
-            self.visited += self.jumps.start[i + 1] - self.jumps.start[i]
-            for p in range(self.jumps.start[i], self.jumps.start[i + 1]):
-                j = self.jumps.column[p]
-                flow = self.jumps.weight[p] * self.mass[place]
-                if not self.number[j]:
-                    if flow < self.least[power]:
-                        dropped[power] += flow
-                        continue
-                    if self.reached == self.room:
-                        return False
-                    self._reach(j, nodes)
-                self.next_mass[self.number[j] - 1] += flow
+        self.visited += self.edges
+        lost = 0.0
+        for edge in range(self.inner_edges, self.edges):
+            end = self.edge_end[edge]
+            if not self.number[end]:
+                flow = self.edge_weight[edge] * self.mass[self.edge_start[edge]]
+                if flow < self.least[power]:
+                    lost += flow
+                    continue
+                if self.reached == self.room:
+                    return False
+                self._reach(end, nodes)
+            self._make_inner(edge)
+        dropped[power] = lost
+        for edge in range(self.inner_edges):
+            self.next_mass[self.edge_end[edge]] += self.edge_weight[edge] * self.mass[self.edge_start[edge]]
         return True
 
     @cython.cfunc
     @cython.inline
     @cython.nogil
     def _reach(self, node: Index, nodes: Nodes) -> Void:
+        for p in range(self.jumps.start[node], self.jumps.start[node + 1]):
+            self.edge_start[self.edges] = self.reached
+            self.edge_end[self.edges] = self.jumps.column[p]
+            self.edge_weight[self.edges] = self.jumps.weight[p]
+            self.edges += 1
         nodes[self.reached] = node
         self.next_mass[self.reached] = 0
         self.reached += 1
         self.number[node] = self.reached
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    def _make_inner(self, edge: Index) -> Void:
+        """Swap an edge, whose end has been reached, with the first one that is not inner."""
+        first = self.inner_edges
+        end = self.edge_end[edge]
+        self.edge_end[edge] = self.edge_end[first]
+        self.edge_end[first] = self.number[end] - 1
+        self.edge_start[edge], self.edge_start[first] = self.edge_start[first], self.edge_start[edge]
+        self.edge_weight[edge], self.edge_weight[first] = self.edge_weight[first], self.edge_weight[edge]
+        self.inner_edges += 1
