@@ -87,6 +87,8 @@ def _load_by_hand(folder):
     for path in folder.glob("computed/*/diffusion*.h5"):
         with h5py.File(path) as file:
             arrays += [pd.Series(item[()].ravel()) for item in file.values() if getattr(item, "ndim", 0)]
+        with h5py.File(folder / "graphs" / path.parent.name / "graph.h5") as file:
+            arrays.append(file["nodes"].asstr()[()])
     assert arrays
     return [pd.read_csv(path) for path in folder.glob("*.csv")], arrays
 

@@ -9,15 +9,9 @@ from matplotlib.animation import PillowWriter
 from numpy.typing import NDArray
 
 from fracpipe.graph.graph import Graph
+from fracpipe.plots.arrays import evenly_spaced
 from fracpipe.plots.maps import Map
-from fracpipe.plots.overview import (
-    MOST_PANELS_EACH_WAY,
-    Profiles,
-    evenly_spaced,
-    new_figure,
-    only_label,
-    show_all_of,
-)
+from fracpipe.plots.overview import MOST_PANELS_EACH_WAY, Profiles, new_figure, only_label, show_all_of
 from fracpipe.plots.positions import has_positions
 from fracpipe.plots.style import legend_beside
 from fracpipe.plots.text import as_plain_text

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
-from itertools import cycle
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from fracpipe.plots.palette import GREY, NO_GROUP, group_colors
 from fracpipe.plots.style import given_or_new
 from fracpipe.plots.text import as_plain_text
 
@@ -18,10 +18,6 @@ if TYPE_CHECKING:
 
     from fracpipe.solver.results import CohortFit
 
-GREY = "0.6"
-NO_GROUP = "no group"
-# From the palettes of Okabe and Ito and of Tol, which colour-blind readers can tell apart.
-_GROUP_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
 _LONGEST_NAME = 22
 _MOST_LABELLED = 50
 _FAINT = 0.3
@@ -93,11 +89,6 @@ def draw_cohort(ax: Axes, fits: pd.DataFrame, groups: pd.DataFrame, colors: Mapp
     )
     for text in (*shown.get_texts(), *ax.get_xticklabels()):
         as_plain_text(text)
-
-
-def group_colors(groups: Iterable[Hashable]) -> dict[Any, str]:
-    """In the order in which the groups are first named."""
-    return dict(zip(dict.fromkeys(groups), cycle(_GROUP_COLORS))) | {NO_GROUP: GREY}
 
 
 def shortened(name: str) -> str:

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from fracpipe.errors import FracpipeError
-from fracpipe.plots.style import finish_axes, given_or_new, legend_beside, method_style
+from fracpipe.plots.palette import method_style
+from fracpipe.plots.style import finish_axes, given_or_new, legend_beside
 
 _DASHES: dict[str, Any] = {
     "none": (0, (1, 1.5)),

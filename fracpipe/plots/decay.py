@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from fracpipe.plots.style import alpha_style, as_vector, finish_axes, given_or_new, legend_beside, shaped
+from fracpipe.plots.arrays import as_vector, shaped
+from fracpipe.plots.style import alpha_style, finish_axes, given_or_new, legend_beside
 
 
 def plot_return_probability(

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fracpipe.errors import FracpipeError
 from fracpipe.graph.graph import Graph, GraphLike, as_graph
+from fracpipe.plots.arrays import as_vector, shaped
 from fracpipe.plots.positions import node_positions
-from fracpipe.plots.style import as_vector, given_or_new, label_decades, power_of_ten, shaped
+from fracpipe.plots.style import given_or_new, label_decades, power_of_ten
 
 PANEL_INCHES = 2.9
 _MOST_DOTS = 5000

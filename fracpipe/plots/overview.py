@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 from fracpipe.graph.graph import Graph, GraphLike, as_graph
+from fracpipe.plots.arrays import as_vector, evenly_spaced, shaped
 from fracpipe.plots.maps import PANEL_INCHES, plot_panels
 from fracpipe.plots.positions import has_positions
 from fracpipe.plots.profiles import draw_mass_by_hops, hops_from, plot_mass_by_rank
-from fracpipe.plots.style import as_vector, label_decades, legend_beside, shaped
+from fracpipe.plots.style import label_decades, legend_beside
 from fracpipe.plots.text import as_plain_text
 
 MOST_PANELS_EACH_WAY = 4
@@ -109,11 +110,6 @@ def diffusion_figure(
 
 def new_figure(rows: float, columns: float) -> Figure:
     return Figure(figsize=(PANEL_INCHES * columns + 1.4, PANEL_INCHES * rows + 0.5), layout="constrained")
-
-
-def evenly_spaced(count: int, most: int) -> list[int]:
-    """At most `most` indices below `count`, evenly spread, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
 def only_label(graph: Graph, rows: list[int]) -> Hashable | None:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from fracpipe.graph.graph import Graph, GraphLike, as_graph
-from fracpipe.plots.style import alpha_style, as_vector, finish_axes, given_or_new, legend_beside, shaped
+from fracpipe.plots.arrays import as_vector, shaped
+from fracpipe.plots.style import alpha_style, finish_axes, given_or_new, legend_beside
 
 _MOST_HOPS_ON_A_LINEAR_AXIS = 30
 _MOST_RANKS_DRAWN = 400

@@ -1,12 +1,8 @@
-"""What all plots share: colours, logarithmic axes, legends, and the check of array shapes."""
+"""What all plots share: the styles of alpha, logarithmic axes and legends."""
 
-import itertools
 import re
 import textwrap
-import zlib
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,42 +11,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from fracpipe.errors import FracpipeError
-from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.plots.text import as_plain_text
 
-# Okabe and Ito's palette for the paper's methods, and Tol's for others: colour-blind readers can tell them
-# apart. Markers do the same in grey print.
-_OF_THE_PAPER = list(zip(("#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#0072B2"), "osDv^", strict=True))
-_OF_OTHERS = list(
-    zip(("#D55E00", "#882255", "#999933", "#332288", "#117733", "#EE3377", "#663300"), "X*h<>pd", strict=True)
-)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def method_style(method: str, among: Iterable[str] = ()) -> dict[str, Any]:
-    """The colour and marker that a method has everywhere.
-
-    A user's own gets them by its name, or the next free ones if another `among` these has them. Once the
-    colours are used up, they return with other markers.
-    """
-    color, marker = _styles(tuple(POLE_RULES), frozenset({method, *among}))[method]
-    return {"color": color, "marker": marker}
-
-
-@lru_cache
-def _styles(built_in: tuple[str, ...], names: frozenset[str]) -> dict[str, tuple[str, str]]:
-    styles = dict(zip(built_in, itertools.cycle(_OF_THE_PAPER + _OF_OTHERS))) | {"auto": ("#000000", "P")}
-    uses = Counter(styles.values())
-    for name in sorted(names - styles.keys()):
-        first = zlib.crc32(name.encode(errors="replace")) % len(_OF_OTHERS)
-        colors, markers = zip(*_OF_OTHERS[first:], *_OF_OTHERS[:first], strict=True)
-        turns = (zip(colors, markers[k:] + markers[:k], strict=True) for k in range(len(markers)))
-        styles[name] = min(itertools.chain(*turns), key=uses.__getitem__)
-        uses[styles[name]] += 1
-    return styles
 
 
 def wrapped(name: str, width: int) -> str:
@@ -127,16 +92,3 @@ def legend_beside(ax: Axes, handles: Sequence[Artist] | None = None) -> None:
     legend = ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     for text in legend.get_texts():
         as_plain_text(text)
-
-
-def as_vector(values: ArrayLike) -> NDArray[np.float64]:
-    return np.asarray(values, dtype=float).ravel()
-
-
-def shaped(values: ArrayLike, name: str, **lengths: int) -> NDArray[np.float64]:
-    """`values` with one axis for each of `lengths`. Axes of length 1 may be missing, as for one alpha."""
-    array = np.asarray(values, dtype=float)
-    shape = tuple(lengths.values())
-    if array.squeeze().shape != tuple(length for length in shape if length != 1):
-        raise FracpipeError(f"{name} has the shape {array.shape}, but ({', '.join(lengths)}) is {shape}")
-    return array.reshape(shape)

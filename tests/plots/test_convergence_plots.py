@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from fracpipe import plots
 from fracpipe.experiment import DESINGULARIZATIONS
-from fracpipe.plots.style import method_style, power_of_ten
+from fracpipe.plots.palette import method_style
+from fracpipe.plots.style import power_of_ten
 from fracpipe.solver.arguments import METHODS
 
 

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import pytest
 
 from fracpipe import FracpipeError, FracpipeWarning
+from fracpipe.study.addresses import public
 from fracpipe.study.config.model import Download, Source
-from fracpipe.study.stages.download import public
 from fracpipe.study.stages.fetching import fetch
 from fracpipe.study.storage.layout import Layout
 from tests.study.harness import wait_until

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import fracpipe
 from fracpipe import FracpipeError
 from fracpipe.plots import plot_convergence
-from fracpipe.plots.style import method_style
+from fracpipe.plots.palette import method_style
 from fracpipe.study.config.loading import check_files, load_study
 from tests.study.harness import adjacency, exact, rows, run, run_here, write_study
 from tests.study.report.test_latex import typeset

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.special import stdtr, stdtrit
 
 from fracpipe.linalg.arrays import TINY, Array
@@ -305,5 +304,7 @@ def _p_value(difference: _Estimate) -> float:
     elif clearance(_MOST_ERRORS) > 0:
         errors = _MOST_ERRORS
     else:
+        from scipy.optimize import brentq  # A report needs only this module's names.
+
         errors = brentq(clearance, 0, _MOST_ERRORS, maxiter=500)
     return float(2 * stdtr(difference.freedom, -errors))

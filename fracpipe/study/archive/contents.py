@@ -4,14 +4,17 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from fracpipe.output import printable
-from fracpipe.study.config.model import Study
 from fracpipe.study.launch import workflow_files
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.results import Results
+
+if TYPE_CHECKING:
+    from fracpipe.study.config.model import Study
 
 RESULTS = "results"
 WORKFLOW = "Snakefile"
@@ -72,7 +75,7 @@ class Contents:
     failed_runs: int
 
 
-def gather(extract: Layout, study: Study) -> Contents:
+def gather(extract: Layout, study: "Study") -> Contents:
     results = Results(extract.root)
     packages = results.provenance["packages"]
     inputs = list(_graph_inputs(extract, study))
@@ -108,7 +111,7 @@ def _name(layout: Layout, path: Path) -> str:
     return f"{RESULTS}/{path.relative_to(layout.root).as_posix()}"
 
 
-def _graph_inputs(extract: Layout, study: Study) -> Iterator[GraphInput]:
+def _graph_inputs(extract: Layout, study: "Study") -> Iterator[GraphInput]:
     """Of the graphs that have a result."""
     for entry in study.graphs:
         folder = extract.graph(entry.name)

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.addresses import public
 from fracpipe.study.archive.used_inputs import GRAPH_FILE, write_used_inputs
 from fracpipe.study.config.loading import dump_study
 from fracpipe.study.config.model import GraphEntry, Reading, Study
 from fracpipe.study.report import names
-from fracpipe.study.stages.download import public
+from fracpipe.study.report.page import write_report
 from fracpipe.study.storage import hdf5
 from fracpipe.study.storage.access import inner_path
 from fracpipe.study.storage.files import sha256_of, write_file
@@ -40,9 +41,6 @@ def files_of_results(results: Results, study: Study) -> list[Path]:
 
 def write_extract(results: Results, study: Study, target: Layout) -> Study:
     """Fill an empty folder, and return its study. Files that stay as they are become links."""
-    # Matplotlib writes a cache into the home folder, which verifying an archive must not touch.
-    from fracpipe.study.report.page import write_report
-
     layout = Layout(results.path)
     computed = set(results.computations.graph[results.computations.status != "failed"])
     components = {layout.graph(entry.name).component for entry in study.graphs if entry.name not in computed}

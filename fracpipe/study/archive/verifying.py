@@ -8,7 +8,6 @@ from fracpipe.errors import FracpipeError
 from fracpipe.study.archive.agreement import Agreement
 from fracpipe.study.archive.bag import unpack_bag
 from fracpipe.study.archive.crate import crate_problems
-from fracpipe.study.archive.rerun import rerun
 from fracpipe.study.storage.access import RESULTS_IN_ARCHIVE
 from fracpipe.study.storage.results import Results
 
@@ -32,6 +31,9 @@ def verify_archive(path: Path, *, rerun_cores: int | None = None, run_code: bool
         Results(path)
         if (problems := crate_problems(bag / "data")) or rerun_cores is None:
             return Verdict(problems)
+        # A rerun needs the solver and the study's settings, whose import takes longer than the checks above.
+        from fracpipe.study.archive.rerun import rerun
+
         agreement = rerun(
             bag / RESULTS_IN_ARCHIVE, Path(temporary, "rerun"), cores=rerun_cores, run_code=run_code
         )

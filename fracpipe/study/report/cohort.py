@@ -11,7 +11,7 @@ from fracpipe.solver.fitting.ranking import source_as_text
 from fracpipe.study.config.cohort import groups_of
 from fracpipe.study.config.model import Start, Study
 from fracpipe.study.config.plan import calls_of
-from fracpipe.study.report.cohort_figure import CohortFigure
+from fracpipe.study.report.figures import CohortFigure
 from fracpipe.study.report.fits import fit_section
 from fracpipe.study.storage import computed_store
 from fracpipe.study.storage.columns import FITS

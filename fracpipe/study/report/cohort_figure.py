@@ -1,8 +1,6 @@
-"""One quantity's curves over all the graphs of a study."""
+"""Draws one quantity's curves over all the graphs of a study."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from fracpipe.plots.cohorts import GREY, NO_GROUP, group_colors, shortened
-from fracpipe.plots.overview import evenly_spaced
+from fracpipe.plots.arrays import evenly_spaced
+from fracpipe.plots.cohorts import shortened
+from fracpipe.plots.palette import GREY, NO_GROUP, group_colors
 from fracpipe.plots.text import as_plain_text
-from fracpipe.study.report import names
-from fracpipe.study.storage.layout import Layout
-from fracpipe.study.storage.receipts import fingerprint
+from fracpipe.study.report.figures import CohortFigure
 from fracpipe.study.storage.results import Results
 
 MOST_NAMED = 7
@@ -36,81 +33,55 @@ class _Crowd(NamedTuple):
     median_label: str
 
 
-@dataclass(frozen=True)
-class CohortFigure:
-    """`values` has a row for each graph and a column for each case, whose first levels are `axes`.
+def draw_quantity(picture: CohortFigure, _results: Results) -> Figure:
+    values = picture.values.where(np.isfinite(picture.values))
+    crowds = _crowds(values.index, dict(picture.groups))
+    named = list(picture.outliers[:MOST_NAMED] if crowds else values.index)
+    panels = list(_panels(picture, values))
+    figure = Figure(figsize=(4.5 + 2.4 * len(panels), 3.6), layout="constrained")
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for ax, (title, panel, axis) in zip(row, panels, strict=True):
+        if axis:
+            _draw_curves(ax, panel, axis, named, crowds)
+        else:
+            _draw_ranked(ax, panel.iloc[:, 0], named, crowds)
+        ax.set(title=_title(picture, title, panel, axis), yscale=_scale_of(values.to_numpy()))
+        ax.grid(color="0.92")
+        ax.spines[["top", "right"]].set_visible(False)
+    row[0].set_ylabel(picture.label)
+    low, high = row[0].get_ylim()
+    if high - low < _ROUNDING * abs(high):
+        # Curves that have reached their limit are flat, and the axis must not magnify their rounding.
+        row[0].set_ylim(high - abs(high) / 20, high + abs(high) / 20)
+    handles = [one for one in (*row[0].collections, *row[0].lines) if one.get_label()]
+    add_legend(figure, handles, [str(handle.get_label()) for handle in handles])
+    return figure
 
-    `groups` pairs graphs with their groups.
-    """
 
-    quantity: str
-    label: str
-    axes: tuple[str, ...]
-    outliers: tuple[str, ...]
-    values: pd.DataFrame = field(repr=False, compare=False)
-    groups: tuple[tuple[str, str], ...] = ()
-    checksum: str = field(init=False)
+def _title(picture: CohortFigure, own: str, panel: pd.DataFrame, along: str) -> str:
+    """With the value of each axis that is the same throughout the panel."""
+    fixed = {axis: panel.columns.unique(axis)[0] for axis in picture.axes if axis in panel.columns.names}
+    shown = (f"{_symbol(axis)} = {x:g}" for axis, x in fixed.items() if axis != along and np.isfinite(x))
+    return ", ".join(filter(None, [*shown, own]))
 
-    def __post_init__(self) -> None:
-        # A figure's key is made from its `repr`, in which pandas would leave out most of the values.
-        object.__setattr__(self, "checksum", fingerprint(self.values.to_csv()))
 
-    @property
-    def name(self) -> str:
-        return names.cohort_name(self.quantity)
-
-    def inputs(self, layout: Layout) -> list[Path]:
-        return []
-
-    def draw(self, results: Results) -> Figure:
-        values = self.values.where(np.isfinite(self.values))
-        crowds = _crowds(values.index, dict(self.groups))
-        named = list(self.outliers[:MOST_NAMED] if crowds else values.index)
-        panels = list(self._panels(values))
-        figure = Figure(figsize=(4.5 + 2.4 * len(panels), 3.6), layout="constrained")
-        row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-        for ax, (title, panel, axis) in zip(row, panels, strict=True):
-            if axis:
-                _draw_curves(ax, panel, axis, named, crowds)
-            else:
-                _draw_ranked(ax, panel.iloc[:, 0], named, crowds)
-            ax.set(title=self._title(title, panel, axis), yscale=_scale_of(values.to_numpy()))
-            ax.grid(color="0.92")
-            ax.spines[["top", "right"]].set_visible(False)
-        row[0].set_ylabel(self.label)
-        low, high = row[0].get_ylim()
-        if high - low < _ROUNDING * abs(high):
-            # Curves that have reached their limit are flat, and the axis must not magnify their rounding.
-            row[0].set_ylim(high - abs(high) / 20, high + abs(high) / 20)
-        handles = [one for one in (*row[0].collections, *row[0].lines) if one.get_label()]
-        add_legend(figure, handles, [str(handle.get_label()) for handle in handles])
-        return figure
-
-    def _title(self, own: str, panel: pd.DataFrame, along: str) -> str:
-        """With the value of each axis that is the same throughout the panel."""
-        fixed = {axis: panel.columns.unique(axis)[0] for axis in self.axes if axis in panel.columns.names}
-        shown = (f"{_symbol(axis)} = {x:g}" for axis, x in fixed.items() if axis != along and np.isfinite(x))
-        return ", ".join(filter(None, [*shown, own]))
-
-    def _panels(self, values: pd.DataFrame, title: str = "") -> Iterator[tuple[str, pd.DataFrame, str]]:
-        """Each one's title, its cases, and the axis along which they differ, if any."""
-        if (
-            not title
-            and "t" in self.axes
-            and (steady := values.columns.get_level_values("t") == np.inf).any()
-        ):
-            # The steady state has no place on an axis of time.
-            if not steady.all():
-                yield from self._panels(values.loc[:, ~steady])
-            yield from self._panels(values.loc[:, steady], "steady state")
-            return
-        varying = [axis for axis in self.axes if values.columns.get_level_values(axis).nunique() > 1]
-        if len(varying) < 2:
-            yield title, values, "".join(varying)
-            return
-        levels = values.columns.unique(varying[0])
-        for x in levels[evenly_spaced(len(levels), _MOST_PANELS)]:
-            yield title, values.xs(x, axis=1, level=varying[0], drop_level=False), varying[-1]
+def _panels(
+    picture: CohortFigure, values: pd.DataFrame, title: str = ""
+) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    """Each one's title, its cases, and the axis along which they differ, if any."""
+    if not title and "t" in picture.axes and (steady := values.columns.get_level_values("t") == np.inf).any():
+        # The steady state has no place on an axis of time.
+        if not steady.all():
+            yield from _panels(picture, values.loc[:, ~steady])
+        yield from _panels(picture, values.loc[:, steady], "steady state")
+        return
+    varying = [axis for axis in picture.axes if values.columns.get_level_values(axis).nunique() > 1]
+    if len(varying) < 2:
+        yield title, values, "".join(varying)
+        return
+    levels = values.columns.unique(varying[0])
+    for x in levels[evenly_spaced(len(levels), _MOST_PANELS)]:
+        yield title, values.xs(x, axis=1, level=varying[0], drop_level=False), varying[-1]
 
 
 def add_legend(figure: Figure, handles: Iterable[Any], names: Iterable[str]) -> None:

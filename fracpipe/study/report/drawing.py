@@ -3,24 +3,29 @@
 import io
 import json
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib import style
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from fracpipe.study.failures import reason_for
 from fracpipe.study.keys import figure_key
-from fracpipe.study.report.cohort_figure import CohortFigure
+from fracpipe.study.report import cohort_figure, comparison_figures, fit_figure
 from fracpipe.study.report.figures import (
+    CohortFigure,
     ConvergenceFigure,
     DiffusionFigure,
+    FitFigure,
+    Mapper,
     OverviewFigure,
     ProfileFigure,
+    ReportFigure,
     StepsFigure,
 )
-from fracpipe.study.report.fit_figure import FitFigure
 from fracpipe.study.report.names import figure_files
 from fracpipe.study.report.paper import at_page_width, paper_style
 from fracpipe.study.storage.described import DescribedFiles
@@ -29,18 +34,15 @@ from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.receipts import metadata
 from fracpipe.study.storage.results import Results
 
-ReportFigure = (
-    OverviewFigure
-    | ProfileFigure
-    | StepsFigure
-    | ConvergenceFigure
-    | DiffusionFigure
-    | CohortFigure
-    | FitFigure
-)
-Mapper = Callable[[Callable[[ReportFigure], str | None], list[ReportFigure]], Iterable[str | None]]
-"""Works as `map` does, and may do so in other processes."""
-
+_DRAW: dict[type, Callable[[Any, Results], Figure]] = {
+    OverviewFigure: comparison_figures.draw_overview,
+    ProfileFigure: comparison_figures.draw_profile,
+    ConvergenceFigure: comparison_figures.draw_convergence,
+    StepsFigure: comparison_figures.draw_steps,
+    DiffusionFigure: comparison_figures.draw_diffusion,
+    CohortFigure: cohort_figure.draw_quantity,
+    FitFigure: fit_figure.draw_fits,
+}
 _PNG_DPI = 170
 # Only the nodes of maps are pixels in a PDF.
 _PDF_DPI = 300
@@ -110,7 +112,8 @@ def _render(picture: ReportFigure, results: Results) -> tuple[bytes, bytes]:
     with threadpool_limits(1), style.context(["default", paper_style()]), warnings.catch_warnings():
         # The page gives each name in full, in the browser's fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        at_page_width(figure := picture.draw(results))
+        figure = _DRAW[type(picture)](picture, results)
+        at_page_width(figure)
         figure.savefig(png, format="png", dpi=_PNG_DPI, metadata={"Software": None})
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", dpi=_PDF_DPI, metadata={"CreationDate": None})

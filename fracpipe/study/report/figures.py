@@ -1,36 +1,14 @@
-"""The report's figures of the comparison. Each is a value that says all that its picture depends on.
+"""The report's figures, as values. Each says all that its picture depends on, and `drawing.py` draws it."""
 
-They have no titles: the page gives those, and a paper has its own captions.
-"""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib import rcParams
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator
 
-from fracpipe import plots
-from fracpipe.plots.comparison import steps_figure
-from fracpipe.plots.style import label_decades, method_style, wrapped
-from fracpipe.plots.text import as_plain_text
 from fracpipe.study.report import names
-from fracpipe.study.report.comparison import best_runs, performance_ratios
-from fracpipe.study.report.paper import is_narrow
-from fracpipe.study.storage.comparison_store import read_point_source
 from fracpipe.study.storage.layout import Layout
-from fracpipe.study.storage.results import Results
-
-# In inches.
-_WIDTH = 7
-_PANEL_HEIGHT = 2.5
-_LINE_PER_POINT = 1.7 / 72
-_LETTERS_IN_A_LEGEND = 20
-_MARGIN = 1.3  # a factor, at each end of a logarithmic axis
+from fracpipe.study.storage.receipts import fingerprint
 
 
 @dataclass(frozen=True)
@@ -42,10 +20,6 @@ class OverviewFigure:
     def inputs(self, layout: Layout) -> list[Path]:
         return [layout.summary]
 
-    def draw(self, results: Results) -> Figure:
-        best = best_runs(results.summary)
-        return _shares_solved(best.method, {"steps allowed": best.steps, "seconds allowed": best.seconds})
-
 
 @dataclass(frozen=True)
 class ProfileFigure:
@@ -56,58 +30,6 @@ class ProfileFigure:
 
     def inputs(self, layout: Layout) -> list[Path]:
         return [layout.summary]
-
-    def draw(self, results: Results) -> Figure:
-        ratios = performance_ratios(best_runs(results.summary, self.rivals))
-        costs = {
-            "steps, as a multiple of the fewest": ratios.steps[ratios.counts_steps],
-            "time, as a multiple of the least": ratios.seconds,
-        }
-        figure = _shares_solved(ratios.method, costs)
-        for ax in figure.axes:
-            ax.xaxis.set_major_locator(LogLocator(base=2, numticks=7))
-            ax.set_xlim(1 / _MARGIN**0.25, max(ax.get_xlim()[1], 2))
-        return figure
-
-
-def _shares_solved(methods: pd.Series, costs: Mapping[str, pd.Series]) -> Figure:
-    """A panel for each kind of cost, which has an entry for each case and method, and NaN where unsolved."""
-    labels = {method: wrapped(method, _LETTERS_IN_A_LEGEND) for method in methods.unique()}
-    styles = {method: method_style(method, labels) for method in labels}
-    lines = sum(1 + label.count("\n") for label in labels.values())
-    legend_height = lines * _LINE_PER_POINT * rcParams["font.size"]
-    figure = Figure(layout="constrained")
-    handles = [Line2D([], [], markersize=5, **style) for style in styles.values()]
-    if is_narrow():
-        figure.set_size_inches(rcParams["figure.figsize"][0], 1.3 * _PANEL_HEIGHT + legend_height / 2)
-        axes = figure.subplots(len(costs), 1)
-        legend = figure.legend(handles, labels.values(), loc="outside lower center", ncols=2, frameon=False)
-    else:
-        figure.set_size_inches(_WIDTH, max(_PANEL_HEIGHT, legend_height))
-        axes = figure.subplots(1, len(costs), sharey=True)
-        legend = figure.legend(handles, labels.values(), loc="outside right center", frameon=False)
-    for text in legend.get_texts():
-        as_plain_text(text)
-
-    for ax, (label, cost) in zip(axes, costs.items(), strict=True):
-        known = cost[cost > 0]
-        if known.empty:
-            known = pd.Series([1, 10])
-        low = known.min() / _MARGIN
-        high = known.max() * _MARGIN
-        for method, own in cost.groupby(methods, sort=False):
-            solved = np.sort(own.dropna())
-            shares = 100 * np.arange(len(solved) + 1) / len(own)
-            x = [low, *solved, high]
-            y = [*shares, shares[-1]]
-            ax.step(x, y, where="post", markevery=[len(solved)], markersize=5, **styles[method])
-        ax.set(xscale="log", xlim=(low, high), ylim=(-3, 103), xlabel=label)
-        label_decades(ax.xaxis)
-        ax.grid(color="0.92")
-        ax.spines[["top", "right"]].set_visible(False)
-        if is_narrow() or ax is axes[0]:
-            ax.set_ylabel("cases solved (%)")
-    return figure
 
 
 @dataclass(frozen=True)
@@ -131,10 +53,6 @@ class ConvergenceFigure:
     def inputs(self, layout: Layout) -> list[Path]:
         return [layout.root / file for file, _, _ in self.runs]
 
-    def draw(self, results: Results) -> Figure:
-        curves = results.curves(self.graph, alpha=self.alpha, t=self.t)
-        return plots.convergence_figure(curves, tolerance=self.tolerance, rate=self.rate, narrow=is_narrow())
-
 
 @dataclass(frozen=True)
 class StepsFigure:
@@ -148,11 +66,6 @@ class StepsFigure:
 
     def inputs(self, layout: Layout) -> list[Path]:
         return self.case.inputs(layout)
-
-    def draw(self, results: Results) -> Figure:
-        case = self.case
-        curves = results.curves(case.graph, alpha=case.alpha, t=case.t)
-        return steps_figure(curves, tolerance=case.tolerance, rate=case.rate, narrow=is_narrow())
 
 
 @dataclass(frozen=True)
@@ -168,15 +81,68 @@ class DiffusionFigure:
     def inputs(self, layout: Layout) -> list[Path]:
         return [layout.graph(self.graph).component, layout.graph(self.graph).point_source]
 
-    def draw(self, results: Results) -> Figure:
-        graph = results.component(self.graph)
-        stored = read_point_source(Layout(results.path).graph(self.graph).point_source)
-        return plots.diffusion_figure(
-            graph,
-            stored.u,
-            u0=np.eye(1, len(graph), graph.index(stored.source))[0],
-            alpha=stored.alpha.tolist(),
-            t=stored.t.tolist(),
-            floor=float(np.max(stored.error_bound)),
-            narrow=is_narrow(),
-        )
+
+@dataclass(frozen=True)
+class CohortFigure:
+    """One quantity over all graphs.
+
+    `values` has a row for each graph and a column for each case, whose first levels are `axes`.
+    `groups` pairs graphs with their groups.
+    """
+
+    quantity: str
+    label: str
+    axes: tuple[str, ...]
+    outliers: tuple[str, ...]
+    values: pd.DataFrame = field(repr=False, compare=False)
+    groups: tuple[tuple[str, str], ...] = ()
+    checksum: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        # A figure's key is made from its `repr`, in which pandas would leave out most of the values.
+        object.__setattr__(self, "checksum", fingerprint(self.values.to_csv()))
+
+    @property
+    def name(self) -> str:
+        return names.cohort_name(self.quantity)
+
+    def inputs(self, layout: Layout) -> list[Path]:
+        return []
+
+
+@dataclass(frozen=True)
+class FitFigure:
+    """Each subject's fitted alpha with its error, by group.
+
+    `fits` is by subject and `groups` by group. `order` has the study's groups, which set the colours.
+    """
+
+    quantity: str
+    order: tuple[str, ...]
+    fits: pd.DataFrame = field(repr=False, compare=False)
+    groups: pd.DataFrame = field(repr=False, compare=False)
+    checksum: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        # A figure's key is made from its `repr`, in which pandas would leave out most of the values.
+        object.__setattr__(self, "checksum", fingerprint(self.fits.to_csv(), self.groups.to_csv()))
+
+    @property
+    def name(self) -> str:
+        return names.cohort_name(self.quantity)
+
+    def inputs(self, layout: Layout) -> list[Path]:
+        return []
+
+
+ReportFigure = (
+    OverviewFigure
+    | ProfileFigure
+    | StepsFigure
+    | ConvergenceFigure
+    | DiffusionFigure
+    | CohortFigure
+    | FitFigure
+)
+Mapper = Callable[[Callable[[ReportFigure], str | None], list[ReportFigure]], Iterable[str | None]]
+"""Works as `map` does, and may do so in other processes."""

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from fracpipe.plots.cohorts import NO_GROUP
+from fracpipe.plots.palette import NO_GROUP
 from fracpipe.solver.fitting.assessment import TOO_UNCERTAIN
 from fracpipe.solver.fitting.groups import EVERYONE
-from fracpipe.study.report.fit_figure import FitFigure
+from fracpipe.study.report.figures import FitFigure
 from fracpipe.study.storage.results import Results
 
 

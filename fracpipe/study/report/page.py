@@ -13,17 +13,17 @@ import pandas as pd
 from fracpipe.experiment import STALLED_STEPS, confirming_steps
 from fracpipe.krylov.poles import POLE_RULES
 from fracpipe.output import printable
-from fracpipe.plots.style import method_style
+from fracpipe.plots.palette import method_style
 from fracpipe.study.config.cohort import cohort_notices
 from fracpipe.study.config.loading import load_study
 from fracpipe.study.config.methods import variants_of
 from fracpipe.study.config.model import Study
 from fracpipe.study.report import comparison, tables
 from fracpipe.study.report.cohort import cohort_section
-from fracpipe.study.report.drawing import Mapper, update_figures
 from fracpipe.study.report.figures import (
     ConvergenceFigure,
     DiffusionFigure,
+    Mapper,
     OverviewFigure,
     ProfileFigure,
     StepsFigure,
@@ -63,6 +63,9 @@ def write_report(layout: Layout, *, mapper: Mapper = map, is_extract: bool = Fal
         }
         cohort["notices"] = []
     else:
+        # Matplotlib takes half a second to import, and writes a cache into the home folder.
+        from fracpipe.study.report.drawing import update_figures
+
         undrawn = update_figures(layout, [*overviews, *pictures], mapper=mapper)
         notices = cohort_notices(study, results.path, list(results.fits.subject))
         cohort["notices"] = list(dict.fromkeys(notices))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fracpipe.krylov.poles import predicted_eds_rate
-from fracpipe.plots.overview import evenly_spaced
+from fracpipe.plots.arrays import evenly_spaced
 from fracpipe.study.config.model import Study
 from fracpipe.study.report.comparison import CASE
 from fracpipe.study.report.figures import ConvergenceFigure, DiffusionFigure

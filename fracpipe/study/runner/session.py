@@ -187,6 +187,7 @@ class Session:
         import_module("fracpipe.study.runner.jobs")
         if job.rule == "report":
             import_module("fracpipe.study.report.page")
+            import_module("fracpipe.study.report.drawing")
         gc.freeze()
 
     def _begin(self) -> None:

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import os
-import re
 import time
 import warnings
 import zlib
@@ -16,6 +15,7 @@ import urllib3
 
 from fracpipe.errors import FracpipeError, FracpipeWarning
 from fracpipe.output import replacing
+from fracpipe.study.addresses import public
 from fracpipe.study.config.model import Download
 from fracpipe.study.progress import Progress, say
 from fracpipe.study.storage.files import sha256_of, write_file
@@ -64,13 +64,6 @@ def checked_sha256(path: Path, expected: str | None, origin: str) -> str:
     if expected not in (None, found):
         raise FracpipeError(f"{origin} has the checksum {found}, but sha256 asks for {expected}")
     return found
-
-
-def public(url: str) -> str:
-    """An address without what may hold a credential: user, password, parameters, query, fragment."""
-    # A password with a slash, ? or # in it ends the host early, so the user's part is cut off first.
-    bare = re.sub(r"(?<=://)(?:[^/?#]*@|[^/?#:\[]*:(?!\d+(?:[/?#]|$)).*@)", "", url, count=1)
-    return re.sub(r";[^/]*", "", re.split(r"[?#]", bare)[0])
 
 
 def _transfer_with_retries(url: str, path: Path, settings: Download) -> list[str]:

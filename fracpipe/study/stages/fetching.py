@@ -11,9 +11,10 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
 from fracpipe.errors import FracpipeError
+from fracpipe.study.addresses import public
 from fracpipe.study.config.model import Download, Source
 from fracpipe.study.config.types import is_web_address
-from fracpipe.study.stages.download import checked_sha256, download, public
+from fracpipe.study.stages.download import checked_sha256, download
 from fracpipe.study.storage.files import copy_file, remove_file, remove_others, sha256_of, storing, write_file
 from fracpipe.study.storage.layout import GraphFolder, Layout, copy_name
 from fracpipe.study.storage.receipts import Receipt, stamp

@@ -107,7 +107,8 @@ class StudyFiles:
                 table[column] = "" if types[column] is str else math.nan
         if missing := [column for column in types if column not in table]:
             raise FracpipeError(f"{self.place(name)} is damaged: it has no column {missing[0]}")
-        return table.astype(dict.fromkeys(exact, float))
+        # Without a row, pandas cannot see what the converters give.
+        return table.astype(dict.fromkeys(exact, float)) if table.empty else table
 
     def _in_folder(self, name: Path | str) -> Path:
         path = self.path / inner_path(name)

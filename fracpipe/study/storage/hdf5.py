@@ -113,7 +113,7 @@ def write_nodes(file: h5py.File, labels: Sequence[Hashable], name: str = "nodes"
 
 
 def read_nodes(file: h5py.File, name: str = "nodes") -> list[str]:
-    return list(file[name].asstr()[()])
+    return list(map(bytes.decode, file[name][()]))
 
 
 @cache

@@ -12,18 +12,19 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from fracpipe.errors import FracpipeError
-from fracpipe.experiment import Reference
 from fracpipe.graph.graph import Graph
 from fracpipe.output import from_spreadsheet_safe
 from fracpipe.spelling import unknown
-from fracpipe.study.storage import columns, comparison_store, fit_store, graph_store, hdf5, run_store
+from fracpipe.study.storage import columns, fit_store, graph_store, hdf5, run_store
 from fracpipe.study.storage.access import StudyFiles
 from fracpipe.study.storage.layout import Layout
 from fracpipe.study.storage.vectors import StoredVectors, assemble
 from fracpipe.study.storage.versions import HAS_GROUP_FITS, check_format
 
 if TYPE_CHECKING:
+    from fracpipe.experiment import Reference
     from fracpipe.plots import Curve
+    from fracpipe.study.storage.comparison_store import References
 
 RUN_KEY = ["graph", "alpha", "t", "method", "desingularization"]
 
@@ -396,9 +397,9 @@ class Results:
         (12,)
         """
         self._runs_on(graph)
-        return comparison_store.read_references(self._files.open(_NAMES.graph(graph).references))[0]
+        return self._references(graph)[0]
 
-    def reference(self, graph: str, *, alpha: float, t: float) -> Reference:
+    def reference(self, graph: str, *, alpha: float, t: float) -> "Reference":
         """The solution against which a case's errors were measured.
 
         Parameters
@@ -420,7 +421,13 @@ class Results:
         'dense'
         """
         self._case(graph, alpha, t)
-        return comparison_store.read_references(self._files.open(_NAMES.graph(graph).references))[1][alpha, t]
+        return self._references(graph)[1][alpha, t]
+
+    def _references(self, graph: str) -> tuple[NDArray[np.float64], "References"]:
+        # This imports the solver, which would double the time that it takes to open a study.
+        from fracpipe.study.storage.comparison_store import read_references
+
+        return read_references(self._files.open(_NAMES.graph(graph).references))
 
     @cached_property
     def _rows_by_graph(self) -> dict[str, NDArray[np.intp]]:

@@ -1,6 +1,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 import zipfile
 
@@ -105,6 +107,16 @@ def test_an_archive_of_a_newer_format_is_refused(unpacked, repack):
     (unpacked / "data/results/provenance.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(FracpipeError, match=r"edited\.zip has format version 99.*upgrade"):
         verify_archive(repack(reseal=True))
+
+
+def test_verifying_imports_no_solver_and_archiving_no_plots(repack):
+    program = (
+        "import pathlib, sys; from fracpipe.study.archive.verifying import verify_archive; "
+        "assert not verify_archive(pathlib.Path(sys.argv[1])).problems; "
+        "assert 'fracpipe.routes' not in sys.modules; "
+        "import fracpipe.study.archive.writing; assert 'matplotlib' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program, repack(reseal=True)], check=True)
 
 
 def test_a_rerun_agrees_ignores_the_archives_code_and_leaves_nothing(unpacked, repack, command, tmp_path):

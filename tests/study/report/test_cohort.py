@@ -7,7 +7,8 @@ import pytest
 import scipy.stats
 
 from fracpipe.study.report.cohort import find_outliers
-from fracpipe.study.report.cohort_figure import CohortFigure
+from fracpipe.study.report.cohort_figure import draw_quantity
+from fracpipe.study.report.figures import CohortFigure
 
 
 def outliers(values, error=0.0):
@@ -69,5 +70,5 @@ def test_one_generators_graphs_are_seldom_flagged_and_one_in_other_units_is(kind
 def test_curves_that_differ_by_rounding_are_drawn_flat():
     cases = pd.MultiIndex.from_product([[1.0, 10.0], [0]], names=["t", "all"])
     values = pd.DataFrame(0.5 + np.random.default_rng(0).normal(0, 1e-13, (9, 2)), columns=cases)
-    [ax] = CohortFigure("limit", "limit", ("t",), (), values).draw(None).axes
+    [ax] = draw_quantity(CohortFigure("limit", "limit", ("t",), (), values), None).axes
     assert ax.get_ylim() == pytest.approx((0.475, 0.525))

@@ -11,7 +11,7 @@ import pytest
 
 import fracpipe
 from fracpipe.krylov.poles import POLE_RULES
-from fracpipe.plots.style import method_style
+from fracpipe.plots.palette import method_style
 from fracpipe.study.config.loading import load_study
 from fracpipe.study.config.plan import RunPlan
 from fracpipe.study.report import selection

@@ -1,0 +1,16 @@
+from .cohorts import plot_cohort as plot_cohort
+from .comparison import convergence_figure as convergence_figure
+from .convergence import Curve as Curve
+from .convergence import plot_convergence as plot_convergence
+from .convergence import plot_mass_drift as plot_mass_drift
+from .decay import plot_distance_from_limit as plot_distance_from_limit
+from .decay import plot_return_probability as plot_return_probability
+from .fits import plot_fit as plot_fit
+from .maps import plot_on_graph as plot_on_graph
+from .maps import plot_panels as plot_panels
+from .overview import diffusion_figure as diffusion_figure
+from .positions import node_positions as node_positions
+from .profiles import plot_mass_by_distance as plot_mass_by_distance
+from .profiles import plot_mass_by_rank as plot_mass_by_rank
+from .scales import plot_entropy as plot_entropy
+from .scales import plot_specific_heat as plot_specific_heat
