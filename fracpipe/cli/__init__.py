@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
 from fracpipe.errors import FracpipeError, FracpipeWarning
@@ -26,7 +27,18 @@ def main() -> None:
     try:
         _run()
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        _end_at_once()
+    except SystemExit as ending:
+        if ending.code == _INTERRUPTED:
+            _end_at_once()
+        raise
+
+
+def _end_at_once() -> None:
+    """After Ctrl-C, an ordinary exit would have to wait for a dense decomposition that is under way."""
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(_INTERRUPTED)
 
 
 def _run() -> None:

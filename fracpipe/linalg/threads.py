@@ -1,10 +1,12 @@
 """Threads that outlast a call, since starting one takes as long as a small solve."""
 
+import atexit
 import contextvars
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -17,9 +19,11 @@ R = TypeVar("R")
 
 _IDLE_SECONDS = 1.0
 _idle: list[SimpleQueue[Any]] = []
+_abandoned: set[Future[Any]] = set()
 _for_the_waiting: contextvars.ContextVar[SimpleQueue[Any]] = contextvars.ContextVar("for_the_waiting")
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
+    os.register_at_fork(after_in_child=_abandoned.clear)
 
 
 def side_by_side(work: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
@@ -75,6 +79,18 @@ def interruptibly(work: Callable[[], R]) -> R:
             call()
     finally:
         interrupt.set()
+        _abandoned.add(future)
+        future.add_done_callback(_abandoned.discard)
+
+
+@atexit.register
+def _wait_for_abandoned_work() -> None:
+    """LAPACK cannot be interrupted, and OpenBLAS hangs or crashes if the process exits during its call.
+
+    After a Ctrl-C that nobody caught, Python ends by that signal instead, which needs no wait.
+    """
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        wait(_abandoned.copy())
 
 
 def on_this_thread(report: Callable[..., None]) -> Callable[..., None]:
