@@ -68,19 +68,26 @@ def interruptibly(work: Callable[[], R]) -> R:
         return work()
     future.add_done_callback(calls.put)
     try:
-        while True:
-            try:
-                # On Windows, a wait without a time limit cannot be interrupted.
-                call = calls.get(timeout=0.2)
-            except Empty:
-                continue
-            if call is future:
-                return future.result()
-            call()
+        # Python 3.11 skips `finally` if Ctrl-C meets a loop that opens the `try`, so the loop stands apart.
+        _relay_until_done(calls, future)
+        return future.result()
     finally:
         interrupt.set()
         _abandoned.add(future)
         future.add_done_callback(_abandoned.discard)
+
+
+def _relay_until_done(calls: SimpleQueue[Any], future: Future[Any]) -> None:
+    """Make the calls that the working thread hands over. Its `future` comes last."""
+    while True:
+        try:
+            # On Windows, a wait without a time limit cannot be interrupted.
+            call = calls.get(timeout=0.2)
+        except Empty:
+            continue
+        if call is future:
+            return
+        call()
 
 
 @atexit.register
