@@ -73,6 +73,11 @@ def _spectrum(g):
     return spla.eigsh(matrix, 2, which="SA"), spla.eigsh(matrix, 1, which="LA")
 
 
+def _directed_spectrum(g):
+    matrix = problems.generator(g.a)
+    return spla.eigs(matrix, 2, which="SR", tol=1e-8), spla.eigs(matrix, 1, which="LM", tol=1e-8)
+
+
 def _fit(g):
     solver = fracpipe.Solver(g.a)
 
@@ -165,6 +170,12 @@ ROWS = [
         nodes=500,
     ),
     Row(
+        "apply: a block, not smooth at 0",
+        lambda g: fracpipe.apply(g.a, g.block, lambda x: np.exp(-np.sqrt(x))),
+        lambda g: fracpipe.diffuse(g.a, g.block, alpha=0.5, t=1),
+        nodes=500,
+    ),
+    Row(
         "kernel",
         lambda g: fracpipe.kernel(g.a, alpha=0.5, t=1),
         lambda g: problems.by_eigenvectors(g.a, None, [0.5], [1]),
@@ -234,6 +245,7 @@ ROWS = [
         nodes=200,
     ),
     Row("spectrum", lambda g: fracpipe.spectrum(g.a), _spectrum, ("cells",)),
-    Row("spectrum: others", lambda g: fracpipe.spectrum(g.a), kinds=("roads", "mesh", "hubs", "digraph")),
+    Row("spectrum: others", lambda g: fracpipe.spectrum(g.a), kinds=("roads", "mesh", "hubs")),
+    Row("spectrum: directed", lambda g: fracpipe.spectrum(g.a), _directed_spectrum, ("digraph",)),
     Row("iterates", lambda g: fracpipe.iterates(g.a, g.u0, alpha=0.5, t=1), nodes=500),
 ]

@@ -6,7 +6,7 @@ graph, and every start follows them.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -37,6 +37,12 @@ class SampledSeries(NamedTuple):
     gamma: Array
     coefficient: Array
     error: Array
+
+    @classmethod
+    def of(cls, steps: list[tuple[float, float, float]], coefficients: list[Array], error: Array) -> Self:
+        """From each step's node, shift and gamma, and its coefficients."""
+        node, shift, gamma = np.ascontiguousarray(np.reshape(steps, (-1, 3)).T)
+        return cls(node, shift, gamma, np.reshape(coefficients, (-1, error.shape[1])), error)
 
     def remainder(self, family: Family, points: Array) -> Array:
         """By case: the largest error at other points, over the factor by which v's modes there have grown."""
@@ -74,8 +80,7 @@ def on_interval(
         gamma = 1 / abs(nodal).max()
         nodal *= gamma
         steps.append((node, shift, gamma))
-    node, shift, gamma = np.ascontiguousarray(np.reshape(steps, (-1, 3)).T)
-    return SampledSeries(node, shift, gamma, np.reshape(coefficients, (-1, len(family))), np.array(errors))
+    return SampledSeries.of(steps, coefficients, np.array(errors))
 
 
 def degree_on_interval(family: Family, high: float, tolerance: Array) -> float:

@@ -80,7 +80,7 @@ def test_a_route_serves_a_family_rightly_or_refuses_it(name, route, directed):
     with only(route), np.errstate(all="ignore"):
         answer = Engine(Laplacian(adjacency), 1).run(Task(family, 1e-9 * ONE), np.eye(50, 1))
     expected = exact.dense(adjacency, lambda x: family(x)[0])[:, 0]
-    if route in served and not (directed and route == "sampled rational"):
+    if route in served:
         assert abs(answer.values[0, :, 0] - expected).sum() <= answer.error[0, 0] + 1e-12 <= 1e-9 + 1e-12
     else:
         assert answer.error[0, 0] == np.inf

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import fracpipe
 from fracpipe.linalg.work import Meter
-from tests import workloads
+from tests import exact, workloads
 from tests.forcing import only
 
 SMOOTH = [lambda x: np.exp(-3 * x), lambda x: np.exp(-((x - 1) ** 2)), lambda x: np.cos(2 * np.sqrt(x))]
@@ -73,6 +73,40 @@ def test_on_a_one_way_path_the_polynomial_is_the_exponential_of_a_jordan_block(b
     assert_within_its_estimate(solution, exact, backward)
 
 
+@settings(max_examples=25)
+@given(exact.untidy_graphs(9), st.sampled_from([0.2, 0.7, 1]), st.booleans(), st.sampled_from([1e-3, 1e-9]))
+@pytest.mark.parametrize("solver", ["iterating", "factoring"])
+def test_the_rational_series_is_within_its_estimate_on_untidy_graphs(solver, adjacency, alpha, backward, tol):
+    start = np.cos(np.arange(adjacency.shape[0]))
+    with only("sampled rational", **{solver: True}):
+        solution = fracpipe.apply(
+            adjacency, start, lambda x: np.exp(-3 * x**alpha), backward=backward, tol=tol
+        )
+    expected = exact.precise(adjacency.toarray(), start, exact.diffusion(alpha, 3), backward=backward)
+    assert_within_its_estimate(solution, expected, backward)
+
+
+@pytest.mark.parametrize(("alpha", "t"), [(0.3, 1), (0.9, 30), (1, 30)])
+@pytest.mark.parametrize("tol", [1e-2, 1e-7])
+def test_the_estimate_holds_where_the_spectrum_lies_on_gershgorins_rim_or_is_defective(alpha, t, tol):
+    start = np.eye(150)[0]
+    for adjacency, expected in (
+        (exact.ring(150), exact.ring_solution(start, alpha, t)),
+        (exact.path(150), exact.one_way_path_solution(150, alpha, t)),
+    ):
+        with only("sampled rational"):
+            solution = fracpipe.apply(adjacency, start, lambda x: np.exp(-t * x**alpha), tol=tol)
+        # On the ring v hardly shrinks, so the series may miss, and leave the start to a Krylov basis.
+        assert abs(solution.u - expected).sum() <= solution.error_bound < 2
+
+
+@pytest.mark.parametrize("f", [abs, lambda x: 1 / ((x - 9) ** 2 + 1), lambda x: np.exp(-x.real)])
+def test_a_function_that_is_not_analytic_is_not_taken_from_the_rim(f):
+    with only("sampled rational"):
+        solution = fracpipe.apply(exact.random_graph(60, seed=1), {0: 1}, f)
+    assert solution.error_bound == np.inf
+
+
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_feature_that_lies_only_at_zero_is_not_overlooked(directed):
     adjacency = workloads.neighbours(np.random.default_rng(0), 1200, 6, undirected=not directed)
@@ -82,8 +116,10 @@ def test_a_feature_that_lies_only_at_zero_is_not_overlooked(directed):
 
 
 @pytest.mark.parametrize("alpha", [0.5, 1])
-def test_a_block_shares_its_passes_over_the_matrix(alpha):
-    adjacency = workloads.grid(50)
+@pytest.mark.parametrize(
+    ("adjacency", "most"), [(workloads.grid(50), 2), (exact.random_graph(2500, seed=1), 3)]
+)
+def test_a_block_shares_its_passes_over_the_matrix(adjacency, most, alpha):
     block = np.random.default_rng(0).normal(size=(2500, 24))
     with Meter().running() as ours:
         found = fracpipe.apply(adjacency, block, lambda x: np.exp(-3 * x**alpha))
@@ -91,4 +127,5 @@ def test_a_block_shares_its_passes_over_the_matrix(alpha):
         diffused = fracpipe.diffuse(adjacency, block, alpha=alpha, t=3)
     assert (abs(found.u - diffused.u).sum(axis=0) <= found.error_bound + diffused.error_bound).all()
     assert not ours.work.basis_vectors
-    assert ours.work.products + ours.work.substitutions < 2 * (known.work.products + known.work.substitutions)
+    passes = [work.products + work.substitutions + work.iterations for work in (ours.work, known.work)]
+    assert passes[0] < most * passes[1]
