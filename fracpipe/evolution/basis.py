@@ -65,8 +65,15 @@ class Basis:
         A part outside the basis that is `negligible` may be mostly error, and so only adds to the defect.
         """
         k = self.size
-        column = (self.vectors @ image[..., None])[..., 0] / self.squared_lengths
-        outside = image - (column[:, None] @ self.vectors)[:, 0]
+        column = np.zeros((len(image), k + 1))
+        outside = image
+        # Most of an image lies along the last two vectors. With that out of the way, one pass of Gram-Schmidt
+        # cancels little, and keeps the vectors orthogonal.
+        for which in (slice(-2, None), slice(None)):
+            vectors = self.vectors[:, which]
+            along = (vectors @ outside[..., None])[..., 0] / self.squared_lengths[:, which]
+            outside = outside - (along[:, None] @ vectors)[:, 0]
+            column[:, which] += along
         norm = self._norms(outside)
         rounding = FEW_ROUNDINGS * (abs(column).sum(axis=1) + norm)
         is_new = norm > np.maximum(negligible, rounding)

@@ -41,7 +41,7 @@ def suits(model: Model, u0: Array, end: float, tol: float) -> bool:
     if stiffness > (_MOST_STIFFNESS_IF_LOCAL if model.alpha == 1 else _MOST_STIFFNESS_IF_FRACTIONAL):
         return False
     reachable = _ROUNDING_PER_TIME_SCALE * (1 + stiffness)
-    return bool(tol * _Sizes(model, u0).likely_fraction(end).min() > reachable)
+    return bool(tol * _Sizes(model, u0, model.source).likely_fraction(end).min() > reachable)
 
 
 def propagate(
@@ -49,7 +49,8 @@ def propagate(
 ) -> Answer:
     """The states at rising positive times, each with its error and its norm.
 
-    The `tolerance` is relative to a guess at those norms, so the caller must check the result.
+    The `tolerance` is relative to a guess at those norms, so the caller must check the result. The error is
+    infinite or NaN at the times that the steps could not reach.
     """
     products = RelaxedProducts(model)
     states = np.zeros((len(times), *u0.shape))
@@ -60,8 +61,10 @@ def propagate(
     steps = 0
     while t < times[-1] and model.norms(u).sum() < HUGE:
         left = times[-1] - t
-        step = _Step(model, products, u, left, tolerance / times[-1])
+        step = _Step(model, products, u, left, tolerance * (left / times[-1]))
         end = times[-1] if step.length == left else t + step.length
+        if end == t:
+            break
         inside = slice(*times.searchsorted([t, end], side="right"))
         offsets = np.append(times[inside] - t, step.length)
         found, added = step.at(offsets)
@@ -79,14 +82,14 @@ def propagate(
 
 
 class _Sizes:
-    """What each species' norm can become in a further time, from the state `u`."""
+    """What each species' norm can become in a further time, from the state `u` and with this `source`."""
 
-    def __init__(self, model: Model, u: Array) -> None:
+    def __init__(self, model: Model, u: Array, source: Array) -> None:
         self._model = model
         self._free = model.norms(u * model.free)[:, None]
         self._held = model.norms(u * ~model.free)[:, None]
-        self.inflow = model.norms(model.source * model.free)
-        self.is_forced = (self.inflow > 0) | (self._held[:, 0] > 0)
+        self._inflow = model.norms(source * model.free)
+        self.is_forced = (self._inflow > 0) | (self._held[:, 0] > 0)
         """By species: whether a source or a held value feeds it."""
 
     def largest(self, times: Array) -> Array:
@@ -101,7 +104,7 @@ class _Sizes:
 
     def _with_decay(self, decay: Array, times: Array) -> Array:
         loss = np.outer(decay, times)
-        return self._free * np.exp(-loss) + self.inflow[:, None] * times * mean_survival(loss) + self._held
+        return self._free * np.exp(-loss) + self._inflow[:, None] * times * mean_survival(loss) + self._held
 
 
 class _Course:
@@ -149,40 +152,44 @@ class _Course:
 
 
 class _Step:
-    """One basis from the state `u`, which serves for the time `length`. That is at most what is `left`.
+    """One basis from the state `u`, which serves for the time `length`. That is 0 if it serves for none.
 
-    In each unit of time it adds an error of about `error_rate` times the norm that the species will have.
+    The step ends no later than the time that is `left`. If it gets that far, it adds an error of about
+    `tolerance` times the norm that each species will have then, and otherwise less in proportion.
     Within the step, each species is measured in a unit that its norm exceeds only by growth.
     """
 
     def __init__(
-        self, model: Model, products: RelaxedProducts, u: Array, left: float, error_rate: float
+        self, model: Model, products: RelaxedProducts, u: Array, left: float, tolerance: float
     ) -> None:
         self._model = model
         self._products = products
-        sizes = _Sizes(model, u)
-        self._unit = model.norms(u) + sizes.inflow * left + TINY
+        self._unit = model.norms(u) + model.norms(model.source * model.free) * left + TINY
+        start = u / self._unit[:, None]
+        self._source = model.source / self._unit[:, None]
+        sizes = _Sizes(model, start, self._source)
+        tolerances = tolerance * sizes.likely_fraction(left)
         # A source counts as a part of the first vector's slope, so that vector's coefficient must stay at 1.
-        self._basis = basis = Basis(model, u / self._unit[:, None], apart=sizes.is_forced)
-        error_rates = error_rate * sizes.likely_fraction(left) / self._unit
-        largest = np.minimum(sizes.largest(np.array([left]))[:, 0], self._unit)
-        allowed_defect = FRACTION_OF_A_PRODUCT * error_rates * largest
+        self._basis = basis = Basis(model, start, apart=sizes.is_forced)
+        # A defect acts for the whole step. Growth magnifies it as it does the result, and so allows no more.
+        final_size = np.minimum(sizes.largest(np.array([left]))[:, 0], 1)
+        allowed_defect = FRACTION_OF_A_PRODUCT * tolerances * final_size / left
         while True:
             self._extend(allowed_defect)
             course = _Course(basis, model.least_decay, left)
-            allowed = error_rates[:, None] * course.times * sizes.largest(course.times)
+            allowed_error = np.outer(tolerances, course.times / left) * sizes.largest(course.times)
             # The residual is the newest vector, times its coupling to the last and that one's coefficient.
             coupling = basis.hessenberg[:, -1, -1]
             last_weight = course.accumulated(abs(course.coefficients[..., -1]))
             self._truncation = coupling[:, None] * last_weight
-            is_within = np.logical_and.accumulate((self._truncation <= allowed).all(axis=0))
+            is_within = np.logical_and.accumulate((self._truncation <= allowed_error).all(axis=0))
             if is_within[-1] or basis.size == basis.capacity:
                 break
             # A vector whose coefficient stays small can have a large defect. This guess at it is Taylor's.
             next_weight = last_weight[:, -1] * np.minimum(coupling * course.times[-1] / basis.size, 1)
-            allowed_defect = FRACTION_OF_A_PRODUCT * allowed[:, -1] / (next_weight + TINY)
+            allowed_defect = FRACTION_OF_A_PRODUCT * allowed_error[:, -1] / (next_weight + TINY)
         self._course = course
-        self.length = float(course.times[max(np.count_nonzero(is_within) - 1, 1)])
+        self.length = float(course.times.max(where=is_within, initial=0))
 
     def at(self, times: Array) -> tuple[Array, Array]:
         """The states at these times after the step's start, and the errors that it has added by then."""
@@ -202,6 +209,6 @@ class _Step:
         for _ in range(min(wanted, basis.capacity - basis.size)):
             image, error = self._products(basis.newest, allowed_defect)
             if basis.size == 0:
-                image -= model.source / self._unit[:, None]
+                image -= self._source
             image[:, model.held] = 0
             basis.extend(image, error, allowed_defect)

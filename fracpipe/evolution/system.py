@@ -50,6 +50,8 @@ class System:
         model = self._model
 
         def allowed(change: Array | float) -> float:
+            """The residual that this change of the present x may leave. One below the products' errors so far
+            would not lower the bound."""
             return max(relative * self._norm(x + change), absolute, product_error)
 
         product_error = 0.0

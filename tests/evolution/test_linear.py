@@ -140,3 +140,28 @@ def test_a_steady_state_at_alpha_1_takes_one_solve():
         )
     assert found.u @ decay == pytest.approx(1, abs=1e-6)
     assert meter.work.solves == 1
+
+
+@pytest.mark.parametrize(("rate", "t", "mass"), [(1e15, 1e-15, 1), (1, 1e-12, 1e-300), (1, 1e-300, 1e290)])
+def test_an_empty_species_and_a_brief_time_overflow_nothing(rate, t, mass):
+    pair = rate * (1 - np.eye(2))
+    decay = rate * np.array([1, 2])
+    found = fracpipe.evolve(pair, [[mass, 0], [0, 0]], alpha=1, t=t, decay=decay, tol=1e-2)
+    expected = la.expm(-t * (exact.laplacian_matrix(pair) + np.diag(decay)))[:, 0]
+    assert found.u / mass == pytest.approx(np.column_stack([expected, [0, 0]]), abs=1e-3)
+    assert found.strategy == "Krylov steps"
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1])
+@pytest.mark.parametrize("common", [-5, 5])
+def test_a_decay_that_all_nodes_share_only_scales_the_result_and_takes_no_more_vectors(alpha, common):
+    grid = exact.grid(30, 30)
+    own = np.random.default_rng(0).random(900)
+    runs = []
+    for decay in (own, own + common):
+        with Meter().running() as meter:
+            found = fracpipe.evolve(grid, np.ones(900), alpha=alpha, t=10, diffusivity=0.1, decay=decay)
+        runs.append((found.u, meter.work.basis_vectors))
+    (plain, plain_vectors), (shifted, vectors) = runs
+    assert abs(shifted * np.exp(10 * common) - plain).sum() < 2e-6 * plain.sum()
+    assert vectors <= plain_vectors + 4
