@@ -31,6 +31,8 @@ _POWER_STEPS = 2000
 # Beyond so many steps of Lanczos's method, solves are the quicker. A check costs about as much as five steps.
 _MOST_LANCZOS_STEPS = 1000
 _LANCZOS_STEPS_PER_CHECK = 20
+# By chance, a random vector's part along a mode may be this many times below the usual. A margin.
+_SMALLEST_PART_MARGIN = 10
 # The steps of inverse iteration for a rough lambda_2, which enters no bound, and their solves' tolerance.
 _ROUGH_STEPS = 3
 _ROUGH_TOLERANCE = 1e-3
@@ -84,6 +86,8 @@ def ends_by_products(null: NullSpace, *, tolerance: float) -> tuple[float, float
     mean = laplacian.degree.sum() / (laplacian.n - 1)
     v = np.random.default_rng(0).standard_normal(laplacian.n)
     v /= np.linalg.norm(v)
+    # An eigenvalue just beyond a cluster shows in the residual only by its part of v, which is 1 / sqrt(n).
+    tolerance /= _SMALLEST_PART_MARGIN * math.sqrt(laplacian.n)
     previous = np.zeros(laplacian.n)
     diagonal: list[float] = []
     couplings = [0.0]
@@ -95,7 +99,9 @@ def ends_by_products(null: NullSpace, *, tolerance: float) -> tuple[float, float
         couplings.append(float(np.linalg.norm(w)))
         space_is_closed = couplings[-1] < tolerance * mean
         if space_is_closed or len(diagonal) % _LANCZOS_STEPS_PER_CHECK == 0:
-            low, high = (_converged(diagonal, couplings, k, tolerance) for k in (0, len(diagonal) - 1))
+            low, high = (
+                _converged_ritz_value(diagonal, couplings, k, tolerance) for k in (0, len(diagonal) - 1)
+            )
             if low and high:
                 return low, high
         if space_is_closed:
@@ -105,7 +111,9 @@ def ends_by_products(null: NullSpace, *, tolerance: float) -> tuple[float, float
     return None
 
 
-def _converged(diagonal: list[float], couplings: list[float], k: int, tolerance: float) -> float | None:
+def _converged_ritz_value(
+    diagonal: list[float], couplings: list[float], k: int, tolerance: float
+) -> float | None:
     """The kth Ritz value of Lanczos's method, if its residual is within the tolerance."""
     (value,), vector = eigh_tridiagonal(diagonal, couplings[1:-1], select="i", select_range=(k, k))
     return float(value) if couplings[-1] * abs(vector[-1, 0]) <= tolerance * value else None

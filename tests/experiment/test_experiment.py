@@ -196,13 +196,16 @@ def test_a_narrow_spectrum_takes_products_alone(laplacian):
     with Meter().running() as meter:
         found = fracpipe.spectrum(adjacency, laplacian=laplacian)
     assert (found.lambda_2, found.lambda_n) == pytest.approx((values[1], values[-1]), rel=1e-9)
-    assert meter.work.products < 200
+    assert meter.work.products < 250
     assert not (meter.work.solves or meter.work.scanned)
 
 
-def test_a_complete_graph_has_one_nonzero_eigenvalue():
-    found = fracpipe.spectrum(1 - np.eye(300))
-    assert (found.lambda_2, found.lambda_n) == pytest.approx((300, 300))
+@pytest.mark.parametrize("weakening", [0, 1e-5, 1e-4, 0.5])
+def test_one_weaker_edge_of_a_complete_graph_lowers_one_eigenvalue(weakening):
+    adjacency = 1 - np.eye(250)
+    adjacency[0, 1] = adjacency[1, 0] = 1 - weakening
+    found = fracpipe.spectrum(adjacency)
+    assert (found.lambda_2, found.lambda_n) == pytest.approx((250 - 2 * weakening, 250), rel=1e-8)
 
 
 def test_iterates_do_not_factor_an_expander_for_each_pole():
