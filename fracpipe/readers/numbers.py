@@ -63,7 +63,7 @@ def to_numbers(file: InputFile, cells: Cells, lines: Lines, *, what: str = "weig
     """A column's values, with NaN for the missing ones. One decimal mark holds for the whole column."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
         return cells.astype(np.float64, copy=False)
-    if has_a_decimal_point(file, cells) and "_" not in "".join(cells):
+    if point_marks_decimals(file, cells) and "_" not in "".join(cells):
         try:
             return np.array(cells, dtype=np.float64)
         except ValueError:
@@ -95,7 +95,7 @@ def to_indices(file: InputFile, cells: Cells, lines: Lines, count: int) -> Indic
     return numbers.astype(np.int32) - 1
 
 
-def has_a_decimal_point(file: InputFile, cells: Iterable[str]) -> bool:
+def point_marks_decimals(file: InputFile, cells: Iterable[str]) -> bool:
     """Whether a point in this column is surely the decimal mark."""
     return file.options.decimal != "," and not _may_group_thousands(file, cells)
 

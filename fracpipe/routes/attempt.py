@@ -15,6 +15,9 @@ from fracpipe.routes.costs import Forecast, cost_of
 from fracpipe.routes.interface import Answer, Route, Run, SolveContext, Task, parts
 from fracpipe.routes.workspace import Workspace
 
+# A route that has missed is tried on another start only if it promises an error this many times as small.
+_WORTH_ANOTHER_MISS = 10
+
 
 class _Group(NamedTuple):
     """A run that has been begun, with the indices of its starts."""
@@ -29,18 +32,22 @@ class Attempt:
 
     The first group of starts runs alone, and may record its steps. Later groups repeat those, side by side.
 
-    Once a run has missed, the attempt has `failed`, and takes only starts that have no answer at all.
-    A `fallback` does the opposite: it waits until every start has an answer, and takes those that missed.
+    Once a run has missed, the attempt has `failed`, and takes only starts that have no answer, or one far
+    worse than its own misses. A `fallback` waits until every start has an answer, and takes the misses.
     """
 
     def __init__(self, route: type[Route], workspace: Workspace, task: Task, *, fallback: bool) -> None:
         self.has_exact_cost = route.has_exact_cost
         self.failed = False
+        self._worst_miss = 0.0
+        """The largest error of its answers, over what is allowed."""
         self._route = route
         self._workspace = workspace
         self._task = task
         self._fallback = fallback
         self._block: BestAnswers | None = None
+        self._is_untried = np.empty(0, dtype=bool)
+        """By start of that block: whether this route has yet to answer it."""
         self._starts_in_later_blocks = task.count
         self._paused: list[_Group] = []
         self._has_finished_a_run = False
@@ -49,6 +56,7 @@ class Attempt:
     def begin_block(self, block: BestAnswers) -> None:
         """Go on to the next block of the task's starts."""
         self._block = block
+        self._is_untried = np.ones(len(block.sizes), dtype=bool)
         self._starts_in_later_blocks -= len(block.sizes)
         self._paused = []
 
@@ -112,7 +120,9 @@ class Attempt:
         if not block or (self._fallback and block.unanswered.any()):
             return np.empty(0)
         if self.failed:
-            return block.unanswered.nonzero()[0]
+            promised = _WORTH_ANOTHER_MISS * (self._worst_miss or math.inf)
+            is_far_off = block.unanswered | (block.error_ratios() > promised)
+            return (self._is_untried & is_far_off).nonzero()[0]
         return block.unconverged.nonzero()[0]
 
     def _still_needed(self) -> list[_Group]:
@@ -160,10 +170,12 @@ class Attempt:
         if group.route.accepts_inexact_solves and not group.route.context.factoring:
             answer.stop = Stop.INEXACT_SOLVES
         converged = self._block.record(group.indices, answer)
+        self._is_untried[group.indices] = False
         # Ending the generator frees its vectors, while the other runs of this turn go on.
         next(group.run, None)
         if converged:
             return Stop.CONVERGED
+        self._worst_miss = max(self._worst_miss, float((answer.error / group.route.allowed).max()))
         return Stop.STALLED if answer.stop in PAUSES else answer.stop
 
     def _take_note(self, group: _Group, stop: Stop | None) -> None:

@@ -27,6 +27,10 @@ class BestAnswers:
         self._lacks_factors = False
         self._lock = threading.Lock()
 
+    def error_ratios(self) -> Array:
+        """By start: the best error so far over what is allowed, in the case where that is largest."""
+        return (self.answer.error / self._allowed).max(axis=0)
+
     def record(self, which: Array, answer: Answer) -> bool:
         """Take in a run's answer for the starts with these indices. Returns whether all of it converged."""
         diverged = ~(answer.error < math.inf)

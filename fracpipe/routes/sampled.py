@@ -182,7 +182,7 @@ class SampledRationalRoute(Route):
         if laplacian.reversible:
             series = sampled.on_interval(family, low, region.high, shifts, tolerance, most_steps)
             count(terms=_TERMS_PER_SAMPLED_STEP * len(series.node))
-            if (series.error[-1] * _stretch(laplacian) > self.task.tolerance).all():
+            if (series.error[-1] * _stretch(laplacian) > self.task.tolerance).any():
                 return None
             return _RationalPlan(series, spacing, series.remainder(family, low * _BELOW_THE_SAMPLES))
         count(terms=_TERMS_PER_SAMPLED_STEP * most_steps)

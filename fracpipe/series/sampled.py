@@ -29,7 +29,8 @@ class SampledSeries(NamedTuple):
     """Step j adds `coefficient[j]` times its term, and multiplies v by gamma (M - node) / (M + shift).
 
     The term is v for an infinite shift, and (M + shift)^-1 v otherwise. `error` is by step and case: the
-    largest on the samples before each step, with a last row for the whole series.
+    largest remainder on the samples before each step, with a last row for the whole series. So it is what an
+    error in v at that step is multiplied by.
     """
 
     node: Array

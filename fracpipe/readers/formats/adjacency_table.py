@@ -15,7 +15,7 @@ from fracpipe.graph.weights import is_no_strength
 from fracpipe.readers.edges import Edges
 from fracpipe.readers.formats import EXACT, SIDES
 from fracpipe.readers.input_file import InputFile, quoted
-from fracpipe.readers.numbers import MISSING, has_a_decimal_point, is_number, to_numbers
+from fracpipe.readers.numbers import MISSING, is_number, point_marks_decimals, to_numbers
 from fracpipe.readers.tables.bulk import read_numbers
 from fracpipe.readers.tables.layout import Cut, matrix_in
 from fracpipe.readers.tables.opening import open_graph_table
@@ -140,7 +140,7 @@ def _without_empty_triangle(rows: list[Row]) -> list[Row]:
 def _entries(file: InputFile, rows: list[Row], labels: Sequence[Hashable]) -> Edges:
     matrix = None
     written = (cell for row in rows for cell in row.cells if cell not in ("", "0"))
-    if has_a_decimal_point(file, written):
+    if point_marks_decimals(file, written):
         matrix = read_numbers([row.cells for row in rows])
     if matrix is None or matrix.shape[1] < len(rows):
         return _entries_cell_by_cell(file, rows, labels)

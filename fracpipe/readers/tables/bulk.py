@@ -59,7 +59,7 @@ def read_regular(
 
 
 def read_numbers(rows: Sequence[Sequence[str]]) -> NDArray[np.float64] | None:
-    """The matrix of these cells, if it is large and holds nothing but numbers with a decimal point."""
+    """The matrix of these cells, if it is large and holds nothing but numbers as Python writes them."""
     sample = rows[0]
     if len(set(map(len, rows))) > 1 or not _is_worth_pandas(len(rows) * len("\n".join(sample))):
         return None

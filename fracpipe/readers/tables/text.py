@@ -16,7 +16,7 @@ from fracpipe.readers.edges import Lines
 from fracpipe.readers.formats import EXACT
 from fracpipe.readers.input_file import InputFile, quoted
 from fracpipe.readers.names import end_columns, is_pair
-from fracpipe.readers.numbers import has_a_decimal_point, is_number
+from fracpipe.readers.numbers import is_number, point_marks_decimals
 from fracpipe.readers.tables.bulk import read_regular, without_blank_lines
 from fracpipe.readers.tables.delimiters import EXCEL_HINT, SPACES, hold_brackets, likeliest_delimiter, split
 from fracpipe.readers.tables.table import HEAD_ROWS, Columns, Row, Table, trimmed
@@ -113,7 +113,7 @@ class TextTable(Table):
         decimals = [
             column
             for column, cells in enumerate(sample)
-            if column not in labels and has_a_decimal_point(self.file, cells)
+            if column not in labels and point_marks_decimals(self.file, cells)
         ]
         start = _offset(text, first_line)
         if cells := read_regular(text, start, self.delimiter, sample, decimals):
