@@ -12,7 +12,6 @@ from fracpipe.errors import FracpipeError
 from fracpipe.evolution import linear
 from fracpipe.evolution.model import Model
 from fracpipe.evolution.reaction import Reaction
-from fracpipe.evolution.runs import integrate
 from fracpipe.families.family import FractionalFamily
 from fracpipe.families.limit import FEW_ROUNDINGS
 from fracpipe.families.models import Accumulation, Diffusion, Restart, mean_survival
@@ -209,6 +208,9 @@ def _by_steps(
         answer = relative_to_result(attempt, len(u0), tol, first_fraction)
         if (answer.error <= tol * answer.sizes).all():
             return answer
+    # Its explicit steps import scipy.integrate, which takes longer than most linear models do.
+    from fracpipe.evolution.runs import integrate
+
     return integrate(model, u0, times, breaks, tol, report)
 
 
