@@ -246,6 +246,6 @@ ROWS = [
     ),
     Row("spectrum", lambda g: fracpipe.spectrum(g.a), _spectrum, ("cells",)),
     Row("spectrum: others", lambda g: fracpipe.spectrum(g.a), kinds=("roads", "mesh", "hubs")),
-    Row("spectrum: directed", lambda g: fracpipe.spectrum(g.a), _directed_spectrum, ("digraph",)),
+    Row("spectrum: directed", lambda g: fracpipe.spectrum(g.a), _directed_spectrum, ("digraph",), nodes=500),
     Row("iterates", lambda g: fracpipe.iterates(g.a, g.u0, alpha=0.5, t=1), nodes=500),
 ]
