@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+from threadpoolctl import threadpool_limits
 
 import fracpipe
 from fracpipe.linalg.work import Meter
@@ -124,7 +125,8 @@ def test_a_result_that_is_far_smaller_than_it_seemed_still_meets_its_tolerance()
 def test_a_decay_by_node_takes_the_solves_of_a_few_diffusions(terms, most_calls):
     grid = exact.grid(40, 40)
     decay = np.random.default_rng(0).uniform(0.01, 1, 1600)
-    with only("rational", iterating=False):
+    # With more threads, a series takes further solves side by side.
+    with threadpool_limits(1), only("rational"):
         with Meter().running() as plain:
             fracpipe.diffuse(grid, {7: 1}, alpha=0.5, t=1)
         with Meter().running() as meter:

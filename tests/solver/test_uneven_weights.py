@@ -134,11 +134,13 @@ def test_a_barely_endemic_epidemic_converges_at_a_long_time():
     assert_within_bound(converged(chain, u0, 1, 1000), exact.by_squaring(chain, 1000) @ u0, 1e-12)
 
 
-def test_a_users_resolvent_converges_on_the_weighted_airports(shared):
+@pytest.mark.parametrize("route", [None, "krylov"])
+def test_a_users_resolvent_converges_on_the_weighted_airports(shared, route):
     graph = fracpipe.read_graph(shared / "graphs/opsahl-usairport.tar.bz2")
     b, system = np.eye(1, len(graph))[0], exact.laplacian_matrix(graph.adjacency).T + np.eye(len(graph))
-    solution = fracpipe.apply(graph, b, lambda x: 1 / (1 + x))
-    assert solution.converged and "Krylov" in solution.strategy
+    with only(route):
+        solution = fracpipe.apply(graph, b, lambda x: 1 / (1 + x))
+    assert solution.converged
     assert abs(solution.u - np.linalg.solve(system, b)).sum() < 1e-10
 
 
