@@ -28,10 +28,6 @@ def main() -> None:
         _run()
     except KeyboardInterrupt:
         _end_at_once()
-    except SystemExit as ending:
-        if ending.code == _INTERRUPTED:
-            _end_at_once()
-        raise
 
 
 def _end_at_once() -> None:
@@ -60,6 +56,8 @@ def _run() -> None:
             say("error", "this machine has too little memory for that")
             sys.exit(_BAD_INPUT)
         except SystemExit as ending:
+            if ending.code == _INTERRUPTED:
+                _end_at_once()
             # Typer answers a closed pipe with status 1, which here would mean "not converged".
             if isinstance(ending.__context__, BrokenPipeError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

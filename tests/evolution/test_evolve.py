@@ -318,7 +318,7 @@ def test_labels_shapes_and_progress():
         graph, u0, alpha=0.5, t=[2, 0], fixed={"b": [5, 7]}, progress=lambda *now: seen.append(now)
     )
     assert found.to_pandas().loc["b", (2, "I")] == 7 and found.u[1].tolist() == [[2, 0], [5, 7]]
-    assert seen == sorted(seen, key=lambda now: now[::-1]) and seen[-1][0] == 2
+    assert seen == sorted(seen, key=lambda now: now[::-1]) and seen[-1] == (2, 1)
 
 
 def test_a_solver_serves_again_after_an_interrupt():
